@@ -3,7 +3,7 @@ version: "2"
 run:
   # A second run waits for the first instead of failing.
   allow-serial-runners: true
-  build-tags: [browser, chaos, compose, dist]
+  build-tags: [browser, chaos, compose, dist, mongod, upgrade]
 
 linters:
   default: standard

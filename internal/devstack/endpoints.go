@@ -54,8 +54,21 @@ func (s *Stack) MongoDBURI() string {
 	return s.mongoDB.uri()
 }
 
-// UsesFerretDB reports whether FerretDB stands in for MongoDB.
-func (s *Stack) UsesFerretDB() bool { return s.mongoDB != nil && s.mongoDB.mongod == "" }
+// MongoDBEngine names what serves MongoDBURI, with its version; empty without MongoDB.
+func (s *Stack) MongoDBEngine() string {
+	if s.mongoDB == nil {
+		return ""
+	}
+	return s.mongoDB.describe()
+}
+
+// WhyFerretDB says why FerretDB stands in for MongoDB; empty if it does not.
+func (s *Stack) WhyFerretDB() string {
+	if s.mongoDB == nil {
+		return ""
+	}
+	return s.mongoDB.whyFerretDB
+}
 
 // RabbitMQCtl runs rabbitmqctl against the stack's node.
 func (s *Stack) RabbitMQCtl(ctx context.Context, arguments ...string) error {

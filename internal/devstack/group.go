@@ -132,6 +132,8 @@ func (g *group) Wait() error {
 
 func (g *group) Stop() {
 	_ = g.server.Signal(syscall.SIGTERM)
+	// A frozen server acts on SIGTERM only once it runs again.
+	_ = g.server.Signal(syscall.SIGCONT)
 	select {
 	case <-g.alive.Done():
 	case <-time.After(stopTimeout):

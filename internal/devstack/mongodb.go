@@ -6,42 +6,56 @@ import (
 	"os"
 	"os/exec"
 	"path/filepath"
+	"regexp"
+	"slices"
 	"strconv"
 
 	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
 	"github.com/beds-go/beds/internal/devstack/ferret"
+	"github.com/beds-go/beds/internal/devstack/mongobin"
 )
 
-// Neither engine reads the other's files, so the data folder's name records which one made it.
-const (
-	ferretDBFolder = "ferretdb"
-	mongodFolder   = "mongod"
-)
+const cacheSizeFlag = "--wiredTigerCacheSizeGB"
 
+var mongodVersionLine = regexp.MustCompile(`version v(\S+)`)
+
+// mongoDB launches mongod, mongos or FerretDB.
 type mongoDB struct {
+	engine
 	dir    string
-	mongod string // empty for FerretDB
+	router bool     // the program is mongos, which stores nothing
+	flags  []string // added to the program's command line
 	port   int
 }
 
-func newMongoDB(dir string) (*mongoDB, error) {
-	m := &mongoDB{dir: dir}
-	if exists(filepath.Join(dir, ferretDBFolder)) {
-		return m, nil
+func newMongoDB(dir string, options Options) (*mongoDB, error) {
+	wanted := os.Getenv(engineVariable)
+	if len(options.MongoDBFlags) > 0 {
+		wanted = mongodEngine
 	}
-	if path, err := exec.LookPath("mongod"); err == nil {
-		m.mongod = path
-	} else if data := filepath.Join(dir, mongodFolder); exists(data) {
-		return nil, fmt.Errorf("%s was made by mongod, which is not on PATH: put it back, or delete that folder to start empty on FerretDB", data)
+	chosen, err := chooseEngine(dir, wanted)
+	if err != nil {
+		return nil, err
 	}
-	return m, nil
+	return &mongoDB{engine: chosen, dir: dir, flags: mongoDBFlags(options)}, nil
 }
 
-func exists(dir string) bool {
-	_, err := os.Stat(dir)
-	return err == nil
+func newMongos(dir string, options Options) (*mongoDB, error) {
+	program, err := mongobin.Find("mongos")
+	if err != nil {
+		return nil, fmt.Errorf("a real MongoDB is needed: %w", err)
+	}
+	return &mongoDB{engine: engine{program: program}, dir: dir, router: true, flags: mongoDBFlags(options)}, nil
+}
+
+func mongoDBFlags(options Options) []string {
+	flags := slices.Clone(options.MongoDBFlags)
+	if options.MongoDBTestCommands {
+		flags = append(flags, "--setParameter", "enableTestCommands=1")
+	}
+	return flags
 }
 
 func (m *mongoDB) ports() []port { return []port{{name: "MongoDB", usual: 27017, number: &m.port}} }
@@ -49,35 +63,49 @@ func (m *mongoDB) ports() []port { return []port{{name: "MongoDB", usual: 27017,
 func (m *mongoDB) uri() string { return "mongodb://" + address(m.port) + "/" }
 
 func (m *mongoDB) launch(ctx context.Context, log *os.File) (instance, error) {
-	if m.mongod == "" {
-		server, err := ferret.Start(filepath.Join(m.dir, ferretDBFolder), address(m.port), log)
+	if m.program == "" {
+		server, err := ferret.Start(filepath.Join(m.dir, ferretDBEngine), address(m.port), log)
 		if err != nil {
 			return nil, err
 		}
 		return server, nil
 	}
+	if m.router {
+		return m.launchProgram(ctx, log)
+	}
 
-	data := filepath.Join(m.dir, mongodFolder)
+	data := filepath.Join(m.dir, mongodEngine)
 	if err := os.MkdirAll(data, 0o700); err != nil {
 		return nil, err
 	}
-	running, err := launchGroup(m.dir, environment(m.dir), log, func(g *group) error {
-		err := g.start(m.mongod, "--dbpath", data, "--bind_ip", loopback, "--port", strconv.Itoa(m.port),
-			"--nounixsocket", "--wiredTigerCacheSizeGB", "0.5", "--quiet")
-		if err != nil {
+	storage := []string{"--dbpath", data}
+	if !slices.Contains(m.flags, cacheSizeFlag) {
+		storage = append(storage, cacheSizeFlag, "0.5")
+	}
+	running, err := m.launchProgram(ctx, log, storage...)
+	if err != nil {
+		// A mongod that wrote nothing does not tie the folder to itself; Remove spares a folder with files.
+		_ = os.Remove(data)
+	}
+	return running, err
+}
+
+func (m *mongoDB) launchProgram(ctx context.Context, log *os.File, storage ...string) (instance, error) {
+	network := []string{"--bind_ip", loopback, "--port", strconv.Itoa(m.port), "--nounixsocket", "--quiet"}
+	return launchGroup(m.dir, environment(m.dir), log, func(g *group) error {
+		if err := g.start(m.program, slices.Concat(network, storage, m.flags)...); err != nil {
 			return err
 		}
 		// The driver waits half a second between tries, so it is asked only once the port is open.
 		if err := g.await(ctx, portOpen(m.port)); err != nil {
 			return err
 		}
+		// The stack has no certificate to ping with. The port opens last in mongod's start, so it is enough.
+		if slices.Contains(m.flags, "requireTLS") {
+			return nil
+		}
 		return g.await(ctx, m.ping)
 	})
-	if err != nil {
-		// A mongod that wrote nothing does not tie the folder to itself; Remove spares a folder with files.
-		_ = os.Remove(data)
-	}
-	return running, err
 }
 
 func (m *mongoDB) ping(ctx context.Context) error {
@@ -87,4 +115,19 @@ func (m *mongoDB) ping(ctx context.Context) error {
 	}
 	defer func() { _ = client.Disconnect(ctx) }()
 	return client.Ping(ctx, nil)
+}
+
+// describe returns the engine's name and version, such as "mongod 8.0.23". It leaves out a version
+// that it cannot learn.
+func (m *mongoDB) describe() string {
+	if m.program == "" {
+		return ferret.Name()
+	}
+	name := filepath.Base(m.program)
+	output, err := exec.Command(m.program, "--version").Output()
+	match := mongodVersionLine.FindSubmatch(output)
+	if err != nil || match == nil {
+		return name
+	}
+	return name + " " + string(match[1])
 }

@@ -8,10 +8,11 @@ import (
 	"os"
 	"path/filepath"
 	"sync"
+	"syscall"
 	"time"
 )
 
-// Kind names one of the three servers.
+// Kind names a server.
 type Kind string
 
 // The servers of a stack.
@@ -19,6 +20,8 @@ const (
 	RabbitMQ Kind = "RabbitMQ"
 	MariaDB  Kind = "MariaDB"
 	MongoDB  Kind = "MongoDB"
+	// Mongos is the router of a sharded cluster. It takes MongoDB's place in a test's stack.
+	Mongos Kind = "mongos"
 )
 
 // startTimeout allows for crash recovery on a busy machine.
@@ -101,6 +104,22 @@ func (s *Server) Kill() {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	s.end(instance.Kill)
+}
+
+// Freeze suspends the server's process. Its connections stay open, and nothing on them is answered.
+func (s *Server) Freeze() error { return s.signal(syscall.SIGSTOP) }
+
+// Thaw lets a frozen server go on.
+func (s *Server) Thaw() error { return s.signal(syscall.SIGCONT) }
+
+func (s *Server) signal(signal syscall.Signal) error {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	processes, ok := s.running.(*group)
+	if !ok {
+		return fmt.Errorf("%s is not running as a process", s.kind)
+	}
+	return processes.server.Signal(signal)
 }
 
 func (s *Server) close() {

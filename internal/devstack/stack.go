@@ -52,6 +52,11 @@ type Options struct {
 	// MariaDBFlags are added to the server's command line. RabbitMQ's counterpart is a file
 	// in rabbitmq/conf.d under Dir.
 	MariaDBFlags []string
+	// MongoDBFlags are added to the command line of mongod or mongos. With any, FerretDB cannot stand in.
+	MongoDBFlags []string
+	// MongoDBTestCommands turns on mongod's fail points. They let any client break the server, so
+	// they are for tests only.
+	MongoDBTestCommands bool
 	// PortMoved, if set, is told of a taken port and its replacement.
 	PortMoved func(name string, taken, free int)
 }
@@ -154,7 +159,10 @@ func (s *Stack) add(kind Kind) error {
 		s.mariaDB, err = newMariaDB(dir, s.state.MariaDBPassword, s.options)
 		server.launcher = s.mariaDB
 	case MongoDB:
-		s.mongoDB, err = newMongoDB(dir)
+		s.mongoDB, err = newMongoDB(dir, s.options)
+		server.launcher = s.mongoDB
+	case Mongos:
+		s.mongoDB, err = newMongos(dir, s.options)
 		server.launcher = s.mongoDB
 	default:
 		err = fmt.Errorf("unknown server %q: choose from %s, %s and %s", kind, RabbitMQ, MariaDB, MongoDB)

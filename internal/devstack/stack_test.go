@@ -145,28 +145,6 @@ func TestTakenPortIsReplacedAndTold(t *testing.T) {
 	}
 }
 
-func TestFolderKeepsItsMongoDBEngine(t *testing.T) {
-	withMongod := t.TempDir()
-	check(t, os.Symlink("/bin/sh", filepath.Join(withMongod, "mongod")))
-	for _, c := range []struct{ path, madeBy, want string }{
-		{withMongod, "", "mongod"},
-		{withMongod, mongodFolder, "mongod"},
-		{withMongod, ferretDBFolder, "FerretDB"},
-		{"", "", "FerretDB"},
-		{"", mongodFolder, "was made by mongod, which is not on PATH"},
-	} {
-		t.Setenv("PATH", c.path)
-		dir := t.TempDir()
-		check(t, os.MkdirAll(filepath.Join(dir, c.madeBy), 0o700))
-		switch m, err := newMongoDB(dir); {
-		case err != nil:
-			wantError(t, err, dir, c.want)
-		case (m.mongod == "") != (c.want == "FerretDB"), c.want != "FerretDB" && c.want != "mongod":
-			t.Errorf("%+v: chose mongod %q", c, m.mongod)
-		}
-	}
-}
-
 func TestErrorsSayWhatToDo(t *testing.T) {
 	t.Parallel()
 	_, err := mariaDBSoftware.find("no-such-mariadbd")

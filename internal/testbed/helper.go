@@ -18,6 +18,7 @@ const (
 	rabbitMQKind = "RabbitMQ"
 	mariaDBKind  = "MariaDB"
 	mongoDBKind  = "MongoDB"
+	mongosKind   = "mongos"
 )
 
 const helperPackage = "github.com/beds-go/beds/internal/testbed/cmd/withservers"
@@ -48,8 +49,9 @@ func helperCommand(arguments ...string) *exec.Cmd {
 	return cmd
 }
 
-func startHelper(kind string) (*helper, map[string]string, error) {
-	cmd := helperCommand("-private", kind)
+// startHelper returns once the server answers. flags are for mongod or mongos.
+func startHelper(kind string, flags ...string) (*helper, map[string]string, error) {
+	cmd := helperCommand(append([]string{"-private", kind, "--"}, flags...)...)
 	var complaints bytes.Buffer
 	cmd.Stderr = &complaints
 	input, err := cmd.StdinPipe()

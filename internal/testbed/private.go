@@ -33,25 +33,35 @@ func PrivateMariaDB(t testing.TB) (string, *Server) {
 	return dsn, server
 }
 
-// PrivateMongoDB starts a MongoDB for this test alone.
-func PrivateMongoDB(t testing.TB) (uri, database string, server *Server) {
+// PrivateMongoDB starts a MongoDB for this test alone. flags go to mongod; with any, the test fails
+// where only FerretDB is to be had.
+func PrivateMongoDB(t testing.TB, flags ...string) (uri, database string, server *Server) {
 	t.Helper()
-	server, variables := startPrivate(t, mongoDBKind)
+	server, variables := startPrivate(t, mongoDBKind, flags...)
 	return variables[control.MongoDBURI], freshName(), server
 }
 
-func startPrivate(t testing.TB, kind string) (*Server, map[string]string) {
+func startPrivate(t testing.TB, kind string, flags ...string) (*Server, map[string]string) {
 	t.Helper()
-	h, variables, err := startHelper(kind)
+	server, variables, err := tryStartPrivate(t, kind, flags...)
 	if err != nil {
 		t.Fatalf("testbed: %v", err)
+	}
+	return server, variables
+}
+
+// tryStartPrivate returns its error, so that it can run outside the test's goroutine.
+func tryStartPrivate(t testing.TB, kind string, flags ...string) (*Server, map[string]string, error) {
+	h, variables, err := startHelper(kind, flags...)
+	if err != nil {
+		return nil, nil, err
 	}
 	t.Cleanup(func() {
 		if err := h.close(); err != nil {
 			t.Errorf("testbed: %v", err)
 		}
 	})
-	return &Server{t: t, helper: h}, variables
+	return &Server{t: t, helper: h}, variables, nil
 }
 
 // Stop shuts the server down cleanly, and returns once it is gone.
@@ -70,6 +80,18 @@ func (s *Server) Kill() {
 func (s *Server) Start() {
 	s.t.Helper()
 	s.do(control.Start)
+}
+
+// Freeze suspends the server's process, as a stalled machine would. Its connections stay open.
+func (s *Server) Freeze() {
+	s.t.Helper()
+	s.do(control.Freeze)
+}
+
+// Thaw lets a frozen server go on.
+func (s *Server) Thaw() {
+	s.t.Helper()
+	s.do(control.Thaw)
 }
 
 func (s *Server) do(action control.Action, arguments ...string) {

@@ -16,6 +16,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/beds-go/beds/internal/devstack/mongobin"
 	"github.com/beds-go/beds/internal/testbed"
 )
 
@@ -140,7 +141,7 @@ func TestDevSaysWhereEverythingIs(t *testing.T) {
 	if strings.Contains(banner, e.MariaDB.Password) || strings.Contains(banner, e.AMQP) {
 		t.Error("the banner shows a password")
 	}
-	_, err := exec.LookPath("mongod")
+	_, err := mongobin.Find("mongod")
 	same(t, strings.Contains(banner, "FerretDB stands in"), err != nil)
 	holds(t, get(t, e.Console), "<title>Overview")
 	for _, header := range []string{"Host: elsewhere.example", "Origin: https://elsewhere.example"} {

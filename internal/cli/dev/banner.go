@@ -41,10 +41,10 @@ func (r *run) printBanner(endpoints devdir.Endpoints, took time.Duration) {
 	}
 	row("RabbitMQ", config.Secret(endpoints.AMQP).String())
 	row("MariaDB", config.Secret(r.stack.MariaDBDSN(database)).String())
-	if r.stack.UsesFerretDB() {
-		row("MongoDB", endpoints.MongoDB.URI+"   (FerretDB stands in; it is slower, and scans for every query)")
-	} else {
-		row("MongoDB", endpoints.MongoDB.URI)
+	row("MongoDB", endpoints.MongoDB.URI+"   ("+r.stack.MongoDBEngine()+")")
+	if reason := r.stack.WhyFerretDB(); reason != "" {
+		row("", "FerretDB stands in for MongoDB. It is slower, and scans for every query.")
+		row("", "Why: "+reason)
 	}
 	row("Passwords", r.dir.Join("endpoints.json"))
 	row("Templates", r.settings.Templates.Dir+"   (after editing: beds node reload all)")

@@ -22,6 +22,8 @@ const (
 	Start       Action = "start"
 	Stop        Action = "stop"
 	Kill        Action = "kill"
+	Freeze      Action = "freeze"
+	Thaw        Action = "thaw"
 	RabbitMQCtl Action = "rabbitmqctl"
 )
 

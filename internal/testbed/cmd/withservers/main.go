@@ -26,7 +26,7 @@ import (
 const interruptGrace = 10 * time.Second
 
 func main() {
-	private := flag.String("private", "", "run one `server` (RabbitMQ, MariaDB or MongoDB) under the control of standard input")
+	private := flag.String("private", "", "run one `server` (RabbitMQ, MariaDB, MongoDB or mongos) under the control of standard input; arguments after -- go to mongod or mongos")
 	flag.Parse()
 
 	err := run(devstack.Kind(*private), flag.Args())
@@ -40,24 +40,25 @@ func main() {
 	os.Exit(1)
 }
 
-func run(private devstack.Kind, command []string) error {
+func run(private devstack.Kind, arguments []string) error {
 	// Catching SIGPIPE lets the clean-up run when the reader of the output has gone.
 	signal.Notify(make(chan os.Signal, 1), syscall.SIGPIPE)
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM, syscall.SIGHUP)
 	defer stop()
 
 	if private != "" {
-		return withServers(ctx, []devstack.Kind{private}, func(ctx context.Context, s servers) error {
+		options := devstack.Options{Only: []devstack.Kind{private}, MongoDBFlags: arguments}
+		return withServers(ctx, options, func(ctx context.Context, s servers) error {
 			return obey(ctx, s, private)
 		})
 	}
-	return withServers(ctx, unsetKinds(), func(ctx context.Context, s servers) error {
-		if len(command) == 0 {
+	return withServers(ctx, devstack.Options{Only: unsetKinds()}, func(ctx context.Context, s servers) error {
+		if len(arguments) == 0 {
 			printExports(s.variables)
 			<-ctx.Done()
 			return nil
 		}
-		return runCommand(ctx, command, s.variables)
+		return runCommand(ctx, arguments, s.variables)
 	})
 }
 

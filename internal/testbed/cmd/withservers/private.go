@@ -55,6 +55,10 @@ func perform(ctx context.Context, stack *devstack.Stack, kind devstack.Kind, req
 		server.Stop()
 	case control.Kill:
 		server.Kill()
+	case control.Freeze:
+		return server.Freeze()
+	case control.Thaw:
+		return server.Thaw()
 	case control.RabbitMQCtl:
 		return stack.RabbitMQCtl(ctx, request.Arguments...)
 	default:

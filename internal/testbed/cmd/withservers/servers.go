@@ -29,15 +29,15 @@ func unsetKinds() []devstack.Kind {
 	return kinds
 }
 
-// withServers runs use beside servers in a temporary folder. A server that dies
+// withServers runs use beside the servers of options.Only, in a temporary folder. A server that dies
 // cancels use, and its log is the error.
-func withServers(ctx context.Context, kinds []devstack.Kind, use func(context.Context, servers) error) (err error) {
+func withServers(ctx context.Context, options devstack.Options, use func(context.Context, servers) error) (err error) {
 	program, err := os.Executable()
 	if err != nil {
 		return err
 	}
 	variables := map[string]string{control.Program: program}
-	if len(kinds) == 0 {
+	if len(options.Only) == 0 {
 		return use(ctx, servers{variables: variables})
 	}
 
@@ -46,7 +46,11 @@ func withServers(ctx context.Context, kinds []devstack.Kind, use func(context.Co
 		return err
 	}
 	defer func() { err = errors.Join(err, os.RemoveAll(dir)) }()
-	stack, err := devstack.Start(ctx, devstack.Options{Dir: dir, Only: kinds, FreePorts: true, Management: true})
+	options.Dir = dir
+	options.FreePorts = true
+	options.Management = true
+	options.MongoDBTestCommands = true
+	stack, err := devstack.Start(ctx, options)
 	if err != nil {
 		return err
 	}
