@@ -1,7 +1,7 @@
 #!/usr/bin/env bash
 # Installs those of the named tools that are missing, saying so first.
 #
-#   scripts/install.sh rabbitmq mariadb cc curl pika rsyslog shellcheck promtool
+#   scripts/install.sh rabbitmq mariadb mongodb cc curl pika rsyslog shellcheck promtool
 set -euo pipefail
 
 here=$(cd "$(dirname "$0")" && pwd)
@@ -83,7 +83,11 @@ install_with_homebrew() {
 
 missing=()
 for tool in "$@"; do
-	present "$tool" || missing+=("$tool")
+	case $tool in
+	mongodb) "$here/install-mongodb.sh" mongod ;;
+	mongodb-tools) "$here/install-mongodb.sh" mongod mongos mongodump mongorestore ;;
+	*) present "$tool" || missing+=("$tool") ;;
+	esac
 done
 [ ${#missing[@]} -gt 0 ] || exit 0
 

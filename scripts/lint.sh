@@ -21,7 +21,7 @@ fi
 step shellcheck .ci/run scripts/*.sh deploy/*.sh deploy/compose/*.sh test/deploy/standin/*.sh
 step promtool check rules --lint-fatal deploy/prometheus/alerts.yml
 step promtool test rules deploy/prometheus/alerts_test.yml
-step go vet -tags browser,chaos,compose,dist work
+step go vet -tags browser,chaos,compose,dist,mongod,upgrade work
 step go build work
 # "go install" sees the product's go.mod alone.
 step env GOWORK=off go build ./...

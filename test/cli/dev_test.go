@@ -142,7 +142,11 @@ func TestDevSaysWhereEverythingIs(t *testing.T) {
 		t.Error("the banner shows a password")
 	}
 	_, err := mongobin.Find("mongod")
-	same(t, strings.Contains(banner, "FerretDB stands in"), err != nil)
+	if err != nil || os.Getenv(engineVariable) == "ferretdb" {
+		holds(t, banner, "(FerretDB 1.", "FerretDB stands in", "Why: ")
+	} else if !regexp.MustCompile(`\(mongod \d+\.\d+`).MatchString(banner) || strings.Contains(banner, "FerretDB") {
+		t.Errorf("the banner does not name mongod and its version:\n%s", banner)
+	}
 	holds(t, get(t, e.Console), "<title>Overview")
 	for _, header := range []string{"Host: elsewhere.example", "Origin: https://elsewhere.example"} {
 		refusal, err := exec.Command("curl", "-s", "-H", header, e.Console+"/v1/routes").Output()

@@ -16,7 +16,12 @@ import (
 	"testing"
 
 	"github.com/creack/pty"
+
+	"github.com/beds-go/beds/internal/devstack/mongobin"
 )
+
+// engineVariable chooses between mongod and FerretDB. The tests' stacks run the one that the caller asked for.
+const engineVariable = "BEDS_MONGODB_ENGINE"
 
 var (
 	program string
@@ -71,8 +76,17 @@ func (u user) with(variables ...string) user {
 func (u user) command(arguments ...string) *exec.Cmd {
 	cmd := exec.Command(program, arguments...)
 	cmd.Dir, cmd.Stdin = u.dir, strings.NewReader(u.stdin)
-	cmd.Env = append([]string{"HOME=" + u.home, "PATH=" + os.Getenv("PATH"), "TZ=UTC"}, u.variables...)
+	cmd.Env = append([]string{"HOME=" + u.home, "PATH=" + pathWithMongod(), "TZ=UTC", engineVariable + "=" + os.Getenv(engineVariable)}, u.variables...)
 	return cmd
+}
+
+// pathWithMongod adds mongod's folder to PATH, because a user's own home has no cache to find it in.
+func pathWithMongod() string {
+	mongod, err := mongobin.Find("mongod")
+	if err != nil {
+		return os.Getenv("PATH")
+	}
+	return os.Getenv("PATH") + ":" + filepath.Dir(mongod)
 }
 
 func (u user) run(arguments ...string) (stdout, stderr string, err error) {
