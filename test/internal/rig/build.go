@@ -30,7 +30,8 @@ var (
 	startFolder, _   = os.Getwd()
 )
 
-var build = sync.OnceValues(func() (*workshop, error) {
+// openWorkshop makes the shared folder and starts the watchdog.
+var openWorkshop = sync.OnceValues(func() (*workshop, error) {
 	folder, err := os.MkdirTemp("", "beds-rig-")
 	if err != nil {
 		return nil, err
@@ -45,17 +46,36 @@ var build = sync.OnceValues(func() (*workshop, error) {
 	if err := watchdog.Start(); err != nil {
 		return nil, err
 	}
-
-	compile := exec.Command("go", "build", "-race=false", "-buildvcs=false", "-o", folder, commands+"beds-...")
-	compile.Dir, compile.Env = startFolder, startEnvironment
-	if output, err := compile.CombinedOutput(); err != nil {
-		return nil, fmt.Errorf("build the nodes: %w\n%s", err, output)
-	}
 	return &workshop{folder: folder, group: watchdog.Process.Pid, lifeline: lifeline}, nil
 })
 
-// nodeEnvironment leaves out the variables that would override a node's file.
-func nodeEnvironment() (variables []string) {
+// buildNodes compiles the nodes of this checkout, and returns their folder.
+var buildNodes = sync.OnceValues(func() (string, error) {
+	shop, err := openWorkshop()
+	if err != nil {
+		return "", err
+	}
+	compile := exec.Command("go", "build", "-race=false", "-buildvcs=false", "-o", shop.folder, commands+"beds-...")
+	compile.Dir, compile.Env = startFolder, startEnvironment
+	if output, err := compile.CombinedOutput(); err != nil {
+		return "", fmt.Errorf("build the nodes: %w\n%s", err, output)
+	}
+	return shop.folder, nil
+})
+
+// SharedDir makes a folder that outlasts a test, for what several tests use. It is removed when the
+// test binary ends, however that happens.
+func SharedDir() (string, error) {
+	shop, err := openWorkshop()
+	if err != nil {
+		return "", err
+	}
+	return os.MkdirTemp(shop.folder, "shared-")
+}
+
+// Environment returns the test's variables without the BEDS_ ones, which would override a
+// program's configuration file.
+func Environment() (variables []string) {
 	for _, variable := range startEnvironment {
 		if !strings.HasPrefix(variable, "BEDS_") {
 			variables = append(variables, variable)

@@ -47,7 +47,7 @@ func (n *Node) Metric(name string, labels ...string) (sum float64) {
 		sum, found = sum+value, true
 	}
 	if !found {
-		n.t.Fatalf("rig: %s has no metric %s with the labels %v", n.program, name, labels)
+		n.t.Fatalf("rig: %s has no metric %s with the labels %v", n.command.Name, name, labels)
 	}
 	return sum
 }

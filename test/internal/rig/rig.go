@@ -39,7 +39,7 @@ type Node struct {
 	ConfigFile string
 
 	t       testing.TB
-	program Program
+	command Command
 	logFile string
 	process *exec.Cmd
 	ended   chan struct{}
@@ -66,17 +66,54 @@ func Launch(t testing.TB, program Program, settings *config.Config) *Node {
 	case Tercero:
 		api, ops = new(""), &own.Tercero.OpsListen
 	}
-	if *ops = testbed.Port(t).Address(); *api != "" {
+	*ops = testbed.Port(t).Address()
+	if *api != "" {
 		*api = testbed.Port(t).Address()
 	}
-	n := &Node{API: *api, Ops: *ops, ConfigFile: WriteConfig(t, &own), t: t, program: program}
-	n.logFile = filepath.Join(filepath.Dir(n.ConfigFile), "node.log")
+	folder, err := buildNodes()
+	if err != nil {
+		t.Fatalf("rig: %s: %v", program, err)
+	}
+	return LaunchCommand(t, Command{
+		Name:       string(program),
+		Binary:     filepath.Join(folder, string(program)),
+		ConfigFile: WriteConfig(t, &own),
+		API:        *api,
+		Ops:        *ops,
+	})
+}
+
+// Command describes a node whose binary and configuration the test supplies, such as one of an
+// earlier release.
+type Command struct {
+	// Name stands for the node in failures.
+	Name       string
+	Binary     string
+	ConfigFile string
+	// Variables, each written as NAME=value, are added to [Environment].
+	Variables []string
+	// API and Ops are where the configuration makes the node listen.
+	API, Ops string
+}
+
+// LaunchCommand is [Launch] for a [Command].
+func LaunchCommand(t testing.TB, command Command) *Node {
+	t.Helper()
+	n := &Node{
+		API:        command.API,
+		Ops:        command.Ops,
+		ConfigFile: command.ConfigFile,
+		t:          t,
+		command:    command,
+		logFile:    filepath.Join(t.TempDir(), "node.log"),
+	}
 	n.Relaunch()
 	t.Cleanup(func() {
 		_ = n.process.Process.Kill()
-		if <-n.ended; t.Failed() {
+		<-n.ended
+		if t.Failed() {
 			log := n.Log()
-			t.Logf("the end of the log of %s:\n%s", program, log[max(len(log)-6000, 0):])
+			t.Logf("the end of the log of %s:\n%s", n.command.Name, log[max(len(log)-6000, 0):])
 		}
 	})
 	return n
@@ -93,16 +130,17 @@ func (n *Node) Restart() {
 func (n *Node) Relaunch() {
 	n.t.Helper()
 	if n.Running() {
-		n.t.Fatalf("rig: %s is still running", n.program)
+		n.t.Fatalf("rig: %s is still running", n.command.Name)
 	}
-	shop, err := build()
+	shop, err := openWorkshop()
 	n.must(err)
 	log, err := os.OpenFile(n.logFile, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
 	n.must(err)
 	defer log.Close()
 
-	process := exec.Command(filepath.Join(shop.folder, string(n.program)), "--config", n.ConfigFile)
-	process.Dir, process.Env = filepath.Dir(n.ConfigFile), nodeEnvironment()
+	process := exec.Command(n.command.Binary, "--config", n.ConfigFile)
+	process.Dir = filepath.Dir(n.ConfigFile)
+	process.Env = append(Environment(), n.command.Variables...)
 	process.Stdout, process.Stderr = log, log
 	process.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pgid: shop.group}
 	n.must(process.Start())
@@ -123,9 +161,9 @@ func (n *Node) AwaitReady() {
 		case ready:
 			return
 		case !n.Running():
-			n.t.Fatalf("rig: %s ended before it was ready: %s", n.program, n.process.ProcessState)
+			n.t.Fatalf("rig: %s ended before it was ready: %s", n.command.Name, n.process.ProcessState)
 		case time.Now().After(deadline):
-			n.t.Fatalf("rig: %s did not become ready: %s", n.program, answer)
+			n.t.Fatalf("rig: %s did not become ready: %s", n.command.Name, answer)
 		}
 	}
 }
@@ -148,7 +186,7 @@ func (n *Node) Stop() {
 	n.t.Helper()
 	n.Signal(syscall.SIGTERM)
 	if n.Wait() != 0 {
-		n.t.Fatalf("rig: after SIGTERM, %s ended with %s", n.program, n.process.ProcessState)
+		n.t.Fatalf("rig: after SIGTERM, %s ended with %s", n.command.Name, n.process.ProcessState)
 	}
 }
 
@@ -183,7 +221,7 @@ func (n *Node) Wait() int {
 	select {
 	case <-n.ended:
 	case <-time.After(patience):
-		n.t.Fatalf("rig: %s did not end", n.program)
+		n.t.Fatalf("rig: %s did not end", n.command.Name)
 	}
 	return n.process.ProcessState.ExitCode()
 }
@@ -191,6 +229,6 @@ func (n *Node) Wait() int {
 func (n *Node) must(err error) {
 	n.t.Helper()
 	if err != nil {
-		n.t.Fatalf("rig: %s: %v", n.program, err)
+		n.t.Fatalf("rig: %s: %v", n.command.Name, err)
 	}
 }
