@@ -13,6 +13,7 @@ import (
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/store/rec"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/internal/testbed"
@@ -22,7 +23,7 @@ func TestACollectionIsProposedFromASampleAndServed(t *testing.T) {
 	t.Parallel()
 	uri, database := testbed.MongoDB(t)
 	settings := config.Rec{URI: config.Secret(uri), Database: database}
-	db := must(rec.Connect(settings))
+	db := must(must(mongodb.Open(settings)).Driver())
 	t.Cleanup(func() { _ = db.Client().Disconnect(context.Background()) })
 	const ada, bob = `"65a000000000000000000001"`, `"65a000000000000000000002"`
 	for name, documents := range map[string][]string{

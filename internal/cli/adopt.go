@@ -11,7 +11,7 @@ import (
 
 	"github.com/beds-go/beds/internal/adopt"
 	"github.com/beds-go/beds/internal/config"
-	"github.com/beds-go/beds/internal/store/rec"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/store/rel"
 	"github.com/beds-go/beds/internal/template"
 )
@@ -104,11 +104,15 @@ func (f *adoptFlags) propose(ctx context.Context, settings *config.Config, only 
 		if settings.Rec.URI == "" {
 			return nil, errors.New("the configuration has no rec.uri; give --dsn")
 		}
-		db, err := rec.Connect(settings.Rec)
+		server, err := mongodb.Open(settings.Rec)
 		if err != nil {
 			return nil, err
 		}
-		defer func() { _ = db.Client().Disconnect(ctx) }()
+		defer server.Close()
+		db, err := server.Driver()
+		if err != nil {
+			return nil, server.Unusable(err)
+		}
 		return adopt.Rec(ctx, db, only, f.sample)
 	}
 	if settings.Rel.DSN == "" {

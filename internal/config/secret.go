@@ -72,3 +72,6 @@ func (s Secret) part(name string) string {
 	}
 	return ""
 }
+
+// Hosts returns the hosts of a URL, as written. They are no secret.
+func (s Secret) Hosts() string { return s.part("hosts") }

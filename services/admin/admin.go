@@ -7,6 +7,7 @@ import (
 	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/node"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/store/rec"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
@@ -45,7 +46,7 @@ func (a *admin) open(n *node.Node) (err error) {
 	}
 	n.OnStop(a.store.Close)
 	a.audit = trail.Trail{Store: a.store, Entries: &entries}
-	a.series = graphbroker.New(a.store.Tally(wbid+"LogSeries"), n.Config.Admin.Series, n.Metrics)
+	a.series = graphbroker.New(mongodb.NewCounters(a.store.Database(), wbid+"LogSeries"), n.Config.Admin.Series, n.Metrics)
 	roster := brokerin.NewRoster(n, a.store)
 	a.office = deadletters.Open(n, a.store, roster)
 	a.nodes = brokerout.Cluster{Node: n, Roster: roster, CountDead: a.office.CountDead}

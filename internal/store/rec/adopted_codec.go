@@ -11,6 +11,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 )
 
@@ -54,7 +55,7 @@ func decodeAdopted(f *template.Field, raw bsoncore.Value) (template.Value, bool)
 		}
 	case f.Format != "":
 	case f.Type == template.JSON:
-		holder, err := bson.MarshalExtJSON(is("v", operand(raw)), false, false)
+		holder, err := bson.MarshalExtJSON(mongodb.Doc("v", operand(raw)), false, false)
 		if err != nil {
 			return template.Value{}, false
 		}

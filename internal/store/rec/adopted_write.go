@@ -13,12 +13,10 @@ import (
 
 	"github.com/beds-go/beds/internal/base/link"
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
 )
-
-// A validator's refusal, and a write to a view.
-var refusedCodes = []int{121, 166}
 
 // writeAdopted is at least once: BEDS puts nothing of its own in these documents, so a crash between
 // the change and its receipt lets a copy of the request change them again.
@@ -42,7 +40,7 @@ func (s *Store) writeAdopted(ctx context.Context, w *store.Write) error {
 	if err != nil {
 		return err
 	}
-	if _, err = insertAll(ctx, s.receipts, []bson.Raw{newOutcome(name, w.Fingerprint, result.Outcome, 0, time.Now())}); err == nil {
+	if _, err = s.receipts.Insert(ctx, newOutcome(name, w.Fingerprint, result.Outcome, 0, time.Now())); err == nil {
 		w.Result = result
 	}
 	return err
@@ -52,7 +50,7 @@ func (s *Store) changeAdopted(ctx context.Context, c *template.Change) (store.Re
 	t, keys := c.Template, []string{c.Key}
 	if c.Where != nil {
 		keys = nil
-		o := options.Find().SetProjection(is(idField, 1)).SetLimit(int64(c.MaxAffected + 1)).SetCollation(s.collations[t])
+		o := options.Find().SetProjection(mongodb.Doc(idField, 1)).SetLimit(int64(c.MaxAffected + 1)).SetCollation(s.collations[t])
 		if err := s.read(ctx, t, false, live(t, c.Where), o, func(r template.Record) bool { keys = append(keys, t.KeyOf(r)); return true }); err != nil {
 			return store.Result{}, err
 		}
@@ -104,10 +102,10 @@ func (s *Store) changeDocument(ctx context.Context, c *template.Change, key stri
 		}
 		done, err := s.putAdopted(ctx, c, old, next)
 		switch {
-		case mongo.IsDuplicateKeyError(err) && c.Op == event.OpUpsert && old == nil && try == 0:
-		case mongo.IsDuplicateKeyError(err):
+		case errors.Is(err, errDuplicate) && c.Op == event.OpUpsert && old == nil && try == 0:
+		case errors.Is(err, errDuplicate):
 			return event.Errorf(event.CodeConflict, "", "%s already has a record with the same key, or the same values in a unique index", t.Name)
-		case hasCode(err, refusedCodes):
+		case mongodb.IsRefusal(err):
 			return event.Errorf(event.CodeInvalid, "", "MongoDB refused the change to %s: %.500v", t.Name, err)
 		case err != nil:
 			return err
@@ -154,12 +152,9 @@ func checkValues(c *template.Change, next template.Record) *event.Error {
 // putAdopted reports whether the document was still as the change needs it. Fields that the
 // template does not declare stay as they are.
 func (s *Store) putAdopted(ctx context.Context, c *template.Change, old, next template.Record) (bool, error) {
-	ctx, cancel := context.WithTimeout(ctx, workTimeout)
-	defer cancel()
 	t := c.Template
 	if old == nil {
-		_, err := s.collection(t).InsertOne(ctx, bson.Raw(encodeObject(t.Top(), next)))
-		return true, err
+		return s.writeOne(ctx, t, mongo.NewInsertOneModel().SetDocument(bson.Raw(encodeObject(t.Top(), next))))
 	}
 	asRead := bson.A{translate(t.KeyFilter(t.KeyOf(old)), false)}
 	if guard := c.Guard(); guard != nil {
@@ -167,27 +162,36 @@ func (s *Store) putAdopted(ctx context.Context, c *template.Change, old, next te
 	}
 	for _, f := range t.Fields {
 		if v := old[f.Index]; (c.Increases(f) || f == t.Version) && v.Present {
-			asRead = append(asRead, is(f.StoredPath("."), is("$eq", operand(encodeValue(f, v)))))
+			asRead = append(asRead, mongodb.Doc(f.StoredPath("."), mongodb.Doc("$eq", operand(encodeValue(f, v)))))
 		} else if c.Increases(f) || f == t.Version {
 			asRead = append(asRead, adoptedNull(f, false))
 		}
 	}
 	if next == nil {
-		result, err := s.collection(t).DeleteOne(ctx, is("$and", asRead))
-		return err == nil && result.DeletedCount > 0, err
+		return s.writeOne(ctx, t, mongo.NewDeleteOneModel().SetFilter(mongodb.Doc("$and", asRead)))
 	}
 	var set, unset, update bson.D
 	if collectChanges(c, t.Top(), old, next, &set, &unset); len(set) > 0 {
-		update = is("$set", set)
+		update = mongodb.Doc("$set", set)
 	}
 	if len(unset) > 0 {
-		update = append(update, is("$unset", unset)...)
+		update = append(update, mongodb.Doc("$unset", unset)...)
 	}
 	if update == nil {
 		return true, nil
 	}
-	result, err := s.collection(t).UpdateOne(ctx, is("$and", asRead), update)
-	return err == nil && result.MatchedCount > 0, err
+	return s.writeOne(ctx, t, mongo.NewUpdateOneModel().SetFilter(mongodb.Doc("$and", asRead)).SetUpdate(update))
+}
+
+var errDuplicate = errors.New("a unique index refused the write")
+
+// writeOne reports whether the write found its document.
+func (s *Store) writeOne(ctx context.Context, t *template.Template, write mongo.WriteModel) (bool, error) {
+	count, duplicates, err := s.collection(t).Write(ctx, write)
+	if len(duplicates) > 0 {
+		return false, errDuplicate
+	}
+	return count > 0, err
 }
 
 func collectChanges(c *template.Change, fields []*template.Field, old, next template.Record, set, unset *bson.D) {
@@ -198,11 +202,11 @@ func collectChanges(c *template.Change, fields []*template.Field, old, next temp
 			collectChanges(c, f.Children, old, next, set, unset)
 		case f.Keyed, !c.Names(f) && before.Equal(after):
 		case !after.Present:
-			*unset = append(*unset, is(path, "")...)
+			*unset = append(*unset, mongodb.Doc(path, "")...)
 		case f.Type == template.Object:
-			*set = append(*set, is(path, bson.Raw(encodeObject(f.Children, next)))...)
+			*set = append(*set, mongodb.Doc(path, bson.Raw(encodeObject(f.Children, next)))...)
 		default:
-			*set = append(*set, is(path, operand(encodeValue(f, after)))...)
+			*set = append(*set, mongodb.Doc(path, operand(encodeValue(f, after)))...)
 		}
 	}
 }

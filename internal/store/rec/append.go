@@ -11,6 +11,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 )
 
@@ -51,7 +52,7 @@ func (s *Store) appendAll(ctx context.Context, t *template.Template, entries []*
 		}
 		documents[at] = endDocument(dst, start)
 	}
-	duplicates, err := insertAll(ctx, s.collection(t), documents)
+	duplicates, err := s.collection(t).Insert(ctx, documents...)
 	var keys []string
 	marked := map[string][]*Entry{}
 	for at := range duplicates {
@@ -62,7 +63,7 @@ func (s *Store) appendAll(ctx context.Context, t *template.Template, entries []*
 		}
 	}
 	if len(keys) > 0 {
-		err = each(ctx, s.collection(t), byID(keys), options.Find().SetProjection(is(markField, 1)), func(raw bson.Raw) error {
+		err = s.collection(t).Each(ctx, byID(keys), options.Find().SetProjection(mongodb.Doc(markField, 1)), func(raw bson.Raw) error {
 			key, _ := raw.Lookup(idField).StringValueOK()
 			_, mark, _ := raw.Lookup(markField).BinaryOK()
 			for _, entry := range marked[key] {
@@ -71,7 +72,7 @@ func (s *Store) appendAll(ctx context.Context, t *template.Template, entries []*
 			return nil
 		})
 	}
-	return s.judge(ctx, err)
+	return s.db.Classify(ctx, err)
 }
 
 // Trim removes the entries whose time, in a datetime field, is before a limit. If keep is not 0, it
@@ -79,8 +80,8 @@ func (s *Store) appendAll(ctx context.Context, t *template.Template, entries []*
 func (s *Store) Trim(ctx context.Context, t *template.Template, field *template.Field, before time.Time, keep int) (count int64, err error) {
 	c, path := s.collection(t), field.StoredPath(".")
 	if keep > 0 {
-		o := options.Find().SetSort(is(path, -1)).SetSkip(int64(keep - 1)).SetLimit(1).SetProjection(is(path, 1))
-		err = each(ctx, c, bson.D{}, o, func(raw bson.Raw) error {
+		o := options.Find().SetSort(mongodb.Doc(path, -1)).SetSkip(int64(keep - 1)).SetLimit(1).SetProjection(mongodb.Doc(path, 1))
+		err = c.Each(ctx, bson.D{}, o, func(raw bson.Raw) error {
 			if oldestKept, ok := raw.Lookup(path).TimeOK(); ok && oldestKept.After(before) {
 				before = oldestKept
 			}
@@ -88,7 +89,7 @@ func (s *Store) Trim(ctx context.Context, t *template.Template, field *template.
 		})
 	}
 	if err == nil {
-		count, err = deleteAll(ctx, c, is(path, is("$lt", before)))
+		count, err = c.Sweep(ctx, mongodb.Doc(path, mongodb.Doc("$lt", before)))
 	}
-	return count, s.judge(ctx, err)
+	return count, s.db.Classify(ctx, err)
 }

@@ -6,8 +6,6 @@ import (
 	"strconv"
 	"time"
 
-	"go.mongodb.org/mongo-driver/v2/bson"
-
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
@@ -20,7 +18,7 @@ func (s *Store) Import(ctx context.Context, chunk *store.Import) error {
 		return s.rehearse(ctx, chunk)
 	}
 	name := receiptName(chunk.Key)
-	taken, err := insertAll(ctx, s.receipts, []bson.Raw{newClaim(name, chunk.Fingerprint, nil, time.Now())})
+	taken, err := s.receipts.Insert(ctx, newClaim(name, chunk.Fingerprint, nil, time.Now()))
 	earlier := map[string]*receipt{}
 	if err == nil && len(taken) > 0 {
 		wanted := []string{claimPrefix + name, outcomePrefix + name}
@@ -30,7 +28,7 @@ func (s *Store) Import(ctx context.Context, chunk *store.Import) error {
 		err = s.readReceipts(ctx, wanted, earlier)
 	}
 	if err != nil {
-		return s.judge(ctx, err)
+		return s.db.Classify(ctx, err)
 	}
 	if outcome := earlier[outcomePrefix+name]; outcome != nil {
 		chunk.Replay(outcome.Receipt)
@@ -45,8 +43,8 @@ func (s *Store) Import(ctx context.Context, chunk *store.Import) error {
 		}
 	}
 	chunk.Conclude()
-	_, err = insertAll(ctx, s.receipts, []bson.Raw{newOutcome(name, chunk.Fingerprint, chunk.Outcome, 0, time.Now())})
-	return s.judge(ctx, err)
+	_, err = s.receipts.Insert(ctx, newOutcome(name, chunk.Fingerprint, chunk.Outcome, 0, time.Now()))
+	return s.db.Classify(ctx, err)
 }
 
 func rowName(chunk string, row *store.ImportRow) string {
@@ -137,7 +135,7 @@ func (s *Store) importAdopted(ctx context.Context, chunk *store.Import, rows []*
 			row.Refuse(refusal)
 			refused = append(refused, row)
 		} else if err != nil {
-			return s.judge(ctx, err)
+			return s.db.Classify(ctx, err)
 		}
 	}
 	return s.decideAgain(ctx, chunk, refused)

@@ -9,6 +9,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -21,7 +22,7 @@ func (s *Store) writeByFilter(ctx context.Context, w *store.Write) error {
 	name := receiptName(w.Key)
 	keys, answered, err := s.claimMatches(ctx, w, name)
 	if err != nil || answered {
-		return s.judge(ctx, err)
+		return s.db.Classify(ctx, err)
 	}
 	result := store.Refusal(w.Change.TooManyMatches())
 	if len(keys) <= w.Change.MaxAffected {
@@ -29,20 +30,20 @@ func (s *Store) writeByFilter(ctx context.Context, w *store.Write) error {
 			return err
 		}
 	}
-	duplicates, err := insertAll(ctx, s.receipts, []bson.Raw{newOutcome(name, w.Fingerprint, result.Outcome, 0, time.Now())})
+	duplicates, err := s.receipts.Insert(ctx, newOutcome(name, w.Fingerprint, result.Outcome, 0, time.Now()))
 	if err == nil {
 		// A copy that finished first has read the same receipts, and so had the same outcome.
 		w.Result = result
 		w.Reply.Replayed = len(duplicates) > 0
 	}
-	return s.judge(ctx, err)
+	return s.db.Classify(ctx, err)
 }
 
 // claimMatches returns the keys that the request's first copy matched, unless its receipts answer it.
 func (s *Store) claimMatches(ctx context.Context, w *store.Write, name string) (keys []string, answered bool, err error) {
 	c := w.Change
-	o := options.Find().SetProjection(is(idField, 1)).SetLimit(int64(c.MaxAffected + 1))
-	err = each(ctx, s.collection(c.Template), live(c.Template, c.Where), o, func(raw bson.Raw) error {
+	o := options.Find().SetProjection(mongodb.Doc(idField, 1)).SetLimit(int64(c.MaxAffected + 1))
+	err = s.collection(c.Template).Each(ctx, live(c.Template, c.Where), o, func(raw bson.Raw) error {
 		key, _ := raw.Lookup(idField).StringValueOK()
 		keys = append(keys, key)
 		return nil
@@ -54,7 +55,7 @@ func (s *Store) claimMatches(ctx context.Context, w *store.Write, name string) (
 	if slices.Sort(keys); len(keys) <= c.MaxAffected {
 		keys = slices.Compact(keys)
 	}
-	duplicates, err := insertAll(ctx, s.receipts, []bson.Raw{newClaim(name, w.Fingerprint, keys, time.Now())})
+	duplicates, err := s.receipts.Insert(ctx, newClaim(name, w.Fingerprint, keys, time.Now()))
 	if err != nil || len(duplicates) == 0 {
 		return keys, false, err
 	}

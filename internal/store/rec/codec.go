@@ -2,13 +2,13 @@ package rec
 
 import (
 	"fmt"
-	"iter"
 	"slices"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 )
 
@@ -66,7 +66,7 @@ func appendFields(dst []byte, fields []*template.Field, record template.Record, 
 			dst = bsoncore.AppendValueElement(dst, f.Column, encodeValue(f, v))
 		}
 	}
-	for element := range elements(old) {
+	for element := range mongodb.Elements(old) {
 		if name := element.KeyBytes(); !slices.Contains(ownFields, string(name)) && fieldNamed(fields, name) == nil {
 			dst = append(dst, element...)
 		}
@@ -77,19 +77,6 @@ func appendFields(dst []byte, fields []*template.Field, record template.Record, 
 func endDocument(dst []byte, start int32) []byte {
 	dst, _ = bsoncore.AppendDocumentEnd(dst, start) // It fails only for a start outside dst.
 	return dst
-}
-
-// elements yields the elements of a document or array that the server has sent, or of nil.
-func elements(document []byte) iter.Seq[bsoncore.Element] {
-	return func(yield func(bsoncore.Element) bool) {
-		const lengthBytes = 4
-		for rest := document[min(lengthBytes, len(document)):]; len(rest) > 1; {
-			element, next, ok := bsoncore.ReadElement(rest)
-			if rest = next; !ok || !yield(element) {
-				return
-			}
-		}
-	}
 }
 
 func fieldNamed(fields []*template.Field, column []byte) *template.Field {
@@ -110,7 +97,7 @@ func decodeRecord(t *template.Template, document []byte) (template.Record, error
 }
 
 func decodeFields(fields []*template.Field, document []byte, record template.Record) error {
-	for element := range elements(document) {
+	for element := range mongodb.Elements(document) {
 		f, raw := fieldNamed(fields, element.KeyBytes()), element.Value()
 		if f == nil || raw.Type == bsoncore.TypeNull {
 			continue
@@ -157,7 +144,7 @@ func decodePlain(f *template.Field, raw bsoncore.Value) (v template.Value, ok bo
 		if raw.Type != bsoncore.TypeArray {
 			return v, false
 		}
-		for element := range elements(raw.Data) {
+		for element := range mongodb.Elements(raw.Data) {
 			item, ok := decodeValue(f.Element, element.Value())
 			if v.List = append(v.List, item); !ok {
 				return v, false

@@ -9,6 +9,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 )
 
@@ -31,28 +32,18 @@ func (s *Store) writeGroups(ctx context.Context, t *template.Template, groups []
 	}
 	// Replacements go first: they may free a unique value that an insert takes.
 	if len(replacing) > 0 {
-		matched, duplicates, err := replaceAll(ctx, s.collection(t), replacements)
+		matched, duplicates, err := s.collection(t).Write(ctx, replacements...)
 		if err != nil {
 			return err
 		}
 		// The server says only how many matched. If not all did, the next round's read says which.
 		s.conclude(ctx, t, replacing, duplicates, matched+len(duplicates) == len(replacing))
 	}
-	duplicates, err := insertAll(ctx, s.collection(t), inserts)
+	duplicates, err := s.collection(t).Insert(ctx, inserts...)
 	if err == nil {
 		s.conclude(ctx, t, inserting, duplicates, true)
 	}
 	return err
-}
-
-func replaceAll(ctx context.Context, c *mongo.Collection, models []mongo.WriteModel) (matched int, duplicates map[int]string, err error) {
-	ctx, cancel := context.WithTimeout(ctx, workTimeout)
-	defer cancel()
-	result, err := c.BulkWrite(ctx, models, options.BulkWrite().SetOrdered(false))
-	if duplicates, err = duplicatesOf(err); err != nil {
-		return 0, nil, err
-	}
-	return int(result.MatchedCount), duplicates, nil
 }
 
 // plan applies as many of the group's steps as can share a write, leaves only those in it, and
@@ -139,10 +130,10 @@ func (s *Store) collidingIndex(ctx context.Context, t *template.Template, g *gro
 		for _, sort := range index.Sorts {
 			same.Parts = append(same.Parts, &template.Filter{Op: template.In, Field: sort.Field, Values: []template.Value{g.next[sort.Field.Index]}})
 		}
-		others := append(live(t, same), is(idField, is("$ne", g.key))...)
+		others := append(live(t, same), mongodb.Doc(idField, mongodb.Doc("$ne", g.key))...)
 		found := false
 		// An error here costs only the index's name.
-		_ = each(ctx, s.collection(t), others, options.Find().SetLimit(1), func(bson.Raw) error { found = true; return nil })
+		_ = s.collection(t).Each(ctx, others, options.Find().SetLimit(1), func(bson.Raw) error { found = true; return nil })
 		if found {
 			return &index
 		}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/rand"
 	"errors"
+	"fmt"
 	"math/big"
 	"slices"
 	"strings"
@@ -15,6 +16,7 @@ import (
 
 	"github.com/beds-go/beds/internal/base/link"
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -54,24 +56,30 @@ func (s *Store) convert(ctx context.Context, t *template.Template, f *template.F
 			after, missed = "", false
 			continue
 		}
-		matched, _, err := replaceAll(ctx, c, models)
+		matched, _, err := c.Write(ctx, models...)
 		if after, missed = last, missed || matched < len(models); err != nil {
 			return err
 		}
 	}
-	if _, err := s.fields().ReplaceOne(ctx, append(is(idField, done.ID), is("marker", entry.Marker)...), done); err != nil {
+	if err := s.replaceEntry(ctx, append(mongodb.Doc(idField, done.ID), mongodb.Doc("marker", entry.Marker)...), done); err != nil {
 		return err
 	}
 	return unset(ctx, c, entry.Marker)
 }
 
-func (s *Store) entry(ctx context.Context, id string) (entry storedField, err error) {
-	err = s.fields().FindOne(ctx, is(idField, id)).Decode(&entry)
-	return entry, err
+func (s *Store) entry(ctx context.Context, id string) (storedField, error) {
+	found, err := s.fields().Find(ctx, mongodb.Doc(idField, id), options.Find())
+	if err != nil {
+		return storedField{}, err
+	}
+	if len(found) == 0 {
+		return storedField{}, fmt.Errorf("%s has no entry for %s", fieldsCollection, id)
+	}
+	return found[0], nil
 }
 
 // beginConversion changes nothing unless every value fits.
-func (s *Store) beginConversion(ctx context.Context, c *mongo.Collection, f *template.Field, entry storedField) error {
+func (s *Store) beginConversion(ctx context.Context, c mongodb.RawCollection, f *template.Field, entry storedField) error {
 	marker := "_converted_" + strings.ToLower(rand.Text()[:8])
 	for after := ""; ; {
 		models, last, err := conversions(ctx, c, f, entry.Type, marker, after)
@@ -82,17 +90,16 @@ func (s *Store) beginConversion(ctx context.Context, c *mongo.Collection, f *tem
 			break
 		}
 	}
-	asRead := bson.D{{Key: idField, Value: entry.ID}, {Key: "type", Value: entry.Type}, {Key: "becoming", Value: is("$exists", false)}}
+	asRead := bson.D{{Key: idField, Value: entry.ID}, {Key: "type", Value: entry.Type}, {Key: "becoming", Value: mongodb.Doc("$exists", false)}}
 	entry.Becoming, entry.Marker = store.TypeName(f), marker
-	_, err := s.fields().ReplaceOne(ctx, asRead, entry)
-	return err
+	return s.replaceEntry(ctx, asRead, entry)
 }
 
 // conversions returns the writes for the next unmarked documents after a key, and the last one's key.
-func conversions(ctx context.Context, c *mongo.Collection, f *template.Field, from, marker, after string) (models []mongo.WriteModel, last string, err error) {
+func conversions(ctx context.Context, c mongodb.RawCollection, f *template.Field, from, marker, after string) (models []mongo.WriteModel, last string, err error) {
 	path := f.StoredPath(".")
-	filter := slices.Concat(is(idField, is("$gt", after)), has(path), is(marker, is("$exists", false)))
-	err = each(ctx, c, filter, options.Find().SetSort(is(idField, 1)).SetLimit(convertChunk), func(raw bson.Raw) error {
+	filter := slices.Concat(mongodb.Doc(idField, mongodb.Doc("$gt", after)), has(path), mongodb.Doc(marker, mongodb.Doc("$exists", false)))
+	err = c.Each(ctx, filter, options.Find().SetSort(mongodb.Doc(idField, 1)).SetLimit(convertChunk), func(raw bson.Raw) error {
 		last, _ = raw.Lookup(idField).StringValueOK()
 		old := raw.Lookup(strings.Split(path, ".")...)
 		v, fits := converted(f, from, old)
@@ -101,7 +108,7 @@ func conversions(ctx context.Context, c *mongo.Collection, f *template.Field, fr
 		}
 		revision, _ := raw.Lookup(revisionField).Int64OK()
 		values := bson.D{{Key: path, Value: operand(encodeValue(f, v))}, {Key: marker, Value: true}, {Key: revisionField, Value: newRevision()}}
-		models = append(models, mongo.NewUpdateOneModel().SetFilter(append(is(idField, last), is(revisionField, revision)...)).SetUpdate(is("$set", values)))
+		models = append(models, mongo.NewUpdateOneModel().SetFilter(append(mongodb.Doc(idField, last), mongodb.Doc(revisionField, revision)...)).SetUpdate(mongodb.Doc("$set", values)))
 		return nil
 	})
 	return models, last, err

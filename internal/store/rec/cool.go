@@ -4,49 +4,49 @@ import (
 	"context"
 	"fmt"
 
+	"go.mongodb.org/mongo-driver/v2/bson"
+
 	"github.com/beds-go/beds/internal/base/ids"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 )
 
 // Shares reports whether two stores are one database, by whatever names they reach it.
 func (s *Store) Shares(ctx context.Context, other *Store) (bool, error) {
-	probe := is(idField, ids.New())
-	if _, err := s.db.Collection(movesCollection).InsertOne(ctx, probe); err != nil {
-		return false, s.unusable(err)
+	probe := mongodb.Doc(idField, ids.New())
+	document, _ := bson.Marshal(probe) // It holds only a string.
+	if _, err := s.db.Raw(movesCollection).Insert(ctx, document); err != nil {
+		return false, s.db.Unusable(err)
 	}
-	found, err := other.db.Collection(movesCollection).CountDocuments(ctx, probe)
+	found, err := other.db.Raw(movesCollection).Count(ctx, probe, nil)
 	if err != nil {
-		return false, other.judge(ctx, err)
+		return false, other.db.Classify(ctx, err)
 	}
-	_, err = deleteAll(ctx, s.db.Collection(movesCollection), probe)
-	return found > 0, s.judge(ctx, err)
+	_, err = s.db.Raw(movesCollection).Delete(ctx, probe)
+	return found > 0, s.db.Classify(ctx, err)
 }
 
 // Mirror makes the cool collection of a DBA's collection in a live store, with its indexes on plain
 // fields. None is unique, and none expires documents.
 func (s *Store) Mirror(ctx context.Context, cool *template.Template, live *Store, t *template.Template) error {
-	existing, err := live.collection(t).Indexes().ListSpecifications(ctx)
+	existing, err := live.collection(t).Indexes(ctx)
 	if err != nil {
-		return live.judge(ctx, err)
+		return live.db.Classify(ctx, err)
 	}
-	wanted := []index{{name: buriedField, keys: is(buriedField, 1), sparse: true}}
-	for _, specification := range existing {
-		copied, plain := index{name: specification.Name}, specification.Name != "_id_"
-		for element := range elements(specification.KeysDocument) {
-			plain, copied.keys = plain && element.Value().IsNumber(), append(copied.keys, is(element.Key(), operand(element.Value()))...)
-		}
-		if plain {
-			wanted = append(wanted, copied)
+	wanted := []mongodb.Index{buriedIndex}
+	for _, index := range existing {
+		if index.Name != "_id_" && index.Ordered() {
+			wanted = append(wanted, mongodb.Index{Name: index.Name, Keys: index.Keys})
 		}
 	}
-	if err := createIndexes(ctx, s.collection(cool), wanted); err != nil {
-		return s.judge(ctx, fmt.Errorf("make the cool collection: %w", err))
+	if err := s.collection(cool).EnsureIndexes(ctx, wanted...); err != nil {
+		return s.db.Classify(ctx, fmt.Errorf("make the cool collection: %w", err))
 	}
 	return nil
 }
 
 // Has reports whether the database has a collection.
 func (s *Store) Has(ctx context.Context, collection string) (bool, error) {
-	names, err := s.db.ListCollectionNames(ctx, is("name", collection))
-	return len(names) > 0, s.judge(ctx, err)
+	found, err := s.db.Describe(ctx, collection)
+	return found != nil, s.db.Classify(ctx, err)
 }

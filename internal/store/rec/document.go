@@ -7,12 +7,13 @@ import (
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 )
 
 // What a document holds beside its record's fields, whose stored names never start with "_".
 const (
-	idField = "_id"
+	idField = mongodb.IDField
 	// revisionField is random, and new with every write. A write is conditional on the one it read.
 	revisionField = "_rev"
 	// lastField holds the receipts of the latest write, until the next has copied them out.
@@ -47,7 +48,7 @@ func decodeDocument(t *template.Template, raw bson.Raw) (d document, err error) 
 	d.raw = bytes.Clone(raw)
 	d.revision, _ = d.raw.Lookup(revisionField).Int64OK()
 	last, _ := d.raw.Lookup(lastField).ArrayOK()
-	for element := range elements(last) {
+	for element := range mongodb.Elements(last) {
 		d.last = append(d.last, element.Value().Data)
 	}
 	if err = d.decodeEvents(); err == nil && !isTombstone(raw) {

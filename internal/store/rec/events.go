@@ -12,6 +12,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 )
 
@@ -31,7 +32,7 @@ const (
 	documentBytes = 15 << 20
 )
 
-var pendingIndex = index{name: pendingField, keys: is(pendingField, 1), sparse: true}
+var pendingIndex = mongodb.Index{Name: pendingField, Keys: mongodb.Doc(pendingField, 1), Sparse: true}
 
 // carriedEvent is an event inside a document.
 type carriedEvent struct {
@@ -120,11 +121,11 @@ func (s *Store) unload(ctx context.Context, t *template.Template, loads []load) 
 	}
 	clears := make([]mongo.WriteModel, len(loads))
 	for at, l := range loads {
-		clears[at] = mongo.NewUpdateOneModel().SetFilter(append(is(idField, l.key), is(revisionField, l.revision)...)).
-			SetUpdate(is("$unset", append(is(eventsField, ""), is(pendingField, "")...)))
+		clears[at] = mongo.NewUpdateOneModel().SetFilter(append(mongodb.Doc(idField, l.key), mongodb.Doc(revisionField, l.revision)...)).
+			SetUpdate(mongodb.Doc("$unset", append(mongodb.Doc(eventsField, ""), mongodb.Doc(pendingField, "")...)))
 	}
 	defer s.Ring()
-	_, _, err := replaceAll(ctx, s.collection(t), clears)
+	_, _, err := s.collection(t).Write(ctx, clears...)
 	return err
 }
 
@@ -134,7 +135,7 @@ func (s *Store) watchEvents(ctx context.Context, t *template.Template, indexes [
 		return nil
 	}
 	s.eventful.Store(t, true)
-	return createIndexes(ctx, s.collection(t), []index{pendingIndex})
+	return s.collection(t).EnsureIndexes(ctx, pendingIndex)
 }
 
 // Recover implements [store.Outbox].
@@ -142,7 +143,7 @@ func (s *Store) Recover(ctx context.Context) error {
 	for _, t := range s.templates {
 		if _, watched := s.eventful.Load(t); watched {
 			if err := s.unloadAll(ctx, t); err != nil {
-				return s.judge(ctx, err)
+				return s.db.Classify(ctx, err)
 			}
 		}
 	}
@@ -153,14 +154,14 @@ func (s *Store) unloadAll(ctx context.Context, t *template.Template) error {
 	for {
 		var loads []load
 		size := 0
-		o := options.Find().SetProjection(append(is(eventsField, 1), is(revisionField, 1)...))
-		err := each(ctx, s.collection(t), is(pendingField, true), o, func(raw bson.Raw) error {
+		o := options.Find().SetProjection(append(mongodb.Doc(eventsField, 1), mongodb.Doc(revisionField, 1)...))
+		err := s.collection(t).Each(ctx, mongodb.Doc(pendingField, true), o, func(raw bson.Raw) error {
 			d := document{raw: bsoncore.Document(raw)}
 			err := d.decodeEvents()
 			key, _ := raw.Lookup(idField).StringValueOK()
 			revision, _ := raw.Lookup(revisionField).Int64OK()
 			if loads, size = append(loads, load{key, revision, d.events}), size+len(raw); err == nil && size > loadedBytes {
-				return errEnough
+				return mongodb.ErrStop
 			}
 			return err
 		})

@@ -4,6 +4,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 )
 
@@ -18,7 +19,7 @@ func live(t *template.Template, f *template.Filter) bson.D {
 		filter = translate(f, false)
 	}
 	if t.Managed || t.Cool {
-		filter = append(filter, is(tombField, "")...)
+		filter = append(filter, mongodb.Doc(tombField, "")...)
 	}
 	return filter
 }
@@ -31,45 +32,45 @@ func translate(f *template.Filter, negated bool) bson.D {
 		return translate(f.Parts[0], !negated)
 	case template.And, template.Or:
 		if len(f.Parts) == 0 {
-			return is(idField, is("$exists", negated))
+			return mongodb.Doc(idField, mongodb.Doc("$exists", negated))
 		}
 		parts := make(bson.A, len(f.Parts))
 		for at, part := range f.Parts {
 			parts[at] = translate(part, negated)
 		}
 		if (f.Op == template.And) != negated {
-			return is("$and", parts)
+			return mongodb.Doc("$and", parts)
 		}
-		return is("$or", parts)
+		return mongodb.Doc("$or", parts)
 	}
 	path := f.Field.StoredPath(".")
 	switch {
 	case f.Op == template.Null && f.Field.Adopted:
 		return adoptedNull(f.Field, negated)
 	case f.Op == template.Null && negated:
-		return is(path, is("$exists", true))
+		return mongodb.Doc(path, mongodb.Doc("$exists", true))
 	case f.Op == template.Null && f.Field.Type == template.List:
-		return is(path, is("$exists", false))
+		return mongodb.Doc(path, mongodb.Doc("$exists", false))
 	case negated:
-		return is("$nor", bson.A{is(path, test(f))})
+		return mongodb.Doc("$nor", bson.A{mongodb.Doc(path, test(f))})
 	}
-	return is(path, test(f))
+	return mongodb.Doc(path, test(f))
 }
 
 func test(f *template.Filter) bson.D {
 	switch {
 	case f.Op == template.Null:
-		return is("$eq", nil)
+		return mongodb.Doc("$eq", nil)
 	case f.Op == template.Like:
-		return is("$regex", bson.Regex{Pattern: f.Pattern.Regexp("", ""), Options: "s"})
+		return mongodb.Doc("$regex", bson.Regex{Pattern: f.Pattern.Regexp("", ""), Options: "s"})
 	case f.Op == template.Contains:
-		return is("$eq", operand(encodeValue(f.Field.Element, f.Values[0])))
+		return mongodb.Doc("$eq", operand(encodeValue(f.Field.Element, f.Values[0])))
 	case f.Op == template.In && len(f.Values) > 1:
-		return is("$in", operand(encodeList(f.Field, f.Values)))
+		return mongodb.Doc("$in", operand(encodeList(f.Field, f.Values)))
 	case f.Op == template.In:
-		return is("$eq", operand(encodeValue(f.Field, f.Values[0])))
+		return mongodb.Doc("$eq", operand(encodeValue(f.Field, f.Values[0])))
 	}
-	return is(comparisons[f.Op], operand(encodeValue(f.Field, f.Values[0])))
+	return mongodb.Doc(comparisons[f.Op], operand(encodeValue(f.Field, f.Values[0])))
 }
 
 func operand(v bsoncore.Value) bson.RawValue {

@@ -14,10 +14,11 @@ import (
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 	mongoevent "go.mongodb.org/mongo-driver/v2/event"
-	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
+	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/internal/testbed"
 	"github.com/beds-go/beds/pkg/event"
@@ -48,6 +49,19 @@ func gate(ctx context.Context, _ *mongoevent.CommandStartedEvent) {
 	}
 }
 
+// openWatched opens a store on a new database. started is called before each command.
+func openWatched(t *testing.T, set *template.Set, started func(context.Context, *mongoevent.CommandStartedEvent)) *Store {
+	t.Helper()
+	uri, database := testbed.MongoDB(t)
+	watched := options.Client().SetMaxPoolSize(0).SetMonitor(&mongoevent.CommandMonitor{Started: started})
+	db, err := mongodb.Open(config.Rec{URI: config.Secret(uri), Database: database}, watched)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(db.Close)
+	return newStore(db, set.In(template.Rec))
+}
+
 // scenario is requests whose effects on two records can be told apart: each adds its own bit.
 func scenario() (requests []string) {
 	for bit := range 3 {
@@ -66,17 +80,12 @@ func scenario() (requests []string) {
 // Copies of each request run on three nodes, one command at a time in a seeded order, and nodes
 // crash between commands. Every copy must hear the same outcome, and the data must show just those.
 func TestInterleavedCopiesAndCrashesApplyEachRequestOnce(t *testing.T) {
-	uri, database := testbed.MongoDB(t)
 	const declaration = "name = \"T\"\nstore = \"rec\"\n[fields]\nn = \"integer\"\nname = { type = \"string\", required = true }\n[[indexes]]\nfields = [\"name\"]\nunique = true\n"
 	set, err := template.Load(fstest.MapFS{"t.toml": {Data: []byte(declaration)}}, ".", "ms")
 	if err != nil {
 		t.Fatal(err)
 	}
-	base, err := open(options.Client().ApplyURI(uri).SetMaxPoolSize(0).SetMonitor(&mongoevent.CommandMonitor{Started: gate}), database, set.In(template.Rec))
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer base.Close()
+	base := openWatched(t, set, gate)
 	if err := base.Probe(t.Context()); err != nil {
 		t.Fatal(err)
 	}
@@ -91,8 +100,8 @@ func TestInterleavedCopiesAndCrashesApplyEachRequestOnce(t *testing.T) {
 
 func interleave(t *testing.T, base *Store, random *rand.Rand) (crashes int) {
 	tpl := base.templates[0]
-	for _, c := range []*mongo.Collection{base.receipts, base.collection(tpl)} {
-		if _, err := deleteAll(t.Context(), c, bson.D{}); err != nil {
+	for _, c := range []mongodb.RawCollection{base.receipts, base.collection(tpl)} {
+		if _, err := c.Sweep(t.Context(), bson.D{}); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -186,7 +195,7 @@ func newWrites(t *testing.T, tpl *template.Template, requests []string) (writes 
 // start returns a runner that waits before its first command. It shares no locks with the others.
 func start(t *testing.T, base *Store, requests []string) *runner {
 	r := &runner{turn: make(chan bool), stopped: make(chan bool), requests: requests, writes: newWrites(t, base.templates[0], requests)}
-	node := &Store{name: base.name, db: base.db, templates: base.templates, receipts: base.receipts}
+	node := newStore(base.db, base.templates)
 	go func() {
 		defer func() { r.stopped <- true }()
 		node.Write(context.WithValue(t.Context(), runnerKey{}, r), r.writes)

@@ -9,6 +9,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -39,7 +40,7 @@ func (s *Store) Receipts(ctx context.Context, subjects []store.Subject) (map[sto
 		err = s.readReceipts(ctx, ids, found)
 	}
 	if err != nil {
-		return nil, s.judge(ctx, err)
+		return nil, s.db.Classify(ctx, err)
 	}
 	receipts := map[store.ReceiptKey]store.Receipt{}
 	for at, subject := range subjects {
@@ -52,9 +53,9 @@ func (s *Store) Receipts(ctx context.Context, subjects []store.Subject) (map[sto
 
 // readCarried adds the outcomes that the documents carry to found, by id.
 func (s *Store) readCarried(ctx context.Context, t *template.Template, keys []string, found map[string]*receipt) error {
-	return each(ctx, s.collection(t), byID(keys), options.Find().SetProjection(is(lastField, 1)), func(raw bson.Raw) error {
+	return s.collection(t).Each(ctx, byID(keys), options.Find().SetProjection(mongodb.Doc(lastField, 1)), func(raw bson.Raw) error {
 		last, _ := raw.Lookup(lastField).ArrayOK()
-		for element := range elements(last) {
+		for element := range mongodb.Elements(last) {
 			id, r := decodeReceipt(element.Value().Data)
 			found[id] = r
 		}
@@ -67,7 +68,7 @@ func (s *Store) readCarried(ctx context.Context, t *template.Template, keys []st
 func (s *Store) Settle(ctx context.Context, subject store.Subject) error {
 	name, found := receiptName(subject.Key), map[string]*receipt{}
 	if err := s.readReceipts(ctx, []string{claimPrefix + name}, found); err != nil {
-		return s.judge(ctx, err)
+		return s.db.Classify(ctx, err)
 	}
 	settled, err := s.Receipts(ctx, []store.Subject{subject})
 	claim := found[claimPrefix+name]
@@ -95,8 +96,8 @@ func (s *Store) Settle(ctx context.Context, subject store.Subject) error {
 	if len(claim.keys) == 1 && tally.Count() == 0 {
 		return s.runAll(ctx, subject.Template, []*step{refusing(name, claim.keys[0])})
 	}
-	_, err = insertAll(ctx, s.receipts, []bson.Raw{newOutcome(name, claim.Fingerprint, tally.Result(cause).Outcome, 0, time.Now())})
-	return s.judge(ctx, err)
+	_, err = s.receipts.Insert(ctx, newOutcome(name, claim.Fingerprint, tally.Result(cause).Outcome, 0, time.Now()))
+	return s.db.Classify(ctx, err)
 }
 
 // runAll fails if any step does.

@@ -14,6 +14,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -37,19 +38,23 @@ func entryOf(t *template.Template, f *template.Field) storedField {
 	return storedField{ID: fieldID(t, f.StoredPath(".")), Collection: t.Table, Type: store.TypeName(f)}
 }
 
-func (s *Store) fields() *mongo.Collection { return s.db.Collection(fieldsCollection) }
+func (s *Store) fields() mongodb.Collection[storedField] {
+	return mongodb.NewCollection[storedField](s.db, fieldsCollection)
+}
+
+func (s *Store) replaceEntry(ctx context.Context, filter bson.D, entry storedField) error {
+	_, err := s.fields().Write(ctx, mongo.NewReplaceOneModel().SetFilter(filter).SetReplacement(entry))
+	return err
+}
 
 // Inspect implements [store.Migrator].
 func (s *Store) Inspect(ctx context.Context, t *template.Template) (*store.Shape, error) {
 	entries := map[string]storedField{}
-	err := each(ctx, s.fields(), is("collection", t.Table), options.Find(), func(raw bson.Raw) error {
-		var entry storedField
-		err := bson.Unmarshal(raw, &entry)
+	err := s.fields().Each(ctx, mongodb.Doc("collection", t.Table), options.Find(), func(entry storedField) {
 		entries[strings.TrimPrefix(entry.ID, t.Table+".")] = entry
-		return err
 	})
 	if err != nil || len(entries) == 0 {
-		return nil, s.judge(ctx, err)
+		return nil, err
 	}
 	shape := &store.Shape{}
 	for _, f := range t.Fields {
@@ -59,16 +64,16 @@ func (s *Store) Inspect(ctx context.Context, t *template.Template) (*store.Shape
 	}
 	shape.Leftovers = slices.Sorted(maps.Keys(entries))
 	shape.Indexes, err = indexNames(ctx, s.collection(t))
-	return shape, s.judge(ctx, err)
+	return shape, s.db.Classify(ctx, err)
 }
 
 // CountValues implements [store.Migrator].
 func (s *Store) CountValues(ctx context.Context, t *template.Template, stored string) (int64, error) {
-	count, err := s.collection(t).CountDocuments(ctx, has(stored))
-	return count, s.judge(ctx, err)
+	count, err := s.collection(t).Untimed().Count(ctx, has(stored), nil)
+	return count, s.db.Classify(ctx, err)
 }
 
-func has(path string) bson.D { return is(path, is("$exists", true)) }
+func has(path string) bson.D { return mongodb.Doc(path, mongodb.Doc("$exists", true)) }
 
 // Alter implements [store.Migrator].
 func (s *Store) Alter(ctx context.Context, t *template.Template, a store.Alteration) (err error) {
@@ -80,61 +85,55 @@ func (s *Store) Alter(ctx context.Context, t *template.Template, a store.Alterat
 		err = s.register(ctx, t, a.Field)
 	case store.RetypeField:
 		entry := entryOf(t, a.Field)
-		_, err = s.fields().ReplaceOne(ctx, is(idField, entry.ID), entry)
+		err = s.replaceEntry(ctx, mongodb.Doc(idField, entry.ID), entry)
 	case store.ConvertField:
 		err = s.convert(ctx, t, a.Field, a.Settle)
 	case store.PurgeDeleted:
 		if err = s.unloadAll(ctx, t); err != nil {
 			break
 		}
-		if _, err = deleteAll(ctx, c, has(a.Stored.Name)); err == nil {
-			_, err = deleteAll(ctx, s.fields(), is(idField, fieldID(t, a.Stored.Name)))
+		if _, err = c.Sweep(ctx, has(a.Stored.Name)); err == nil {
+			err = s.fields().Delete(ctx, mongodb.Doc(idField, fieldID(t, a.Stored.Name)))
 		}
 	case store.DropField:
 		if err = unset(ctx, c, a.Stored.Name); err == nil {
-			_, err = deleteAll(ctx, s.fields(), is(idField, fieldID(t, a.Stored.Name)))
+			err = s.fields().Delete(ctx, mongodb.Doc(idField, fieldID(t, a.Stored.Name)))
 		}
 	case store.AddIndex:
-		if err = createIndexes(ctx, c, []index{declaredIndex(t, a.Index)}); mongo.IsDuplicateKeyError(err) {
+		if err = c.EnsureIndexes(ctx, declaredIndex(t, a.Index)); mongodb.IsDuplicate(err) {
 			return event.Errorf(event.CodeConflict, "", "some records have the same %s", a.Index)
 		}
 	case store.DropIndex:
-		const indexNotFound = 27
-		if err = c.Indexes().DropOne(ctx, a.Stored.Name); hasCode(err, []int{indexNotFound}) {
-			return nil
-		}
+		err = c.DropIndex(ctx, a.Stored.Name)
 	}
 	cause, refused := errors.AsType[mongo.CommandError](err)
-	if err = s.judge(ctx, err); refused && !errors.Is(err, store.ErrUnreachable) && !isBrokenLink(cause) {
+	if err = s.db.Classify(ctx, err); refused && !errors.Is(err, store.ErrUnreachable) && !mongodb.IsBrokenLink(cause) {
 		return event.Errorf(event.CodeConflict, "", "MongoDB refused: %s", cause.Message)
 	}
 	return err
 }
 
 // unset changes the revision too, so that a write which read the field cannot put it back.
-func unset(ctx context.Context, c *mongo.Collection, path string) error {
-	_, err := c.UpdateMany(ctx, has(path), append(is("$unset", is(path, "")), is("$set", is(revisionField, newRevision()))...))
-	return err
+func unset(ctx context.Context, c mongodb.RawCollection, path string) error {
+	return c.UpdateAll(ctx, has(path), append(mongodb.Doc("$unset", mongodb.Doc(path, "")), mongodb.Doc("$set", mongodb.Doc(revisionField, newRevision()))...))
 }
 
 func newRevision() int64 { return 1 + rand.Int64N(math.MaxInt64-1) }
 
 // create makes the indexes first, since registered fields are what says that the collection exists.
 func (s *Store) create(ctx context.Context, t *template.Template) error {
-	if err := createIndexes(ctx, s.collection(t), indexesOf(t)); err != nil {
+	if err := s.collection(t).EnsureIndexes(ctx, indexesOf(t)...); err != nil {
 		return err
 	}
 	return s.register(ctx, t, t.Fields...)
 }
 
 // register notes the types of the fields that have none yet.
-func (s *Store) register(ctx context.Context, t *template.Template, fields ...*template.Field) (err error) {
-	documents := make([]bson.Raw, len(fields))
+func (s *Store) register(ctx context.Context, t *template.Template, fields ...*template.Field) error {
+	entries := make([]storedField, len(fields))
 	for at, f := range fields {
-		if documents[at], err = bson.Marshal(entryOf(t, f)); err != nil {
-			return err
-		}
+		entries[at] = entryOf(t, f)
 	}
-	_, err = insertAll(ctx, s.fields(), documents)
+	_, err := s.fields().Insert(ctx, entries...)
 	return err
 }

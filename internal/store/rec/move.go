@@ -13,6 +13,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 )
 
@@ -69,16 +70,16 @@ func (s *Store) replace(ctx context.Context, step store.Step, items []store.Item
 	if len(models) == 0 {
 		return left, nil
 	}
-	_, err := insertAll(ctx, s.receipts, outcomes)
+	_, err := s.receipts.Insert(ctx, outcomes...)
 	if err == nil {
 		err = s.unload(ctx, t, loads)
 	}
 	if err != nil {
-		return nil, s.judge(ctx, err)
+		return nil, s.db.Classify(ctx, err)
 	}
-	matched, duplicates, err := replaceAll(ctx, s.collection(t), models)
+	matched, duplicates, err := s.collection(t).Write(ctx, models...)
 	if err != nil || matched == len(models) && len(duplicates) == 0 {
-		return left, s.judge(ctx, err)
+		return left, s.db.Classify(ctx, err)
 	}
 	written, err := s.written(ctx, step, keys)
 	for at, key := range keys {
@@ -110,7 +111,7 @@ func (s *Store) written(ctx context.Context, step store.Step, keys []string) (wr
 			written = append(written, key)
 		}
 	}
-	return written, s.judge(ctx, err)
+	return written, s.db.Classify(ctx, err)
 }
 
 // Put implements [store.Mover].
@@ -121,7 +122,7 @@ func (s *Store) Put(ctx context.Context, step store.Step, items []store.Item, pl
 	}
 	clashing := store.Left{}
 	for _, item := range items {
-		for element := range elements(documentOf(item.Document)) {
+		for element := range mongodb.Elements(documentOf(item.Document)) {
 			if slices.Contains(ownFields, element.Key()) {
 				clashing[item.Key] = "it has the field " + element.Key() + ", which the cool tier uses for itself"
 			}
@@ -162,12 +163,10 @@ func (s *Store) Remove(ctx context.Context, step store.Step, items []store.Item)
 	if !t.Cool || len(items) == 0 {
 		return s.replace(ctx, step, tombstones, places)
 	}
-	bounded, cancel := context.WithTimeout(ctx, workTimeout)
-	defer cancel()
-	count, err := deleteAll(bounded, s.collection(t), append(byKeys(t, store.KeysOf(items)), is(revisionField, is("$in", revisions))...))
+	count, err := s.collection(t).Delete(ctx, append(byKeys(t, store.KeysOf(items)), mongodb.Doc(revisionField, mongodb.Doc("$in", revisions))...))
 	if err == nil && int(count) < len(items) {
 		// Only a job changes the cool tier.
 		return nil, store.ErrSettled
 	}
-	return store.Left{}, s.judge(ctx, err)
+	return store.Left{}, s.db.Classify(ctx, err)
 }

@@ -9,10 +9,10 @@ import (
 	"strings"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
-	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 )
 
@@ -27,9 +27,9 @@ func (s *Store) insertAdopted(ctx context.Context, step store.Step, items []stor
 	if err := s.openJournal(ctx, &j); err != nil {
 		return nil, err
 	}
-	duplicates, err := insertAll(ctx, s.collection(t), documents)
+	duplicates, err := s.collection(t).Insert(ctx, documents...)
 	if err != nil {
-		return nil, s.judge(ctx, err)
+		return nil, s.db.Classify(ctx, err)
 	}
 	for at := range duplicates {
 		left[items[at].Key] = "another document has its key, or its value in a unique index"
@@ -77,29 +77,24 @@ func (s *Store) putBack(ctx context.Context, t *template.Template, deleted bson.
 	if deleted == nil {
 		return nil
 	}
-	_, err := insertAll(ctx, s.collection(t), []bson.Raw{deleted})
-	return s.judge(ctx, err)
+	_, err := s.collection(t).Insert(ctx, deleted)
+	return s.db.Classify(ctx, err)
 }
 
 // deleteAlike returns the document that it has deleted, or nil.
 func (s *Store) deleteAlike(ctx context.Context, t *template.Template, asRead bsoncore.Document) (bson.Raw, error) {
-	bounded, cancel := context.WithTimeout(ctx, workTimeout)
-	defer cancel()
 	var same bson.D
-	for element := range elements(asRead) {
+	for element := range mongodb.Elements(asRead) {
 		// A filter would read any other name as a path or an operator.
 		if !bytes.ContainsAny(element.KeyBytes(), ".$") {
-			same = append(same, is(element.Key(), is("$eq", operand(element.Value())))...)
+			same = append(same, mongodb.Doc(element.Key(), mongodb.Doc("$eq", operand(element.Value())))...)
 		}
 	}
 	for _, f := range t.Top() {
 		if asRead.Lookup(f.Column).Type == 0 {
-			same = append(same, is(f.Column, is("$exists", false))...)
+			same = append(same, mongodb.Doc(f.Column, mongodb.Doc("$exists", false))...)
 		}
 	}
-	deleted, err := s.collection(t).FindOneAndDelete(bounded, same).Raw()
-	if errors.Is(err, mongo.ErrNoDocuments) {
-		return nil, nil
-	}
-	return deleted, s.judge(ctx, err)
+	deleted, err := s.collection(t).Take(ctx, same)
+	return deleted, s.db.Classify(ctx, err)
 }

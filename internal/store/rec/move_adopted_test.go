@@ -9,11 +9,10 @@ import (
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 	mongoevent "go.mongodb.org/mongo-driver/v2/event"
-	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
-	"github.com/beds-go/beds/internal/testbed"
 )
 
 type hookKey struct{}
@@ -30,14 +29,11 @@ func TestAStepOnADBAsDocumentsIsSettledBetweenAnyTwoCommands(t *testing.T) {
 	set, err := template.Parse(map[string]string{"T.toml": "name = \"T\"\nstore = \"rec\"\nmanaged = false\nat_least_once = true\nprimary_key = [\"id\"]\n" +
 		"[fields]\nid = { type = \"string\", column = \"_id\" }"}, "ms")
 	must(err)
-	uri, database := testbed.MongoDB(t)
-	s, err := open(options.Client().ApplyURI(uri).SetMonitor(&mongoevent.CommandMonitor{Started: func(ctx context.Context, _ *mongoevent.CommandStartedEvent) {
+	s := openWatched(t, set, func(ctx context.Context, _ *mongoevent.CommandStartedEvent) {
 		if hook, ok := ctx.Value(hookKey{}).(func()); ok {
 			hook()
 		}
-	}}), database, set.In(template.Rec))
-	must(err)
-	defer s.Close()
+	})
 	ctx, tpl := t.Context(), s.adopted[0]
 	var keys []string
 	for _, id := range []string{"a", "b", "c", "d"} {
@@ -45,11 +41,11 @@ func TestAStepOnADBAsDocumentsIsSettledBetweenAnyTwoCommands(t *testing.T) {
 	}
 	// reset returns the four as they were read, after which the application deletes some.
 	reset := func(deleted ...string) []store.Item {
-		_, err := insertAll(ctx, s.collection(tpl), []bson.Raw{named("a"), named("b"), named("c"), named("d")})
+		_, err := s.collection(tpl).Insert(ctx, named("a"), named("b"), named("c"), named("d"))
 		must(err)
 		items, err := s.Load(ctx, tpl, keys)
 		must(err)
-		_, err = deleteAll(ctx, s.collection(tpl), byID(deleted))
+		_, err = s.collection(tpl).Delete(ctx, byID(deleted))
 		must(err)
 		return items
 	}
@@ -112,6 +108,6 @@ func TestAStepOnADBAsDocumentsIsSettledBetweenAnyTwoCommands(t *testing.T) {
 }
 
 func named(id string) bson.Raw {
-	document, _ := bson.Marshal(is(idField, id)) // It holds a string.
+	document, _ := bson.Marshal(mongodb.Doc(idField, id)) // It holds a string.
 	return document
 }

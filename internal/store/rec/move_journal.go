@@ -9,6 +9,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/store/mongodb"
 )
 
 const (
@@ -41,7 +42,9 @@ func (j journal) inFlight() []string {
 	return []string{j.Next}
 }
 
-func (s *Store) journals() Own[journal] { return Keep[journal](s, movesCollection) }
+func (s *Store) journals() mongodb.Collection[journal] {
+	return mongodb.NewCollection[journal](s.db, movesCollection)
+}
 
 // openJournal comes before a step's first write.
 func (s *Store) openJournal(ctx context.Context, j *journal) error {
@@ -54,7 +57,7 @@ func (s *Store) openJournal(ctx context.Context, j *journal) error {
 }
 
 func (s *Store) advanceJournal(ctx context.Context, j journal) error {
-	open := append(is(idField, j.Step), is("closed", false)...)
+	open := append(mongodb.Doc(idField, j.Step), mongodb.Doc("closed", false)...)
 	matched, err := s.journals().Write(ctx, mongo.NewReplaceOneModel().SetFilter(open).SetReplacement(j))
 	if err == nil && matched == 0 {
 		return store.ErrSettled
@@ -64,10 +67,10 @@ func (s *Store) advanceJournal(ctx context.Context, j journal) error {
 
 // closeJournal rules out the rest of a step, or all of one that has not begun.
 func (s *Store) closeJournal(ctx context.Context, step store.Step) (closed journal, _ error) {
-	journals, this := s.journals(), is(idField, step.Name)
+	journals, this := s.journals(), mongodb.Doc(idField, step.Name)
 	_, err := journals.Insert(ctx, journal{Step: step.Name, Made: time.Now(), Closed: true})
 	if err == nil {
-		_, err = journals.Write(ctx, mongo.NewUpdateOneModel().SetFilter(this).SetUpdate(is("$set", is("closed", true))))
+		_, err = journals.Write(ctx, mongo.NewUpdateOneModel().SetFilter(this).SetUpdate(mongodb.Doc("$set", mongodb.Doc("closed", true))))
 	}
 	if err == nil {
 		err = journals.Each(ctx, this, options.Find(), func(j journal) { closed = j })

@@ -11,6 +11,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 )
 
@@ -27,7 +28,7 @@ func byKeys(t *template.Template, keys []string) bson.D {
 	for at, key := range keys {
 		ids[at] = idOf(t, key)
 	}
-	return is(idField, is("$in", operand(bsoncore.Value{Type: bsoncore.TypeArray, Data: bsoncore.BuildArray(nil, ids...)})))
+	return mongodb.Doc(idField, mongodb.Doc("$in", operand(bsoncore.Value{Type: bsoncore.TypeArray, Data: bsoncore.BuildArray(nil, ids...)})))
 }
 
 // newItem keeps the whole document as the item's State.
@@ -45,7 +46,7 @@ func newItem(t *template.Template, raw bson.Raw) (item store.Item, err error) {
 		item.Key = raw.Lookup(tombField).StringValue()
 		return item, nil
 	}
-	for element := range elements(d.raw) {
+	for element := range mongodb.Elements(d.raw) {
 		if !revised(t) || !slices.Contains(ownFields, element.Key()) {
 			item.Document = append(item.Document, element...)
 		}
@@ -57,7 +58,7 @@ func newItem(t *template.Template, raw bson.Raw) (item store.Item, err error) {
 func documentOf(elements []byte) bsoncore.Document { return bsoncore.BuildDocument(nil, elements) }
 
 func hasUndeclared(fields []*template.Field, document []byte) bool {
-	for element := range elements(document) {
+	for element := range mongodb.Elements(document) {
 		f, value := fieldNamed(fields, element.KeyBytes()), element.Value()
 		if f == nil || f.Type == template.Object && value.Type == bsoncore.TypeEmbeddedDocument && hasUndeclared(f.Children, value.Data) {
 			return true
@@ -74,7 +75,7 @@ func stateOf(item store.Item) document {
 func (s *Store) walk(q *template.Query) *options.FindOptionsBuilder {
 	o := options.Find().SetSort(order(q.Order)).SetCollation(s.collations[q.Template])
 	if q.Template.Managed {
-		o.SetHint(is(idField, 1))
+		o.SetHint(mongodb.Doc(idField, 1))
 	}
 	return o
 }
@@ -89,14 +90,14 @@ func (s *Store) Ahead(ctx context.Context, q *template.Query) (key string, err e
 // Scan implements [store.Mover].
 func (s *Store) Scan(ctx context.Context, q *template.Query) (items []store.Item, more bool, err error) {
 	t, size := q.Template, 0
-	err = each(ctx, s.collection(t), live(t, q.Page), s.walk(q).SetLimit(int64(q.Limit)).SetBatchSize(int32(q.Limit+1)), func(raw bson.Raw) error {
+	err = s.collection(t).Each(ctx, live(t, q.Page), s.walk(q).SetLimit(int64(q.Limit)).SetBatchSize(int32(q.Limit+1)), func(raw bson.Raw) error {
 		item, err := newItem(t, raw)
 		if items, size = append(items, item), size+len(raw); err == nil && size >= store.ItemBytes {
-			return errEnough
+			return mongodb.ErrStop
 		}
 		return err
 	})
-	return items, len(items) == q.Limit || size >= store.ItemBytes, s.judge(ctx, err)
+	return items, len(items) == q.Limit || size >= store.ItemBytes, s.db.Classify(ctx, err)
 }
 
 // places returns the documents that have the keys, tombstones too.
@@ -105,12 +106,12 @@ func (s *Store) places(ctx context.Context, t *template.Template, keys []string)
 	if len(keys) == 0 {
 		return found, nil
 	}
-	err := each(ctx, s.collection(t), byKeys(t, keys), options.Find().SetBatchSize(int32(len(keys)+1)), func(raw bson.Raw) error {
+	err := s.collection(t).Each(ctx, byKeys(t, keys), options.Find().SetBatchSize(int32(len(keys)+1)), func(raw bson.Raw) error {
 		item, err := newItem(t, raw)
 		found[item.Key] = item
 		return err
 	})
-	return found, s.judge(ctx, err)
+	return found, s.db.Classify(ctx, err)
 }
 
 // Load implements [store.Mover].
@@ -132,8 +133,8 @@ func (s *Store) Reserve(ctx context.Context, t *template.Template, items []store
 		for at, item := range items {
 			tombstones[at] = moved(t, store.Item{Key: item.Key}, document{revision: revision}, now)
 		}
-		if _, err := insertAll(ctx, s.collection(t), tombstones); err != nil {
-			return nil, s.judge(ctx, err)
+		if _, err := s.collection(t).Insert(ctx, tombstones...); err != nil {
+			return nil, s.db.Classify(ctx, err)
 		}
 	}
 	return s.places(ctx, t, store.KeysOf(items))
@@ -147,11 +148,11 @@ func (s *Store) Held(context.Context, *template.Template, []store.Item) (store.L
 // Movable implements [store.Mover]. It also sweeps old journals, and the cool places that were never filled.
 func (s *Store) Movable(ctx context.Context, t *template.Template) error {
 	if !revised(t) {
-		return s.journals().Delete(ctx, is("made", is("$lt", time.Now().Add(-journalLife))))
+		return s.journals().Sweep(ctx, mongodb.Doc("made", mongodb.Doc("$lt", time.Now().Add(-journalLife))))
 	}
 	if !t.Cool {
 		return nil
 	}
-	_, err := deleteAll(ctx, s.collection(t), is(buriedField, is("$lt", time.Now().Add(-24*time.Hour))))
-	return s.judge(ctx, err)
+	_, err := s.collection(t).Sweep(ctx, mongodb.Doc(buriedField, mongodb.Doc("$lt", time.Now().Add(-24*time.Hour))))
+	return s.db.Classify(ctx, err)
 }

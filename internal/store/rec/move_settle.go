@@ -5,15 +5,14 @@ import (
 	"slices"
 
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/store/mongodb"
 )
 
 // ruleOut changes the revision of each document that the step has not written.
 func (s *Store) ruleOut(ctx context.Context, step store.Step, keys []string) error {
-	bounded, cancel := context.WithTimeout(ctx, workTimeout)
-	defer cancel()
-	others := append(byKeys(step.Template, keys), is(revisionField, is("$ne", revisionOf(step)))...)
-	_, err := s.collection(step.Template).UpdateMany(bounded, others, is("$set", is(revisionField, newRevision())))
-	return s.judge(ctx, err)
+	others := append(byKeys(step.Template, keys), mongodb.Doc(revisionField, mongodb.Doc("$ne", revisionOf(step)))...)
+	err := s.collection(step.Template).UpdateAll(ctx, others, mongodb.Doc("$set", mongodb.Doc(revisionField, newRevision())))
+	return s.db.Classify(ctx, err)
 }
 
 // SettlePut implements [store.Mover]. Of a DBA's documents none counts as put until all are, since

@@ -7,10 +7,10 @@ import (
 	"time"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
-	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/store/mongodb"
 )
 
 // ownerPatience is how long an event is left to the node that put it in the outbox. It spares
@@ -28,8 +28,8 @@ type outboxEntry struct {
 	Made     time.Time `bson:"made"`
 }
 
-func (s *Store) outbox(stream store.Stream) *mongo.Collection {
-	return s.db.Collection("beds_outbox_" + string(stream))
+func (s *Store) outbox(stream store.Stream) mongodb.RawCollection {
+	return s.db.Raw("beds_outbox_" + string(stream))
 }
 
 // post copies events to their outboxes, unless they are there.
@@ -46,7 +46,7 @@ func (s *Store) post(ctx context.Context, loads []load) error {
 				}
 			}
 		}
-		if _, err := insertAll(ctx, s.outbox(stream), entries); err != nil {
+		if _, err := s.outbox(stream).Insert(ctx, entries...); err != nil {
 			return err
 		}
 	}
@@ -60,36 +60,32 @@ func (s *Store) Relay(ctx context.Context, stream store.Stream, send func([]stor
 	if abandoned.Before(s.opened) {
 		abandoned = s.opened
 	}
-	mine := is("$or", bson.A{is("owner", s.opened.UnixNano()), is(madeField, is("$lte", abandoned))})
+	mine := mongodb.Doc("$or", bson.A{mongodb.Doc("owner", s.opened.UnixNano()), mongodb.Doc(madeField, mongodb.Doc("$lte", abandoned))})
 	var events []store.Event
 	var places []string
 	size := 0
-	err := each(ctx, s.outbox(stream), mine, options.Find().SetSort(is(idField, 1)).SetLimit(store.RelayEvents), func(raw bson.Raw) error {
+	err := s.outbox(stream).Each(ctx, mine, options.Find().SetSort(mongodb.Doc(idField, 1)).SetLimit(store.RelayEvents), func(raw bson.Raw) error {
 		var e outboxEntry
 		if err := bson.Unmarshal(raw, &e); err != nil {
 			return err
 		}
 		events, places = append(events, store.Event{ID: e.ID, Route: e.Route, Sequence: e.Sequence, Body: []byte(e.Body)}), append(places, e.Place)
 		if size += len(e.Body); size >= store.RelayBytes {
-			return errEnough
+			return mongodb.ErrStop
 		}
 		return nil
 	})
 	if err != nil || len(events) == 0 {
-		return s.judge(ctx, err)
+		return s.db.Classify(ctx, err)
 	}
 	if confirmed := send(events); confirmed > 0 {
-		bounded, cancel := context.WithTimeout(ctx, workTimeout)
-		defer cancel()
-		_, err = deleteAll(bounded, s.outbox(stream), byID(places[:confirmed]))
+		_, err = s.outbox(stream).Delete(ctx, byID(places[:confirmed]))
 	}
-	return s.judge(ctx, err)
+	return s.db.Classify(ctx, err)
 }
 
 // Backlog implements [store.Outbox].
 func (s *Store) Backlog(ctx context.Context, stream store.Stream) (int64, error) {
-	bounded, cancel := context.WithTimeout(ctx, workTimeout)
-	defer cancel()
-	count, err := s.outbox(stream).EstimatedDocumentCount(bounded)
-	return count, s.judge(ctx, err)
+	count, err := s.outbox(stream).EstimatedCount(ctx)
+	return count, s.db.Classify(ctx, err)
 }

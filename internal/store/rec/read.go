@@ -4,10 +4,9 @@ import (
 	"context"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
-	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
-	"go.mongodb.org/mongo-driver/v2/mongo/readpref"
 
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 )
 
@@ -27,27 +26,25 @@ func (s *Store) Find(ctx context.Context, q *template.Query, yield func(template
 
 // Count implements [store.Reader].
 func (s *Store) Count(ctx context.Context, q *template.Query) (int64, error) {
-	bounded, cancel := context.WithTimeout(ctx, workTimeout)
-	defer cancel()
-	count, err := s.source(q.Template, q.Replica).CountDocuments(bounded, live(q.Template, q.Where), options.Count().SetCollation(s.collations[q.Template]))
-	return count, s.judge(ctx, err)
+	count, err := s.source(q.Template, q.Replica).Count(ctx, live(q.Template, q.Where), s.collations[q.Template])
+	return count, s.db.Classify(ctx, err)
 }
 
-func (s *Store) source(t *template.Template, replica bool) *mongo.Collection {
+func (s *Store) source(t *template.Template, replica bool) mongodb.RawCollection {
 	if replica {
-		return s.db.Collection(t.Table, options.Collection().SetReadPreference(readpref.SecondaryPreferred()))
+		return s.collection(t).Replica()
 	}
 	return s.collection(t)
 }
 
 func (s *Store) read(ctx context.Context, t *template.Template, replica bool, filter bson.D, o *options.FindOptionsBuilder, yield func(template.Record) bool) error {
-	return s.judge(ctx, each(ctx, s.source(t, replica), filter, o, func(raw bson.Raw) error {
+	return s.db.Classify(ctx, s.source(t, replica).Each(ctx, filter, o, func(raw bson.Raw) error {
 		if (!t.Adopted || t.Cool) && isTombstone(raw) {
 			return nil
 		}
 		record, err := decodeRecord(t, raw)
 		if err == nil && !yield(record) {
-			return errEnough
+			return mongodb.ErrStop
 		}
 		return err
 	}))

@@ -8,11 +8,11 @@ import (
 	"time"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
-	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/store/mongodb"
 )
 
 const receiptsCollection = "beds_receipts"
@@ -75,7 +75,7 @@ type receipt struct {
 
 func decodeReceipt(raw bson.Raw) (id string, r *receipt) {
 	r = &receipt{}
-	for element := range elements(raw) {
+	for element := range mongodb.Elements(raw) {
 		switch value := element.Value(); string(element.KeyBytes()) {
 		case idField:
 			id, _ = value.StringValueOK()
@@ -88,7 +88,7 @@ func decodeReceipt(raw bson.Raw) (id string, r *receipt) {
 		case writerField:
 			r.revision, _ = value.Int64OK()
 		case keysField:
-			for key := range elements(value.Data) {
+			for key := range mongodb.Elements(value.Data) {
 				text, _ := key.Value().StringValueOK()
 				r.keys = append(r.keys, text)
 			}
@@ -102,7 +102,7 @@ func (s *Store) readReceipts(ctx context.Context, ids []string, found map[string
 	if len(ids) == 0 {
 		return nil
 	}
-	return each(ctx, s.receipts, byID(ids), options.Find().SetBatchSize(int32(len(ids)+1)), func(raw bson.Raw) error {
+	return s.receipts.Each(ctx, byID(ids), options.Find().SetBatchSize(int32(len(ids)+1)), func(raw bson.Raw) error {
 		id, r := decodeReceipt(raw)
 		found[id] = r
 		return nil
@@ -112,20 +112,11 @@ func (s *Store) readReceipts(ctx context.Context, ids []string, found map[string
 // Sweep implements [store.Store]. Tombstones go with the receipts, which is as long as a late copy
 // of a create could need stopping. One that still holds events stays.
 func (s *Store) Sweep(ctx context.Context, before time.Time) (int64, error) {
-	count, err := deleteAll(ctx, s.receipts, is(madeField, is("$lt", before)))
+	count, err := s.receipts.Sweep(ctx, mongodb.Doc(madeField, mongodb.Doc("$lt", before)))
 	for _, t := range s.templates {
 		if err == nil && t.Managed {
-			_, err = deleteAll(ctx, s.collection(t), append(is(buriedField, is("$lt", before)), is(pendingField, is("$exists", false))...))
+			_, err = s.collection(t).Sweep(ctx, append(mongodb.Doc(buriedField, mongodb.Doc("$lt", before)), mongodb.Doc(pendingField, mongodb.Doc("$exists", false))...))
 		}
 	}
-	return count, s.judge(ctx, err)
-}
-
-// deleteAll has no timeout: a sweep may be long, and nobody waits for it.
-func deleteAll(ctx context.Context, c *mongo.Collection, filter bson.D) (int64, error) {
-	result, err := c.DeleteMany(ctx, filter)
-	if err != nil {
-		return 0, err
-	}
-	return result.DeletedCount, nil
+	return count, s.db.Classify(ctx, err)
 }

@@ -8,12 +8,8 @@ import (
 	"testing"
 	"testing/fstest"
 
-	mongoevent "go.mongodb.org/mongo-driver/v2/event"
-	"go.mongodb.org/mongo-driver/v2/mongo/options"
-
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/template"
-	"github.com/beds-go/beds/internal/testbed"
 )
 
 // delivery is a request, and whether an operator replays it.
@@ -25,16 +21,11 @@ type delivery struct {
 // Late copies of a request, its replays and an edited replay run one command at a time in a seeded
 // order, with crashes between commands. The first try was refused, or crashed at some point.
 func TestInterleavedReplaysEditsAndLateCopiesApplyOnce(t *testing.T) {
-	uri, database := testbed.MongoDB(t)
 	set, err := template.Load(fstest.MapFS{"t.toml": {Data: []byte("name = \"T\"\nstore = \"rec\"\n[fields]\nn = \"integer\"\n")}}, ".", "ms")
 	if err != nil {
 		t.Fatal(err)
 	}
-	base, err := open(options.Client().ApplyURI(uri).SetMaxPoolSize(0).SetMonitor(&mongoevent.CommandMonitor{Started: gate}), database, set.In(template.Rec))
-	if err != nil {
-		t.Fatal(err)
-	}
-	defer base.Close()
+	base := openWatched(t, set, gate)
 	if err := base.Probe(t.Context()); err != nil {
 		t.Fatal(err)
 	}
@@ -98,7 +89,7 @@ func interleaveReplays(t *testing.T, base *Store, seed int) (sum int64) {
 
 func deliver(t *testing.T, base *Store, d delivery) *runner {
 	r := &runner{turn: make(chan bool), stopped: make(chan bool), writes: newWrites(t, base.templates[0], []string{d.request})}
-	node := &Store{name: base.name, db: base.db, templates: base.templates, receipts: base.receipts}
+	node := newStore(base.db, base.templates)
 	go func() {
 		defer func() { r.stopped <- true }()
 		ctx := context.WithValue(t.Context(), runnerKey{}, r)

@@ -15,12 +15,12 @@ func (s *Store) Fill(ctx context.Context, t *template.Template, records []templa
 	for at, record := range records {
 		documents[at] = document{record: record}.encode(t, t.KeyOf(record), nil, time.Time{})
 	}
-	_, err := insertAll(ctx, s.collection(t), documents)
-	return s.judge(ctx, err)
+	_, err := s.collection(t).Insert(ctx, documents...)
+	return s.db.Classify(ctx, err)
 }
 
 // Clear implements [store.Mover].
 func (s *Store) Clear(ctx context.Context, t *template.Template, where *template.Filter) error {
-	_, err := deleteAll(ctx, s.collection(t), live(t, where))
-	return s.judge(ctx, err)
+	_, err := s.collection(t).Sweep(ctx, live(t, where))
+	return s.db.Classify(ctx, err)
 }

@@ -9,6 +9,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -76,11 +77,11 @@ func (s *Store) readGroups(ctx context.Context, t *template.Template, steps []*s
 		return groups, nil
 	}
 	size := 0
-	err := each(ctx, s.collection(t), byID(keys), options.Find().SetBatchSize(int32(len(keys)+1)), func(raw bson.Raw) (err error) {
+	err := s.collection(t).Each(ctx, byID(keys), options.Find().SetBatchSize(int32(len(keys)+1)), func(raw bson.Raw) (err error) {
 		key, _ := raw.Lookup(idField).StringValueOK()
 		if byKey[key].old, err = decodeDocument(t, raw); err == nil {
 			if size += len(raw); size > loadedBytes {
-				return errEnough
+				return mongodb.ErrStop
 			}
 		}
 		return err
@@ -105,7 +106,7 @@ func (s *Store) claim(ctx context.Context, groups []*group, now time.Time) error
 	for _, g := range groups {
 		documents = append(documents, g.old.last...)
 	}
-	duplicates, err := insertAll(ctx, s.receipts, documents)
+	duplicates, err := s.receipts.Insert(ctx, documents...)
 	if err != nil {
 		return err
 	}

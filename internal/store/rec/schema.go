@@ -2,15 +2,12 @@ package rec
 
 import (
 	"context"
-	"errors"
-	"fmt"
-	"slices"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
-	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 )
 
@@ -24,21 +21,13 @@ func (s *Store) prepare(ctx context.Context) error {
 			err = s.ensure(ctx, t)
 		}
 	}
-	switch {
-	case err == nil:
-		return nil
-	case errors.Is(err, store.ErrUnreachable):
-		return err
-	case isBrokenLink(err) || hasCode(err, outageCodes) || ctx.Err() != nil:
-		return s.unusable(err)
-	}
-	return fmt.Errorf("%s %w: %w", s.name, store.ErrSetup, err)
+	return s.db.SetupError(ctx, err)
 }
 
 // upgrade keeps a document for each format version that the database has reached.
 func (s *Store) upgrade(ctx context.Context) error {
-	versions, found := s.db.Collection(formatCollection), 0
-	if err := each(ctx, versions, bson.D{}, options.Find(), func(raw bson.Raw) error {
+	versions, found := s.db.Raw(formatCollection), 0
+	if err := versions.Each(ctx, bson.D{}, options.Find(), func(raw bson.Raw) error {
 		version, _ := raw.Lookup(idField).AsInt64OK()
 		found = max(found, int(version))
 		return nil
@@ -47,20 +36,19 @@ func (s *Store) upgrade(ctx context.Context) error {
 	}
 	steps := []func(context.Context) error{
 		func(ctx context.Context) error {
-			return createIndexes(ctx, s.receipts, []index{{name: madeField, keys: is(madeField, 1)}})
+			return s.receipts.EnsureIndexes(ctx, mongodb.FieldIndex(madeField))
 		},
 	}
 	return store.Upgrade(ctx, found, steps, func(ctx context.Context, version int) error {
-		if _, err := versions.InsertOne(ctx, is(idField, int32(version))); !mongo.IsDuplicateKeyError(err) {
-			return err
-		}
-		return nil
+		reached, _ := bson.Marshal(mongodb.Doc(idField, int32(version))) // It holds only a number.
+		_, err := versions.Insert(ctx, reached)
+		return err
 	})
 }
 
 func (s *Store) ensure(ctx context.Context, t *template.Template) error {
 	if !t.Managed {
-		return createIndexes(ctx, s.collection(t), indexesOf(t))
+		return s.collection(t).EnsureIndexes(ctx, indexesOf(t)...)
 	}
 	shape, err := s.Inspect(ctx, t)
 	if err != nil {
@@ -79,58 +67,32 @@ func (s *Store) ensure(ctx context.Context, t *template.Template) error {
 	return s.register(ctx, t, t.Fields...)
 }
 
-type index struct {
-	name           string
-	keys           bson.D
-	unique, sparse bool
-}
+// buriedIndex finds the tombstones that a sweep removes.
+var buriedIndex = mongodb.Index{Name: buriedField, Keys: mongodb.Doc(buriedField, 1), Sparse: true}
 
-func declaredIndex(t *template.Template, declared template.Index) index {
+func declaredIndex(t *template.Template, declared template.Index) mongodb.Index {
 	keys := order(t.IndexOrder(declared))
 	if declared.Unique {
-		keys = append(keys, is(tombField, 1)...)
+		keys = append(keys, mongodb.Doc(tombField, 1)...)
 	}
-	return index{name: store.IndexName(declared), keys: keys, unique: declared.Unique}
+	return mongodb.Index{Name: store.IndexName(declared), Keys: keys, Unique: declared.Unique}
 }
 
-func indexesOf(t *template.Template) (indexes []index) {
+func indexesOf(t *template.Template) (indexes []mongodb.Index) {
 	for _, declared := range t.Indexes {
 		indexes = append(indexes, declaredIndex(t, declared))
 	}
 	if t.Managed {
-		indexes = append(indexes, index{name: buriedField, keys: is(buriedField, 1), sparse: true})
+		indexes = append(indexes, buriedIndex)
 	}
 	return indexes
 }
 
-// createIndexes makes those that are missing. It has no timeout, since a new index on a large
-// collection takes long.
-func createIndexes(ctx context.Context, c *mongo.Collection, wanted []index) error {
-	existing, err := indexNames(ctx, c)
-	for _, w := range wanted {
-		if err == nil && !slices.Contains(existing, w.name) {
-			o := options.Index().SetName(w.name)
-			if w.unique {
-				o.SetUnique(true)
-			}
-			if w.sparse {
-				o.SetSparse(true)
-			}
-			_, err = c.Indexes().CreateOne(ctx, mongo.IndexModel{Keys: w.keys, Options: o})
-		}
-	}
-	if err != nil {
-		return fmt.Errorf("create the indexes of %s: %w", c.Name(), err)
-	}
-	return nil
-}
-
-func indexNames(ctx context.Context, c *mongo.Collection) (names []string, err error) {
-	ctx, cancel := context.WithTimeout(ctx, workTimeout)
-	defer cancel()
-	existing, err := c.Indexes().ListSpecifications(ctx)
-	for _, specification := range existing {
-		names = append(names, specification.Name)
+func indexNames(ctx context.Context, c mongodb.RawCollection) ([]string, error) {
+	indexes, err := c.Indexes(ctx)
+	names := make([]string, len(indexes))
+	for at, index := range indexes {
+		names[at] = index.Name
 	}
 	return names, err
 }

@@ -9,6 +9,7 @@ import (
 
 	"github.com/beds-go/beds/internal/base/link"
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -73,7 +74,7 @@ func (s *Store) Write(ctx context.Context, writes []*store.Write) {
 		case outage != nil:
 			w.Err = outage
 		case c.Template.Adopted:
-			w.Err = s.judge(ctx, s.writeAdopted(ctx, w))
+			w.Err = s.db.Classify(ctx, s.writeAdopted(ctx, w))
 			note(w.Err)
 		default:
 			w.Err = s.writeByFilter(ctx, w)
@@ -98,10 +99,10 @@ func (s *Store) run(ctx context.Context, t *template.Template, steps []*step) (o
 		return nil
 	}
 	err := s.runRounds(ctx, t, steps)
-	if err != nil && isBrokenLink(err) && !errors.Is(err, context.DeadlineExceeded) && s.ping(ctx) == nil {
+	if err != nil && mongodb.IsBrokenLink(err) && !errors.Is(err, context.DeadlineExceeded) && s.db.Ping(ctx) == nil {
 		err = s.runRounds(ctx, t, steps)
 	}
-	if err = s.judge(ctx, err); err == nil {
+	if err = s.db.Classify(ctx, err); err == nil {
 		return nil
 	}
 	if steps = unfinished(steps); errors.Is(err, store.ErrUnreachable) || ctx.Err() != nil {

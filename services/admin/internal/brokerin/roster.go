@@ -16,6 +16,7 @@ import (
 	"github.com/beds-go/beds/internal/cluster"
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/operator"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/store/rec"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -34,8 +35,8 @@ var (
 // Roster is the nodes that have been heard of. It is safe for concurrent use.
 type Roster struct {
 	node    *node.Node
-	entries rec.Own[storedEntry]
-	known   rec.Own[fact]
+	entries mongodb.Collection[storedEntry]
+	known   mongodb.Collection[fact]
 
 	mu    sync.Mutex
 	byRun map[string]*entry
@@ -64,7 +65,7 @@ func rank(report *cluster.Report) int64 {
 func NewRoster(n *node.Node, s *rec.Store) *Roster {
 	wbid := n.Config.ID.WBID
 	return &Roster{
-		node: n, entries: rec.Keep[storedEntry](s, wbid+"Nodes"), known: rec.Keep[fact](s, wbid+"NodeFacts"),
+		node: n, entries: mongodb.NewCollection[storedEntry](s.Database(), wbid+"Nodes"), known: mongodb.NewCollection[fact](s.Database(), wbid+"NodeFacts"),
 		byRun: map[string]*entry{}, facts: map[fact]bool{},
 	}
 }

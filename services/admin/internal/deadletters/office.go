@@ -10,6 +10,7 @@ import (
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/operator"
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/store/rec"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -27,15 +28,15 @@ type Roster interface {
 type Office struct {
 	node    *node.Node
 	roster  Roster
-	letters rec.Own[letter]
-	pieces  rec.Own[piece]
+	letters mongodb.Collection[letter]
+	pieces  mongodb.Collection[piece]
 	prober  store.Prober
 }
 
 // Open returns the office whose letters are in admin's database.
 func Open(n *node.Node, s *rec.Store, roster Roster) *Office {
 	name := n.Config.ID.WBID + "DeadLetters"
-	o := &Office{node: n, roster: roster, letters: rec.Keep[letter](s, name), pieces: rec.Keep[piece](s, name+"Bodies")}
+	o := &Office{node: n, roster: roster, letters: mongodb.NewCollection[letter](s.Database(), name), pieces: mongodb.NewCollection[piece](s.Database(), name+"Bodies")}
 	o.prober.Ping = s.Probe
 	o.prober.Prepare = func(ctx context.Context) error {
 		if err := o.letters.Index(ctx, "order", "group", "state", "requests"); err != nil {

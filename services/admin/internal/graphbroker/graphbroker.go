@@ -18,7 +18,7 @@ import (
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/logevent"
 	"github.com/beds-go/beds/internal/store"
-	"github.com/beds-go/beds/internal/store/rec"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -43,7 +43,7 @@ var (
 
 // Series is the counts of one environment. It is safe for concurrent use.
 type Series struct {
-	tally     *rec.Tally
+	counters  *mongodb.Counters
 	retention time.Duration
 	events    *prometheus.CounterVec
 
@@ -53,12 +53,12 @@ type Series struct {
 	current bool
 }
 
-// New returns the series that a tally holds, and registers its metric.
-func New(tally *rec.Tally, settings config.Series, registry prometheus.Registerer) *Series {
+// New returns the series that a counters holds, and registers its metric.
+func New(counters *mongodb.Counters, settings config.Series, registry prometheus.Registerer) *Series {
 	events := promauto.With(registry).NewCounterVec(prometheus.CounterOpts{
 		Name: "beds_log_events_total", Help: "Log events that this admin counted, by their service and level.",
 	}, []string{"service", "level"})
-	return &Series{tally: tally, retention: settings.Retention.Std(), events: events, window: window{
+	return &Series{counters: counters, retention: settings.Retention.Std(), events: events, window: window{
 		maxEvents: windowEvents, maxBatches: windowBatches, maxServices: settings.MaxServices,
 		counted: map[digest]struct{}{}, services: map[string]int64{},
 		evicted: func(service string) { events.DeletePartialMatch(prometheus.Labels{"service": service}) },
@@ -117,7 +117,7 @@ func (s *Series) count(ctx context.Context, samples []sample) error {
 			return nil
 		}
 		s.current = false
-		if added, err := s.tally.Add(ctx, batch); err != nil {
+		if added, err := s.counters.Add(ctx, batch); err != nil {
 			return err
 		} else if !added {
 			continue
@@ -126,7 +126,7 @@ func (s *Series) count(ctx context.Context, samples []sample) error {
 		for name, total := range totals {
 			s.events.WithLabelValues(splitLabel(name)).Add(float64(total))
 		}
-		if err := s.tally.Apply(ctx, batch); err != nil {
+		if err := s.counters.Apply(ctx, batch); err != nil {
 			return err
 		}
 		s.window.take(batch)
@@ -140,9 +140,9 @@ func (s *Series) catchUp(ctx context.Context) error {
 	if s.current {
 		return nil
 	}
-	batches, floor, err := s.tally.After(ctx, s.window.head)
+	batches, floor, err := s.counters.After(ctx, s.window.head)
 	if err == nil && len(batches) > 0 {
-		err = s.tally.Apply(ctx, batches[len(batches)-1])
+		err = s.counters.Apply(ctx, batches[len(batches)-1])
 	}
 	if err != nil {
 		return err
@@ -156,10 +156,10 @@ func (s *Series) catchUp(ctx context.Context) error {
 }
 
 // nextBatch holds the samples that are not repeats. totals, by label, has those too that are past retention.
-func (s *Series) nextBatch(samples []sample) (b rec.Batch, totals map[string]int) {
+func (s *Series) nextBatch(samples []sample) (b mongodb.Batch, totals map[string]int) {
 	b.Number, totals = s.window.head+1, map[string]int{}
 	oldest := time.Now().Add(-s.retention).Truncate(time.Minute)
-	inBatch, counts := make(map[digest]bool, len(samples)), map[rec.Count]int64{}
+	inBatch, counts := make(map[digest]bool, len(samples)), map[mongodb.Count]int64{}
 	for at := range samples {
 		one := &samples[at]
 		_, counted := s.window.counted[one.id]
@@ -169,7 +169,7 @@ func (s *Series) nextBatch(samples []sample) (b rec.Batch, totals map[string]int
 		inBatch[one.id], b.Members = true, append(b.Members, one.id[:]...)
 		name := label(s.window.place(one.service, b.Number), one.level)
 		if totals[name]++; !one.minute.Before(oldest) {
-			counts[rec.Count{Minute: one.minute, Label: name}]++
+			counts[mongodb.Count{Minute: one.minute, Label: name}]++
 		}
 	}
 	for count, n := range counts {
@@ -197,9 +197,9 @@ func (s *Series) trim(ctx context.Context, now time.Time) error {
 	floor := s.window.floor
 	s.mu.Unlock()
 	if floor > 0 {
-		if err := s.tally.Forget(ctx, floor); err != nil {
+		if err := s.counters.Forget(ctx, floor); err != nil {
 			return err
 		}
 	}
-	return s.tally.Trim(ctx, now.Add(-s.retention))
+	return s.counters.Trim(ctx, now.Add(-s.retention))
 }

@@ -10,6 +10,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/beds-go/beds/internal/config"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/store/rec"
 	"github.com/beds-go/beds/internal/testbed"
 )
@@ -20,8 +21,8 @@ var thisMinute = time.Now().UTC().Truncate(time.Minute)
 
 // cluster is admins that share a database.
 type cluster struct {
-	t     *testing.T
-	tally *rec.Tally
+	t        *testing.T
+	counters *mongodb.Counters
 }
 
 func newCluster(t *testing.T) cluster {
@@ -32,11 +33,11 @@ func newCluster(t *testing.T) cluster {
 		t.Fatal(err)
 	}
 	t.Cleanup(s.Close)
-	return cluster{t, s.Tally("series")}
+	return cluster{t, mongodb.NewCounters(s.Database(), "series")}
 }
 
 func (c cluster) admin(batches int) *Series {
-	s := New(c.tally, config.Series{Retention: config.Duration(time.Hour), MaxServices: 2}, prometheus.NewRegistry())
+	s := New(c.counters, config.Series{Retention: config.Duration(time.Hour), MaxServices: 2}, prometheus.NewRegistry())
 	s.window.maxBatches = batches
 	return s
 }
@@ -51,7 +52,7 @@ func (c cluster) must(err error) {
 func (c cluster) holds(want map[string]int64) {
 	c.t.Helper()
 	got := map[string]int64{}
-	c.must(c.tally.Read(c.t.Context(), time.Time{}, thisMinute, func(count rec.Count) bool { got[count.Label] += count.N; return true }))
+	c.must(c.counters.Read(c.t.Context(), time.Time{}, thisMinute, func(count mongodb.Count) bool { got[count.Label] += count.N; return true }))
 	if !maps.Equal(got, want) {
 		c.t.Errorf("the counts are %v, want %v", got, want)
 	}
@@ -77,9 +78,9 @@ func TestEachEventCountsOnceAcrossAdminsAndCrashes(t *testing.T) {
 		if at := random.IntN(len(admins)); random.IntN(3) == 0 {
 			c.must(admins[at].catchUp(t.Context()))
 			batch, _ := admins[at].nextBatch(samplesOf("shop", ids...))
-			added, err := c.tally.Add(t.Context(), batch)
+			added, err := c.counters.Add(t.Context(), batch)
 			if c.must(err); added && random.IntN(2) == 0 {
-				c.must(c.tally.Apply(t.Context(), batch))
+				c.must(c.counters.Apply(t.Context(), batch))
 			}
 			admins[at] = c.admin(1000)
 		}
@@ -98,7 +99,7 @@ func TestAnAdminThatSleptPastTheWindowLosesNoCounts(t *testing.T) {
 	c.must(busy.trim(t.Context(), thisMinute))
 	c.must(asleep.count(t.Context(), samplesOf("shop", 5, 6)))
 	c.holds(map[string]int64{"info:shop": 7})
-	if batches, floor, err := c.tally.After(t.Context(), 0); err != nil || floor != 4 || len(batches) != 3 {
+	if batches, floor, err := c.counters.After(t.Context(), 0); err != nil || floor != 4 || len(batches) != 3 {
 		t.Errorf("the journal has %d batches after %d, %v", len(batches), floor, err)
 	}
 }

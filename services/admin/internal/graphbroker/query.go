@@ -13,7 +13,7 @@ import (
 	"github.com/beds-go/beds/internal/base/logform"
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/internal/config"
-	"github.com/beds-go/beds/internal/store/rec"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -124,7 +124,7 @@ func (s *Series) page(ctx context.Context, q query) (event.Reply, error) {
 	sums := map[point]int64{}
 	first := q.since.UTC().Truncate(q.step)
 	step := first
-	err := s.tally.Read(ctx, first, q.until.Add(-time.Nanosecond), func(count rec.Count) bool {
+	err := s.counters.Read(ctx, first, q.until.Add(-time.Nanosecond), func(count mongodb.Count) bool {
 		p := point{Time: count.Minute.Truncate(q.step)}
 		if p.Time.After(step) && len(sums)-q.skip > q.limit {
 			return false

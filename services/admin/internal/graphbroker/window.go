@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/beds-go/beds/internal/store/rec"
+	"github.com/beds-go/beds/internal/store/mongodb"
 )
 
 const (
@@ -38,14 +38,14 @@ type window struct {
 	// evicted is told of a service that has lost its place.
 	evicted func(service string)
 
-	batches     []rec.Batch
+	batches     []mongodb.Batch
 	floor, head int64 // the numbers of the last batch dropped, and of the last taken
 	counted     map[digest]struct{}
 	services    map[string]int64 // the last batch that named each
 }
 
 // take adds the next batch, and drops the oldest that no longer fit.
-func (w *window) take(b rec.Batch) {
+func (w *window) take(b mongodb.Batch) {
 	for member := range slices.Chunk(b.Members, len(digest{})) {
 		w.counted[digest(member)] = struct{}{}
 	}
@@ -53,7 +53,7 @@ func (w *window) take(b rec.Batch) {
 		service, _ := splitLabel(count.Label)
 		w.place(service, b.Number)
 	}
-	w.batches, w.head = append(w.batches, rec.Batch{Number: b.Number, Members: b.Members}), b.Number
+	w.batches, w.head = append(w.batches, mongodb.Batch{Number: b.Number, Members: b.Members}), b.Number
 	for len(w.batches) > 1 && (len(w.batches) > w.maxBatches || len(w.counted) > w.maxEvents) {
 		w.dropThrough(w.batches[0].Number)
 	}
@@ -64,7 +64,7 @@ func (w *window) dropThrough(number int64) {
 		for member := range slices.Chunk(w.batches[0].Members, len(digest{})) {
 			delete(w.counted, digest(member))
 		}
-		w.batches[0], w.batches = rec.Batch{}, w.batches[1:]
+		w.batches[0], w.batches = mongodb.Batch{}, w.batches[1:]
 	}
 	w.floor, w.head = max(w.floor, number), max(w.head, number)
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/operator"
 	"github.com/beds-go/beds/internal/route"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/store/rec"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -32,7 +33,7 @@ type Roster interface {
 type registry struct {
 	node    *node.Node
 	roster  Roster
-	records rec.Own[document]
+	records mongodb.Collection[document]
 	// changing keeps two changes from passing a check that only one of them should.
 	changing sync.Mutex
 }
@@ -45,7 +46,7 @@ type document struct {
 
 // Add gives admin its routes, and returns their operations.
 func Add(n *node.Node, s *rec.Store, roster Roster) operator.Ops {
-	g := &registry{node: n, roster: roster, records: rec.Keep[document](s, n.Config.ID.WBID+"Routes")}
+	g := &registry{node: n, roster: roster, records: mongodb.NewCollection[document](s.Database(), n.Config.ID.WBID+"Routes")}
 	n.AddTask(g.keepInStep)
 	n.AddControl(route.OpStored, func(ctx context.Context, _ *event.Request) (event.Reply, error) {
 		stored, err := g.read(ctx)

@@ -10,7 +10,7 @@ import (
 
 	"github.com/beds-go/beds/internal/cli/importer"
 	"github.com/beds-go/beds/internal/datafile"
-	"github.com/beds-go/beds/internal/store/rec"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/testbed/nodetest"
 )
 
@@ -125,7 +125,9 @@ func TestCollectionThatBEDSDoesNotManage(t *testing.T) {
 	settings := nodetest.Config(t)
 	settings.AppServer.Stores = []string{"rec"}
 	r := rig{T: t}
-	db, err := rec.Connect(settings.Rec)
+	server, err := mongodb.Open(settings.Rec)
+	r.must(err)
+	db, err := server.Driver()
 	r.must(err)
 	defer func() { r.must(db.Client().Disconnect(t.Context())) }()
 	_, err = db.Collection("a").InsertOne(t.Context(), bson.M{"name": "old"})

@@ -13,7 +13,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
-	"github.com/beds-go/beds/internal/store/rec"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -114,7 +114,7 @@ func brief() *options.FindOptionsBuilder {
 }
 
 // ledger is the collection of jobs.
-type ledger struct{ rec.Own[document] }
+type ledger struct{ mongodb.Collection[document] }
 
 // get returns nil if there is no such job.
 func (l ledger) get(ctx context.Context, id string, how *options.FindOptionsBuilder) (*document, error) {

@@ -6,6 +6,7 @@ import (
 
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/operator"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/store/rec"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
@@ -22,7 +23,7 @@ type Office struct {
 	node      *node.Node
 	own       *rec.Store
 	jobs      ledger
-	schedules rec.Own[schedule]
+	schedules mongodb.Collection[schedule]
 	kinds     map[event.Op]Kind
 	metrics   metrics
 
@@ -42,7 +43,7 @@ type edition struct {
 // New returns the office of a node, whose own database is own.
 func New(n *node.Node, own *rec.Store, templates *template.Set, kinds map[event.Op]Kind) *Office {
 	o := &Office{
-		node: n, own: own, jobs: ledger{rec.Keep[document](own, "beds_jobs")}, schedules: rec.Keep[schedule](own, "beds_schedules"),
+		node: n, own: own, jobs: ledger{mongodb.NewCollection[document](own.Database(), "beds_jobs")}, schedules: mongodb.NewCollection[schedule](own.Database(), "beds_schedules"),
 		kinds: kinds, metrics: newMetrics(n.Metrics), wake: make(chan struct{}, 1),
 	}
 	o.Adopt(templates)

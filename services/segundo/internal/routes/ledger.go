@@ -10,14 +10,15 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
 	"github.com/beds-go/beds/internal/route"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/store/rec"
 )
 
 // ledger is what segundo keeps of routes: a copy of admin's records, so that it starts without
 // admin, and every source that each route has had, since AMQP cannot list a queue's bindings.
 type ledger struct {
-	records rec.Own[storedRecord]
-	sources rec.Own[source]
+	records mongodb.Collection[storedRecord]
+	sources mongodb.Collection[source]
 }
 
 type storedRecord struct {
@@ -35,7 +36,7 @@ type source struct {
 type past struct{ keys, queues []string }
 
 func openLedger(s *rec.Store, wbid string) ledger {
-	return ledger{rec.Keep[storedRecord](s, wbid+"RouteCopies"), rec.Keep[source](s, wbid+"RouteSources")}
+	return ledger{mongodb.NewCollection[storedRecord](s.Database(), wbid+"RouteCopies"), mongodb.NewCollection[source](s.Database(), wbid+"RouteSources")}
 }
 
 // store passes over a record that is older than the one it has.

@@ -19,6 +19,7 @@ import (
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/store/rec"
 	"github.com/beds-go/beds/internal/store/rel"
 	"github.com/beds-go/beds/internal/template"
@@ -137,7 +138,9 @@ func newScene(t *testing.T, text string) *scene {
 		s.sql("CREATE TABLE T (id varchar(9) CHARSET latin1 PRIMARY KEY, n int)")
 	} else {
 		settings.Rec, settings.Segundo.Warehouse.Rec = database(), database()
-		db, err := rec.Connect(settings.Rec)
+		server, err := mongodb.Open(settings.Rec)
+		s.must(err)
+		db, err := server.Driver()
 		s.must(err)
 		s.must(db.RunCommand(ctx, bson.D{{Key: "create", Value: "T"}}).Err())
 		s.must(db.Client().Disconnect(ctx))

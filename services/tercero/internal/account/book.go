@@ -12,6 +12,7 @@ import (
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/store/rec"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/services/tercero/internal/password"
@@ -26,9 +27,9 @@ type Book struct {
 
 	operated func(context.Context, node.Operation)
 	hashers  password.Hashers
-	sessions rec.Own[Session]
-	resets   rec.Own[reset]
-	failures rec.Own[failures]
+	sessions mongodb.Collection[Session]
+	resets   mongodb.Collection[reset]
+	failures mongodb.Collection[failures]
 }
 
 // Open does not wait for the server. operated is told of what one caller does to another's account.
@@ -41,7 +42,7 @@ func Open(settings config.Tercero, wbid string, operated func(context.Context, n
 	}
 	b := &Book{
 		Store: s, Users: &users, Sessions: &sessions, Settings: settings, operated: operated, hashers: make(password.Hashers, settings.Hashers),
-		sessions: rec.Keep[Session](s, sessions.Table), resets: rec.Keep[reset](s, "beds_resets"), failures: rec.Keep[failures](s, "beds_login_failures"),
+		sessions: mongodb.NewCollection[Session](s.Database(), sessions.Table), resets: mongodb.NewCollection[reset](s.Database(), "beds_resets"), failures: mongodb.NewCollection[failures](s.Database(), "beds_login_failures"),
 	}
 	b.Ping = s.Probe
 	b.Prepare = func(ctx context.Context) error {

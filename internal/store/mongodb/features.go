@@ -1,0 +1,56 @@
+package mongodb
+
+import (
+	"context"
+	"strings"
+
+	"go.mongodb.org/mongo-driver/v2/bson"
+	"go.mongodb.org/mongo-driver/v2/mongo"
+)
+
+// Features says what kind of server holds a database. It is BEDS's only capability check.
+type Features struct {
+	// FerretDB is the embedded fallback of `beds dev`. It has no partial indexes, no $expr, no
+	// collations and few aggregation stages, and every search reads the whole collection.
+	FerretDB bool
+	// Replicated is true for a replica set and for a sharded cluster.
+	Replicated bool
+	// Sharded means that the server is mongos.
+	Sharded bool
+}
+
+// hello is the part of a server's greeting that BEDS reads.
+type hello struct {
+	ReplicaSet    string          `bson:"setName"`
+	Message       string          `bson:"msg"`
+	OperationTime *bson.Timestamp `bson:"operationTime"`
+}
+
+// mongosMessage is the Message in the greeting of mongos.
+const mongosMessage = "isdbgrid"
+
+// Features asks the server once, and again after an election.
+func (d *Database) Features(ctx context.Context) (Features, error) {
+	ctx, cancel := context.WithTimeout(ctx, CommandTimeout)
+	defer cancel()
+	server, err := d.currentPrimary(ctx)
+	if err != nil {
+		return Features{}, err
+	}
+	return server.features, nil
+}
+
+func detectFeatures(ctx context.Context, db *mongo.Database, greeting hello) (Features, error) {
+	build, err := db.RunCommand(ctx, Doc("buildInfo", 1)).Raw()
+	if err != nil {
+		return Features{}, err
+	}
+	features := Features{Sharded: greeting.Message == mongosMessage}
+	features.Replicated = features.Sharded || greeting.ReplicaSet != ""
+	for element := range Elements(build) {
+		if strings.HasPrefix(element.Key(), "ferretdb") {
+			features.FerretDB = true
+		}
+	}
+	return features, nil
+}
