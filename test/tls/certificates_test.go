@@ -1,3 +1,5 @@
+//go:build mongod
+
 package tls_test
 
 import (

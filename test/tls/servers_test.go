@@ -1,14 +1,15 @@
+//go:build mongod
+
 package tls_test
 
 import (
-	"crypto/tls"
 	"database/sql"
 	"fmt"
-	"io"
-	"net"
 	"net/url"
 	"os"
 	"path/filepath"
+	"slices"
+	"strings"
 	"testing"
 
 	"github.com/beds-go/beds/internal/config"
@@ -19,8 +20,8 @@ import (
 // servers each demand TLS and a client certificate from the test's authority.
 type servers struct {
 	pki
-	stack                  *devstack.Stack
-	amqpsPort, mongoDBPort int
+	stack     *devstack.Stack
+	amqpsPort int
 }
 
 func startServers(t *testing.T) *servers {
@@ -30,6 +31,7 @@ func startServers(t *testing.T) *servers {
 	s.stack, err = devstack.Start(t.Context(), devstack.Options{
 		Dir: dir, FreePorts: true, Vhosts: []string{"beds"}, Databases: []string{"beds"},
 		MariaDBFlags: []string{"--ssl-ca=" + s.authority.certFile, "--ssl-cert=" + s.server.certFile, "--ssl-key=" + s.server.keyFile},
+		MongoDBFlags: s.mongoDBFlags(t),
 	})
 	must(t, err)
 	t.Cleanup(func() { must(t, s.stack.Stop()) })
@@ -39,8 +41,6 @@ func startServers(t *testing.T) *servers {
 	defer db.Close()
 	_, err = db.Exec("GRANT ALL ON beds.* TO node@'127.0.0.1' IDENTIFIED BY 'test-password' REQUIRE X509")
 	must(t, err)
-
-	s.fenceMongoDB(t)
 	return s
 }
 
@@ -58,38 +58,15 @@ ssl_options.fail_if_no_peer_cert = true
 `, s.amqpsPort, s.authority.certFile, s.server.certFile, s.server.keyFile), 0o600))
 }
 
-// fenceMongoDB ends TLS in front of the stack's MongoDB, which may be FerretDB and has none of its own.
-func (s *servers) fenceMongoDB(t *testing.T) {
-	settings, err := s.listener().Server()
+// mongoDBFlags are those of docs/tls.md. mongod wants its certificate and key in one file.
+func (s *servers) mongoDBFlags(t *testing.T) []string {
+	certificate, err := os.ReadFile(s.server.certFile)
 	must(t, err)
-	listener, err := tls.Listen("tcp", "127.0.0.1:0", settings)
+	key, err := os.ReadFile(s.server.keyFile)
 	must(t, err)
-	t.Cleanup(func() { must(t, listener.Close()) })
-	s.mongoDBPort = listener.Addr().(*net.TCPAddr).Port
-	behind, err := url.Parse(s.stack.MongoDBURI())
-	must(t, err)
-	go func() {
-		for {
-			client, err := listener.Accept()
-			if err != nil {
-				return
-			}
-			go relay(client, behind.Host)
-		}
-	}()
-}
-
-func relay(client net.Conn, address string) {
-	defer client.Close()
-	server, err := net.Dial("tcp", address)
-	if err != nil {
-		return
-	}
-	go func() {
-		defer server.Close()
-		_, _ = io.Copy(server, client)
-	}()
-	_, _ = io.Copy(client, server)
+	both := filepath.Join(t.TempDir(), "server.pem")
+	must(t, os.WriteFile(both, slices.Concat(certificate, key), 0o600))
+	return []string{"--tlsMode", "requireTLS", "--tlsCAFile", s.authority.certFile, "--tlsCertificateKeyFile", both}
 }
 
 // settings reach every server over TLS by the name host.
@@ -97,7 +74,8 @@ func (s *servers) settings(t *testing.T, host string) *config.Config {
 	broker, err := url.Parse(s.stack.AMQPURL("beds"))
 	must(t, err)
 	broker.Scheme, broker.Host = "amqps", fmt.Sprintf("%s:%d", host, s.amqpsPort)
-	mongoDB, client := config.Secret(fmt.Sprintf("mongodb://%s:%d/", host, s.mongoDBPort)), s.showing(s.client)
+	mongoDB := config.Secret(strings.Replace(s.stack.MongoDBURI(), "127.0.0.1", host, 1))
+	client := s.showing(s.client)
 
 	c := config.Default()
 	c.Broker.URL, c.Broker.TLS = config.Secret(broker.String()), client

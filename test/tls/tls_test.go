@@ -1,3 +1,5 @@
+//go:build mongod
+
 // Package tls_test runs the nodes against servers that demand TLS and client certificates.
 package tls_test
 
@@ -23,6 +25,7 @@ func TestTLS(t *testing.T) {
 	t.Run("records and logs flow", s.recordsAndLogsFlow)
 	t.Run("server_name stands in for the host", s.serverNameStandsIn)
 	t.Run("a fault stops a starting node", s.faultsStopANode)
+	t.Run("a node waits for a MongoDB that hangs up without an alert", s.mongoDBHangsUp)
 }
 
 func (s *servers) recordsAndLogsFlow(t *testing.T) {
@@ -89,14 +92,15 @@ func (s *servers) faultsStopANode(t *testing.T) {
 	// MariaDB tells of a certificate that was not shown as it does of a wrong password.
 	const unshown = "certificate required|Access denied"
 	faults := map[string]struct {
-		settings config.TLS
-		cause    string
+		settings      config.TLS
+		cause         string
+		foundByServer bool
 	}{
-		"an untrusted server":      {distrustful, "unknown authority"},
-		"another server's name":    {misnamed, "not elsewhere.beds.test"},
-		"no certificate":           {s.showing(certificate{}), unshown},
-		"a stranger's certificate": {s.showing(s.stranger), unshown + "|unknown certificate authority"},
-		"an expired certificate":   {s.showing(s.expired), "expired certificate"},
+		"an untrusted server":      {distrustful, "unknown authority", false},
+		"another server's name":    {misnamed, "not elsewhere.beds.test", false},
+		"no certificate":           {s.showing(certificate{}), unshown, true},
+		"a stranger's certificate": {s.showing(s.stranger), unshown + "|unknown certificate authority", true},
+		"an expired certificate":   {s.showing(s.expired), "expired certificate", true},
 	}
 	links := map[string]struct {
 		secure func(*config.Config, config.TLS)
@@ -132,6 +136,9 @@ func (s *servers) faultsStopANode(t *testing.T) {
 	}
 	for server, link := range links {
 		for name, fault := range faults {
+			if server == "MongoDB" && fault.foundByServer {
+				continue // mongoDBHangsUp has these cases.
+			}
 			launch(server, name, fault.cause, func(c *config.Config) { link.secure(c, fault.settings) })
 		}
 		if link.plain != nil {
@@ -140,6 +147,32 @@ func (s *servers) faultsStopANode(t *testing.T) {
 	}
 	for _, check := range checks {
 		check()
+	}
+}
+
+// mongod closes the connection without an alert if only one side speaks TLS, or if it does not accept
+// the node's certificate. To the node that looks like an outage.
+func (s *servers) mongoDBHangsUp(t *testing.T) {
+	plainServer, _ := testbed.MongoDB(t)
+	faults := map[string]func(*config.Rec){
+		"a node without TLS":       func(c *config.Rec) { c.TLS = config.TLS{} },
+		"a server without TLS":     func(c *config.Rec) { c.URI = config.Secret(plainServer) },
+		"no certificate":           func(c *config.Rec) { c.TLS = s.showing(certificate{}) },
+		"a stranger's certificate": func(c *config.Rec) { c.TLS = s.showing(s.stranger) },
+		"an expired certificate":   func(c *config.Rec) { c.TLS = s.showing(s.expired) },
+	}
+	nodes := map[string]*nodetest.Node{}
+	for fault, spoil := range faults {
+		settings := s.settings(t, serverName)
+		settings.Log.Ship = false
+		spoil(&settings.Rec)
+		nodes[fault] = nodetest.Launch(t, appserver.Run, settings)
+	}
+
+	waiting := regexp.MustCompile(`MongoDB at \S+ is unreachable: [^"]*`)
+	for fault, node := range nodes {
+		testbed.Eventually(t, "the node to say why it waits, with "+fault, func() bool { return waiting.MatchString(node.Log()) })
+		t.Logf("%s: %s", fault, waiting.FindString(node.Log()))
 	}
 }
 
