@@ -35,9 +35,6 @@ if [ "${BEDS_MONGODB_ENGINE:-}" != ferretdb ] && "$here/mongodb-path.sh" mongod 
 elif [ "${BEDS_MONGODB_ENGINE:-}" = mongod ]; then
 	echo "BEDS_MONGODB_ENGINE asks for mongod, which is not installed." >&2
 	exit 1
-else
-	# At the end, where the reader looks for the result.
-	trap name_tests_left_out EXIT
 fi
 
 raced=() plain=() status=0
@@ -53,4 +50,6 @@ done <<<"$listing"
 # The race detector needs cgo. The binaries that tests build do without, and so come from the cache.
 [ ${#raced[@]} -eq 0 ] || CGO_ENABLED=1 go test -tags "$tags" -race -count=1 -exec "env CGO_ENABLED=0" "${raced[@]}" "$@" || status=$?
 [ ${#plain[@]} -eq 0 ] || go test -tags "$tags" -count=1 "${plain[@]}" "$@" || status=$?
+# Last, where the reader looks for the result.
+[ -n "$tags" ] || name_tests_left_out
 exit $status
