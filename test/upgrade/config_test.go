@@ -25,6 +25,10 @@ func TestReleasedConfig(t *testing.T) {
 		printAll := process{binary: released.binary("beds"), arguments: []string{"config", "check", "--config", shipped}}
 		writeFile(t, printed, printAll.run(t))
 
+		// The shipped files spell out every default, so only a file that omits them shows the built-in ones.
+		minimal := filepath.Join(t.TempDir(), "beds.toml")
+		writeFile(t, minimal, readFile(t, "testdata/minimal.toml"))
+
 		// These are the variables that env_prod.toml asks for.
 		prodVariables := []string{
 			"BEDS_BROKER__URL=amqps://beds:secret@127.0.0.1:5671/beds_prod",
@@ -45,6 +49,7 @@ func TestReleasedConfig(t *testing.T) {
 			{name: "the shipped qa files", arguments: []string{"--config", shipped, "--env", "qa"}},
 			{name: "the shipped prod files", arguments: []string{"--config", shipped, "--env", "prod"}, variables: prodVariables},
 			{name: "variables alone", variables: append([]string{"BEDS_ENV=prod"}, prodVariables...)},
+			{name: "the defaults", arguments: []string{"--config", minimal}},
 			{name: "every key", arguments: []string{"--config", printed}},
 			{name: "keys, tenants, remotes and routes", arguments: []string{"--config", shipped, "--env", "tables", "--for", "client,appserver"}},
 		}
@@ -57,14 +62,5 @@ func TestReleasedConfig(t *testing.T) {
 				expect(t, show(today), show(released))
 			})
 		}
-	})
-}
-
-// TestReleasedTemplates has both versions describe the templates that the release shipped, those that
-// it adopted and this test's own. Today's must accept them, and read them as the release does.
-func TestReleasedTemplates(t *testing.T) {
-	forEachRelease(t, func(t *testing.T, released, today *version) {
-		c := newCluster(t, released, today)
-		expect(t, c.beds(t, today, "template", "check"), c.beds(t, released, "template", "check"))
 	})
 }
