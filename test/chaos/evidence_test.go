@@ -6,6 +6,7 @@ import (
 	"testing"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
+	"go.mongodb.org/mongo-driver/v2/mongo"
 
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/testbed/nodetest"
@@ -36,23 +37,28 @@ type evidence struct {
 	origins map[name]int // how many records, or log events, each request made
 	letters map[name][]letter
 	trail   []audited
+	feed    []event.Change
 }
 
 func gather(t *testing.T, settings *config.Config) evidence {
 	t.Helper()
 	e := evidence{rows: map[name]row{}, origins: map[name]int{}, letters: deadLetters(t, settings), trail: auditTrail(t, settings)}
-	for store, rows := range map[string][]row{rel: relRows(t, settings), rec: recRows(t, settings)} {
-		for _, r := range rows {
-			e.rows[name{store, r.key}] = r
-			e.origins[name{store, r.origin}]++
-		}
-	}
+	e.feed = publishedChanges(t, settings)
+	e.addRows(rel, relRows(t, settings))
+	e.addRows(rec, recRows(t, settings))
 	for _, log := range rig.Documents[struct{ Service, Message string }](t, rig.Mongo(t, settings.Admin.Rec).Collection("msLogs")) {
 		if log.Service == "workload" {
 			e.origins[name{logger, log.Message}]++
 		}
 	}
 	return e
+}
+
+func (e evidence) addRows(store string, rows []row) {
+	for _, r := range rows {
+		e.rows[name{store, r.key}] = r
+		e.origins[name{store, r.origin}]++
+	}
 }
 
 func relRows(t *testing.T, settings *config.Config) (rows []row) {
@@ -76,8 +82,12 @@ func relRows(t *testing.T, settings *config.Config) (rows []row) {
 	return rows
 }
 
-func recRows(t *testing.T, settings *config.Config) (rows []row) {
-	for _, document := range rig.Documents[bson.Raw](t, rig.Mongo(t, settings.Rec).Collection("items")) {
+func recRows(t *testing.T, settings *config.Config) []row {
+	return documentRows(t, rig.Mongo(t, settings.Rec))
+}
+
+func documentRows(t *testing.T, database *mongo.Database) (rows []row) {
+	for _, document := range rig.Documents[bson.Raw](t, database.Collection("items")) {
 		// A deleted record leaves a document without its fields.
 		origin, live := document.Lookup("origin").StringValueOK()
 		if !live {

@@ -2,6 +2,7 @@ package chaos
 
 import (
 	"math/rand/v2"
+	"slices"
 	"testing"
 	"time"
 
@@ -119,13 +120,20 @@ func settle(w *world, work *workload) evidence {
 	return gather(w.t, w.direct)
 }
 
-// verify fails the test for each broken promise, and if the workload left a part of itself untried.
-func verify(t *testing.T, work *workload, e evidence) {
+// reportViolations fails the test with the first broken promises, and returns how many there are.
+func reportViolations(t *testing.T, l *ledger, e evidence) int {
 	t.Helper()
-	violations := append(check(work.ledger, e), checkTrail(work.ledger, e)...)
+	violations := slices.Concat(check(l, e), checkTrail(l, e), checkFeed(e))
 	for _, violation := range violations[:min(len(violations), 20)] {
 		t.Error(violation)
 	}
+	return len(violations)
+}
+
+// verify fails the test for each broken promise, and if the workload left a part of itself untried.
+func verify(t *testing.T, work *workload, e evidence) {
+	t.Helper()
+	violations := reportViolations(t, work.ledger, e)
 	effects, byCode := map[string]int{}, map[string]int{}
 	for _, entry := range work.entries {
 		if e.timesApplied(entry) > 0 {
@@ -140,5 +148,6 @@ func verify(t *testing.T, work *workload, e evidence) {
 			t.Errorf("nothing was applied in %s", store)
 		}
 	}
-	t.Logf("%v\neffects found: %v\nrequests in dead letters: %v\naudit entries: %d\nviolations: %d", work.ledger, effects, byCode, len(e.trail), len(violations))
+	t.Logf("%v\neffects found: %v\nrequests in dead letters: %v\naudit entries: %d\nchange events: %d\nviolations: %d",
+		work.ledger, effects, byCode, len(e.trail), len(e.feed), violations)
 }

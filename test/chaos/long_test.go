@@ -45,20 +45,33 @@ func TestNothingIsLostOrDoubledUnderEveryFault(t *testing.T) {
 	e := startErrands(w)
 	s := newStorm(w, seed, 5*time.Second)
 	faults := s.everyFault(e, broker, map[string]*testbed.Server{rabbitMQ: broker.Server, mariaDB: relServer, mongoDB: recServer})
+	s.run(chooseFaults(t, faults, filter), duration)
+	s.verifyWithErrands(e)
+}
+
+// chooseFaults keeps the faults whose names match, and fails the test if there is none.
+func chooseFaults(t *testing.T, faults []fault, filter *regexp.Regexp) (chosen []fault) {
 	var names []string
 	for _, f := range faults {
 		names = append(names, f.name)
+		if filter.MatchString(f.name) {
+			chosen = append(chosen, f)
+		}
 	}
-	if faults = slices.DeleteFunc(faults, func(f fault) bool { return !filter.MatchString(f.name) }); len(faults) == 0 {
-		t.Fatalf("%s matches none of %v", faultsVariable, names)
+	if len(chosen) == 0 {
+		t.Fatalf("%s matches none of %v; choose the other long run with -run", faultsVariable, names)
 	}
-	s.run(faults, duration)
+	return chosen
+}
+
+// verifyWithErrands ends a long run, and checks the errands' results and the ledger.
+func (s *storm) verifyWithErrands(e *errands) {
 	s.work.end()
 	e.verify()
-	found := settle(w, s.work)
+	found := settle(s.world, s.work)
 	// The errands' commands are audited too, with no record's key.
 	found.trail = slices.DeleteFunc(found.trail, func(a audited) bool { return a.Key == "" })
-	verify(t, s.work, found)
+	verify(s.t, s.work, found)
 }
 
 func longOptions(t *testing.T) (seed uint64, duration time.Duration, filter *regexp.Regexp) {

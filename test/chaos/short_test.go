@@ -51,6 +51,9 @@ func TestCheckerFailsWithoutReceipts(t *testing.T) {
 	if found := strings.Join(checkTrail(work.ledger, settled), "\n"); !strings.Contains(found, misaudited) {
 		t.Errorf("the checker missed a lost audit entry: %q", found)
 	}
+	if found := strings.Join(checkFeed(settled), "\n"); !strings.Contains(found, mispublished) {
+		t.Errorf("the checker missed a change event that no audit entry explains: %q", found)
+	}
 
 	db := rig.SQL(t, w.direct.Rel)
 	_, err := db.Exec("DELETE FROM beds_receipts")

@@ -22,6 +22,7 @@ const (
 
 // audited is an entry as admin's database holds it.
 type audited struct {
+	ID                            string `bson:"_id"`
 	Template, Key, Record, Before string
 	RequestID                     string `bson:"request_id"`
 	Version, Sequence             int64
@@ -33,19 +34,27 @@ func auditTrail(t *testing.T, settings *config.Config) []audited {
 
 // relayTheRest has one of the stopped appServers publish what they left, and stops it again.
 func relayTheRest(w *world) {
+	relayed := outboxesEmpty(w)
+	if !relayed() {
+		w.appServers[0].Restart()
+		rig.Await(w.t, "the outboxes to empty", relayed)
+		w.appServers[0].Stop()
+	}
+}
+
+// outboxesEmpty returns a check that neither store holds an event that is still to be published.
+func outboxesEmpty(w *world) func() bool {
 	db, documents := rig.SQL(w.t, w.direct.Rel), rig.Mongo(w.t, w.direct.Rec)
 	has := func(collection string, filter bson.M) bool {
 		count, err := documents.Collection(collection).CountDocuments(w.t.Context(), filter)
 		rig.Must(w.t, err)
 		return count > 0
 	}
-	relayed := func() bool {
-		return !has("items", bson.M{"_pending": true}) && !has("beds_outbox_audit", bson.M{}) && rig.Column[int](w.t, db, "SELECT COUNT(*) FROM beds_outbox")[0] == 0
-	}
-	if !relayed() {
-		w.appServers[0].Restart()
-		rig.Await(w.t, "the outboxes to empty", relayed)
-		w.appServers[0].Stop()
+	return func() bool {
+		if has("items", bson.M{"_pending": true}) || has("beds_outbox_audit", bson.M{}) || has("beds_outbox_feed", bson.M{}) {
+			return false
+		}
+		return rig.Column[int](w.t, db, "SELECT COUNT(*) FROM beds_outbox")[0] == 0
 	}
 }
 

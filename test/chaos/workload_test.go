@@ -7,10 +7,12 @@ import (
 	"math/rand/v2"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"testing"
 	"time"
 
 	"github.com/beds-go/beds/internal/config"
+	"github.com/beds-go/beds/internal/testbed"
 	"github.com/beds-go/beds/internal/testbed/nodetest"
 	"github.com/beds-go/beds/pkg/bedslog"
 	"github.com/beds-go/beds/pkg/client"
@@ -21,15 +23,26 @@ import (
 // callTimeout is shorter than many faults, so that callers do meet unknown outcomes.
 const callTimeout = 3 * time.Second
 
-// paces is gentle on rec and the logs because FerretDB scans a collection for every query.
-var paces = []struct {
+// pace is how hard the callers of one store work.
+type pace struct {
 	store             string
 	callers, requests int // the most in one call
 	rest              time.Duration
-}{
-	{rel, 8, 8, 200 * time.Millisecond},
-	{rec, 3, 4, time.Second},
-	{logger, 1, 4, time.Second},
+}
+
+// paces returns a pace for each store that suits the MongoDB behind the settings.
+func paces(t *testing.T, settings *config.Config) []pace {
+	rows := pace{rel, 8, 8, 200 * time.Millisecond}
+	documents := pace{rec, 8, 8, 200 * time.Millisecond}
+	switch {
+	case onReplicaSet(settings):
+		// Three members share the machine, and the rows' audit entries would take most of their time.
+		rows = pace{rel, 1, 2, time.Second}
+	case testbed.IsFerretDB(t):
+		// FerretDB scans a collection for every query.
+		documents = pace{rec, 3, 4, time.Second}
+	}
+	return []pace{rows, documents, {logger, 1, 4, time.Second}}
 }
 
 // workload is callers that keep a ledger. The seed fixes each one's choices, though not their timing.
@@ -40,23 +53,30 @@ type workload struct {
 	shipper *bedslog.Shipper
 	// routed means that a route takes each store's writes from the key "app.<store>".
 	routed bool
+	// paused keeps the callers from starting new calls.
+	paused atomic.Bool
 	// stop returns once every call has ended.
 	stop func()
 }
 
-func startWorkload(t *testing.T, settings *config.Config, seed uint64) *workload {
-	w := &workload{t: t, routed: len(settings.Routes) > 0, ledger: &ledger{freshlyApplied: map[string]int{}}}
+// newWorkload has no callers, for a test that sends each request itself.
+func newWorkload(t *testing.T, settings *config.Config) *workload {
+	w := &workload{t: t, routed: len(settings.Routes) > 0, ledger: &ledger{freshlyApplied: map[string]int{}}, stop: func() {}}
 	w.clients = []*client.Client{nodetest.Client(t, settings), nodetest.Client(t, settings)}
 	var err error
 	w.shipper, err = bedslog.New(bedslog.Config{URLs: settings.Broker.Addresses(), Service: "workload", SpoolDir: t.TempDir(), OnTrouble: func(error) {}})
 	rig.Must(t, err)
 	t.Cleanup(func() { _ = w.shipper.Close(context.Background()) })
+	return w
+}
 
+func startWorkload(t *testing.T, settings *config.Config, seed uint64) *workload {
+	w := newWorkload(t, settings)
 	ctx, cancel := context.WithCancel(t.Context())
 	var running sync.WaitGroup
 	w.stop = func() { cancel(); running.Wait() }
 	t.Cleanup(w.stop)
-	for group, pace := range paces {
+	for group, pace := range paces(t, settings) {
 		shared := &records{store: pace.store, versions: map[string]int64{}}
 		for number := range pace.callers {
 			c := &caller{
@@ -65,7 +85,9 @@ func startWorkload(t *testing.T, settings *config.Config, seed uint64) *workload
 			}
 			running.Go(func() {
 				for {
-					c.call(1 + c.random.IntN(pace.requests))
+					if !w.paused.Load() {
+						c.call(1 + c.random.IntN(pace.requests))
+					}
 					select {
 					case <-ctx.Done():
 						return

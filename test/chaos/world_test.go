@@ -30,7 +30,7 @@ const (
 
 var writeKeys = []string{event.KeyRelWrite, event.KeyRecWrite}
 
-// world is two appServers and an admin, whose every connection leads through a link.
+// world is two appServers and an admin, whose connections lead through links.
 type world struct {
 	t *testing.T
 	// direct reaches the servers without links, and callers is what the workload dials.
@@ -54,14 +54,15 @@ func tuned(t *testing.T, settings *config.Config, templates ...string) *config.C
 	return settings
 }
 
-func itemTemplates(t *testing.T, audit bool, others ...string) (dir string) {
+// itemTemplates writes a template for each store. Tracked ones have an audit trail and a change feed.
+func itemTemplates(t *testing.T, tracked bool, others ...string) (dir string) {
 	var fields strings.Builder
 	for column := range tallyColumns {
 		fmt.Fprintf(&fields, "t%d = { type = \"integer\", default = 0 }\n", column)
 	}
 	template := func(store string) string {
-		return fmt.Sprintf("name = %q\nstore = %[1]q\ntable = \"items\"\naudit = %t\n[fields]\norigin = { type = \"string\", required = true, max_length = 64 }\n%s"+
-			"[[indexes]]\nfields = [\"origin\"]\n", store, audit, &fields)
+		return fmt.Sprintf("name = %q\nstore = %[1]q\ntable = \"items\"\naudit = %t\nchanges = %[2]t\n[fields]\norigin = { type = \"string\", required = true, max_length = 64 }\n%s"+
+			"[[indexes]]\nfields = [\"origin\"]\n", store, tracked, &fields)
 	}
 	return nodetest.Templates(t, append(others, template(rel), template(rec))...)
 }
@@ -71,6 +72,10 @@ func newWorld(t *testing.T, settings *config.Config, templates ...string) *world
 	linked := func(servers ...string) *config.Config {
 		own := *settings
 		for _, server := range servers {
+			// The driver dials a replica set's members by the addresses that they give, so no link can lead there.
+			if server == mongoDB && onReplicaSet(settings) {
+				continue
+			}
 			var l *link
 			switch {
 			case server == rabbitMQ:
@@ -92,7 +97,12 @@ func newWorld(t *testing.T, settings *config.Config, templates ...string) *world
 	w.admin = rig.Launch(t, rig.Admin, linked(rabbitMQ, mongoDB))
 	w.callers = linked(rabbitMQ)
 	w.awaitReady()
+	subscribeToFeed(t, w.direct)
 	return w
+}
+
+func onReplicaSet(settings *config.Config) bool {
+	return strings.Contains(settings.Rec.URI.Reveal(), "replicaSet=")
 }
 
 func (w *world) awaitReady() {
