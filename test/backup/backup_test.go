@@ -73,7 +73,7 @@ func TestReplicaSetBackupUnderLoad(t *testing.T) {
 
 	writes := startLoad(t, settings)
 	writes.awaitMoreApplied(settings)
-	source.slowDownDumps()
+	source.delayDumpOfReceipts()
 	for _, command := range commandsUnder(t, "Backing up a replica set") {
 		term.run(t, command)
 	}

@@ -35,7 +35,7 @@ unique = true
 
 	// A round is this many creates and as many incs of the counter.
 	pairsPerRound = 4
-	roundRest     = 10 * time.Millisecond
+	roundRest     = 50 * time.Millisecond
 )
 
 // environment returns settings whose records are in a database of the test's own server.
@@ -101,9 +101,9 @@ func (l *load) sendRound() {
 	l.rounds.Add(1)
 }
 
-// awaitMoreApplied returns once some hundreds of writes that are not sent yet have been applied.
+// awaitMoreApplied returns once ten rounds that are not sent yet have been applied.
 func (l *load) awaitMoreApplied(settings *config.Config) {
-	goal := (l.rounds.Load() + 50) * pairsPerRound
+	goal := (l.rounds.Load() + 10) * pairsPerRound
 	items := rig.Mongo(l.t, settings.Rec).Collection("items")
 	rig.Await(l.t, "more writes to be applied", func() bool {
 		count, err := items.CountDocuments(l.t.Context(), bson.M{})

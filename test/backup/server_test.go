@@ -59,12 +59,18 @@ func (s *server) createUser(name, role string) {
 	s.command(bson.D{{Key: "createUser", Value: name}, {Key: "pwd", Value: password}, {Key: "roles", Value: bson.A{role}}})
 }
 
-// slowDownDumps delays each of mongodump's reads. A dump then spans many writes, as one of a large database does.
-func (s *server) slowDownDumps() {
+// delayDumpOfReceipts makes mongodump read the receipts later than the records, as it would in a large database.
+func (s *server) delayDumpOfReceipts() {
 	s.command(bson.D{
 		{Key: "configureFailPoint", Value: "failCommand"},
 		{Key: "mode", Value: "alwaysOn"},
-		{Key: "data", Value: bson.M{"appName": "mongodump", "failCommands": bson.A{"find", "getMore"}, "blockConnection": true, "blockTimeMS": 300}},
+		{Key: "data", Value: bson.M{
+			"appName":         "mongodump",
+			"namespace":       database + ".beds_receipts",
+			"failCommands":    bson.A{"find"},
+			"blockConnection": true,
+			"blockTimeMS":     2000,
+		}},
 	})
 }
 
