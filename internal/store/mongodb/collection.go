@@ -3,10 +3,25 @@ package mongodb
 import (
 	"bytes"
 	"context"
+	"errors"
+	"strings"
+	"time"
 
+	"github.com/rs/zerolog"
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
+
+	"github.com/beds-go/beds/internal/store"
+)
+
+const (
+	// BuildIndexes tries again after outagePause if the server is down, and after refusalPause if it refused.
+	outagePause  = 2 * time.Second
+	refusalPause = 10 * time.Minute
+
+	// indexOptionsConflict is the server's code for an index that it has under another name.
+	indexOptionsConflict = 85
 )
 
 // Collection holds documents that a node keeps for itself, with no template. T is a struct with bson
@@ -42,9 +57,85 @@ func (c Collection[T]) EnsureIndexes(ctx context.Context, indexes ...Index) erro
 	return c.database.Classify(ctx, c.raw.EnsureIndexes(ctx, indexes...))
 }
 
+// NewIndex returns an index on some fields. A field that starts with "-" is in descending order.
+func NewIndex(name string, fields ...string) Index {
+	index := Index{Name: name}
+	for _, field := range fields {
+		direction := 1
+		path, descending := strings.CutPrefix(field, "-")
+		if descending {
+			direction = -1
+		}
+		index.Keys = append(index.Keys, bson.E{Key: path, Value: direction})
+	}
+	return index
+}
+
+// NewPartialIndex is [NewIndex] for only the documents that have the first field. Other documents
+// cost it nothing.
+func NewPartialIndex(name string, fields ...string) Index {
+	index := NewIndex(name, fields...)
+	index.Partial = Doc(index.Keys[0].Key, Doc("$exists", true))
+	return index
+}
+
+// BuildIndexes builds indexes that only make searches faster, and returns once the collection has
+// them all or ctx ends. A node runs it beside its pools, because a build on a large collection takes
+// minutes. It starts once probe succeeds, so that it never creates a collection before its owner does.
+func (c Collection[T]) BuildIndexes(ctx context.Context, probe func(context.Context) error, log zerolog.Logger, indexes ...Index) {
+	for {
+		err := probe(ctx)
+		if err == nil {
+			err = c.buildIndexes(ctx, indexes)
+		}
+		if err == nil || ctx.Err() != nil {
+			return
+		}
+		pause := outagePause
+		// The pools report an outage, and a fault of set-up.
+		if !errors.Is(err, store.ErrUnreachable) && !errors.Is(err, store.ErrSetup) {
+			pause = refusalPause
+			log.Warn().Err(err).Str("collection", c.raw.Name()).Msg("an index could not be built, so some searches stay slow; trying again later")
+		}
+		select {
+		case <-time.After(pause):
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+func (c Collection[T]) buildIndexes(ctx context.Context, indexes []Index) error {
+	features, err := c.database.Features(ctx)
+	if err != nil || features.FerretDB {
+		// FerretDB searches no index, so one would only slow its writes.
+		return c.database.Classify(ctx, err)
+	}
+	var faults []error
+	for _, index := range indexes {
+		err := c.raw.EnsureIndexes(ctx, index)
+		if !hasCode(err, indexOptionsConflict) {
+			faults = append(faults, c.database.Classify(ctx, err))
+		}
+	}
+	return errors.Join(faults...)
+}
+
+// Aggregate yields the documents that a pipeline makes. FerretDB runs few stages; see [Features].
+func (c Collection[T]) Aggregate(ctx context.Context, pipeline mongo.Pipeline, yield func(T)) error {
+	err := c.raw.Aggregate(ctx, pipeline, options.Aggregate().SetAllowDiskUse(true), decodeFor(yield))
+	return c.database.Classify(ctx, err)
+}
+
 // Each yields the documents that match.
 func (c Collection[T]) Each(ctx context.Context, filter bson.D, how *options.FindOptionsBuilder, yield func(T)) error {
-	err := c.raw.Each(ctx, filter, how, func(raw bson.Raw) error {
+	err := c.raw.Each(ctx, filter, how, decodeFor(yield))
+	return c.database.Classify(ctx, err)
+}
+
+// decodeFor returns a search's visitor, which decodes each document and passes it to yield.
+func decodeFor[T any](yield func(T)) func(bson.Raw) error {
+	return func(raw bson.Raw) error {
 		var document T
 		// The document may keep slices of its bytes, and the cursor reuses raw.
 		if err := bson.Unmarshal(bytes.Clone(raw), &document); err != nil {
@@ -52,8 +143,7 @@ func (c Collection[T]) Each(ctx context.Context, filter bson.D, how *options.Fin
 		}
 		yield(document)
 		return nil
-	})
-	return c.database.Classify(ctx, err)
+	}
 }
 
 // Find returns the documents that match.
