@@ -41,6 +41,7 @@ type admin struct {
 func (a *admin) open(n *node.Node) (err error) {
 	wbid, entries := n.Config.ID.WBID, *template.Audit
 	a.logs.Table, entries.Table = wbid+"Logs", wbid+"Audit"
+	a.logs.Indexes = logsbroker.StartupIndexes()
 	if a.store, err = rec.Open(n.Config.Admin.Rec, []*template.Template{&a.logs, &entries}); err != nil {
 		return err
 	}
@@ -59,6 +60,7 @@ func (a *admin) open(n *node.Node) (err error) {
 func (a *admin) setUp(n *node.Node) error {
 	settings, s := n.Config.Admin, a.store
 	keeper := logsbroker.Keeper{Store: s, Logs: &a.logs, Bus: n.Bus}
+	n.AddTask(func(ctx context.Context) { keeper.BuildIndexes(ctx, n.LocalLog) })
 	storing := n.AddPool(broker.Spec{
 		Name: "adminLogsBroker", Key: event.KeyLog, Workers: settings.Pools.AdminLogsBroker,
 		IDMember: "event_id", Probe: node.Probe(s), Handle: keeper.Handle, Log: n.LocalLog,

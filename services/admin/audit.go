@@ -11,8 +11,9 @@ import (
 	"github.com/beds-go/beds/services/admin/internal/trail"
 )
 
-// addAudit adds the audit trail's retention, and returns the handler of adm with its reads.
+// addAudit adds the audit trail's indexes and retention, and returns the handler of adm with its reads.
 func addAudit(n *node.Node, audit trail.Trail, in *intake.Intake) broker.Handler {
+	n.AddTask(func(ctx context.Context) { audit.BuildIndexes(ctx, n.Log) })
 	if age := n.Config.Admin.AuditRetention.Std(); age > 0 {
 		n.AddTask(func(ctx context.Context) { audit.Retain(ctx, age, n.Log) })
 	}

@@ -21,6 +21,7 @@ func (a *admin) addControl(n *node.Node, records broker.Handler) *intake.Intake 
 	n.AddControl(protocol.OpClusterHeartbeat, roster.Overhear)
 
 	n.AddTask(roster.Watch)
+	n.AddTask(office.BuildIndexes)
 	n.AddTask(func(ctx context.Context) { office.Retain(ctx, n.Config.Admin.DeadLetterRetention.Std()) })
 	if n.Config.Admin.CollectDeadLetters {
 		n.AddTask(office.Collect)

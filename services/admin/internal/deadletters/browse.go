@@ -3,11 +3,8 @@ package deadletters
 import (
 	"cmp"
 	"context"
-	"maps"
-	"slices"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
-	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/dlq"
@@ -21,40 +18,6 @@ const (
 	pageBytes = 3 << 20
 )
 
-var groupFields = bson.M{"group": 1, "code": 1, "detail": 1}
-
-// groups returns the largest groups first. The reply's total counts them all.
-func (o *Office) groups(ctx context.Context, r *event.Request) (event.Reply, error) {
-	var args dlq.Selection
-	cause := operator.ReadArgs(r, &args)
-	c, badChoice := choose(args, nil)
-	if cause = cmp.Or(cause, badChoice); cause != nil {
-		return event.Reply{}, cause
-	}
-	byID := map[string]*dlq.Group{}
-	err := o.letters.Each(ctx, c.filter(), options.Find().SetProjection(groupFields), func(l letter) {
-		s := &l.Standing
-		g := byID[s.Group]
-		if g == nil {
-			g = &dlq.Group{ID: s.Group, Template: s.About.Template, Code: s.Code, Field: s.Field, Cause: causeOf(s.Reason), Oldest: l.First}
-			byID[s.Group] = g
-		}
-		if g.Count++; l.First.Before(g.Oldest) {
-			g.Oldest = l.First
-		}
-		if s.Last.After(g.Newest) {
-			g.Newest = s.Last
-		}
-	})
-	if err != nil {
-		return event.Reply{}, err
-	}
-	groups := slices.SortedFunc(maps.Values(byID), func(x, y *dlq.Group) int { return cmp.Or(y.Count-x.Count, cmp.Compare(x.ID, y.ID)) })
-	reply, err := operator.Records(groups[:min(len(groups), event.MaxLimit)]...)
-	reply.Total = new(int64(len(groups)))
-	return reply, err
-}
-
 func (o *Office) list(ctx context.Context, r *event.Request) (event.Reply, error) {
 	var args dlq.ListArgs
 	cause := operator.ReadArgs(r, &args, "limit", "cursor")
@@ -62,7 +25,11 @@ func (o *Office) list(ctx context.Context, r *event.Request) (event.Reply, error
 	if cause = cmp.Or(cause, badChoice); cause != nil {
 		return event.Reply{}, cause
 	}
-	letters, more, err := o.page(ctx, c, r, usualPage)
+	fields := withoutHistory
+	if args.Full {
+		fields = allFields
+	}
+	letters, more, err := o.page(ctx, c, r, usualPage, fields)
 	if err != nil {
 		return event.Reply{}, err
 	}
@@ -94,7 +61,7 @@ func (o *Office) one(ctx context.Context, r *event.Request) (*letter, dlq.ShowAr
 	if cause := operator.ReadArgs(r, &args); cause != nil {
 		return nil, args, cause
 	}
-	found, err := o.byID(ctx, []string{operator.Clip(args.Letter)})
+	found, err := o.byID(ctx, []string{operator.Clip(args.Letter)}, allFields)
 	l := found[args.Letter]
 	switch {
 	case err != nil:
@@ -170,7 +137,7 @@ func (o *Office) find(ctx context.Context, r *event.Request) (event.Reply, error
 		actor = r.Actor.ID
 	}
 	filter := and(among("requests", []string{requestName(r.Tenant, actor, r.Template, id)}), "state", bson.M{"$ne": dlq.Replayed})
-	letters, err := o.letters.Find(ctx, filter, options.Find().SetSort(bson.M{"touched": -1}).SetLimit(1))
+	letters, err := o.letters.Find(ctx, filter, withoutHistory.find().SetSort(bson.M{"touched": -1}).SetLimit(1))
 	if err != nil {
 		return event.Reply{}, err
 	}

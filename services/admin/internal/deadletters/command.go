@@ -15,8 +15,8 @@ import (
 )
 
 // command runs act on a page of the chosen letters, and records who did what to which.
-func (o *Office) command(ctx context.Context, r *event.Request, c choice, args any, act func([]*letter, *dlq.Tally) ([]*letter, error)) (event.Reply, error) {
-	page, more, err := o.page(ctx, c, r, commandPage)
+func (o *Office) command(ctx context.Context, r *event.Request, c choice, fields projection, args any, act func([]*letter, *dlq.Tally) ([]*letter, error)) (event.Reply, error) {
+	page, more, err := o.page(ctx, c, r, commandPage, fields)
 	if err != nil {
 		return event.Reply{}, err
 	}

@@ -28,13 +28,13 @@ func (o *Office) discard(ctx context.Context, r *event.Request) (event.Reply, er
 	if cause = cmp.Or(cause, badChoice); cause != nil {
 		return event.Reply{}, cause
 	}
-	return o.command(ctx, r, c, args, func(letters []*letter, _ *dlq.Tally) (done []*letter, err error) {
+	return o.command(ctx, r, c, withoutHistory, args, func(letters []*letter, _ *dlq.Tally) (done []*letter, err error) {
 		letters = slices.DeleteFunc(letters, func(l *letter) bool { return l.Standing.State == dlq.Discarded })
 		if err := o.mark(ctx, r, letters, dlq.Discarded, "discarded"); err != nil {
 			return nil, err
 		}
 		// One that has failed again meanwhile still needs its body, or has a new one at a later revision.
-		marked, err := o.byID(ctx, idsOf(letters))
+		marked, err := o.byID(ctx, idsOf(letters), stateFields)
 		byRevision := map[int64][]string{}
 		for id, l := range marked {
 			if l.Standing.State == dlq.Discarded {
@@ -70,7 +70,7 @@ func (o *Office) trim(ctx context.Context, before time.Time) error {
 		if err := o.letters.Delete(ctx, slices.Concat(old, among("_id", ids))); err != nil {
 			return err
 		}
-		revived, err := o.byID(ctx, ids)
+		revived, err := o.byID(ctx, ids, stateFields)
 		if ids = slices.DeleteFunc(ids, func(id string) bool { return revived[id] != nil }); err == nil && len(ids) > 0 {
 			err = o.pieces.Delete(ctx, and(among("letter", ids), "made", bson.M{"$lt": before}))
 		}

@@ -86,7 +86,7 @@ func (o *Office) file(ctx context.Context, arrivals []*arrival) error {
 				wanted = append(wanted, a.ReplayOf)
 			}
 		}
-		letters, err := o.byID(ctx, wanted)
+		letters, err := o.byID(ctx, wanted, allFields)
 		if err != nil {
 			return err
 		}

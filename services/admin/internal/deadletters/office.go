@@ -30,20 +30,26 @@ type Office struct {
 	roster  Roster
 	letters mongodb.Collection[letter]
 	pieces  mongodb.Collection[piece]
-	prober  store.Prober
+	// summaries is the collection of letters, as an aggregation by group reads it.
+	summaries mongodb.Collection[groupSummary]
+	database  *mongodb.Database
+	prober    store.Prober
 }
 
 // Open returns the office whose letters are in admin's database.
 func Open(n *node.Node, s *rec.Store, roster Roster) *Office {
 	name := n.Config.ID.WBID + "DeadLetters"
-	o := &Office{node: n, roster: roster, letters: mongodb.NewCollection[letter](s.Database(), name), pieces: mongodb.NewCollection[piece](s.Database(), name+"Bodies")}
-	o.prober.Ping = s.Probe
-	o.prober.Prepare = func(ctx context.Context) error {
-		if err := o.letters.Index(ctx, "order", "group", "state", "requests"); err != nil {
-			return err
-		}
-		return o.pieces.Index(ctx, "letter")
+	db := s.Database()
+	o := &Office{
+		node:      n,
+		roster:    roster,
+		letters:   mongodb.NewCollection[letter](db, name),
+		pieces:    mongodb.NewCollection[piece](db, name+"Bodies"),
+		summaries: mongodb.NewCollection[groupSummary](db, name),
+		database:  db,
 	}
+	o.prober.Ping = s.Probe
+	o.prober.Prepare = o.createCollections
 	return o
 }
 

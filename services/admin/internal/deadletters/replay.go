@@ -37,7 +37,12 @@ func (o *Office) replay(ctx context.Context, r *event.Request) (event.Reply, err
 		Force  bool `json:"force,omitempty"`
 		Edited bool `json:"edited,omitempty"`
 	}{args.Selection, args.Force, args.Body != nil}
-	return o.command(ctx, r, c, shown, func(letters []*letter, tally *dlq.Tally) ([]*letter, error) {
+	fields := withoutHistory
+	if args.Body != nil {
+		// An edit stores the whole letter again.
+		fields = allFields
+	}
+	return o.command(ctx, r, c, fields, shown, func(letters []*letter, tally *dlq.Tally) ([]*letter, error) {
 		letters, err := o.replayable(letters, len(c.named) > 0, args.Force, tally)
 		if err != nil || len(letters) == 0 {
 			return nil, err

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
+	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
 	"github.com/beds-go/beds/internal/dlq"
 	"github.com/beds-go/beds/pkg/event"
@@ -30,6 +31,26 @@ type row struct {
 	Detail   []byte   `bson:"detail"`
 	Failures []byte   `bson:"failures"`
 	Acts     [][]byte `bson:"acts,omitempty"`
+}
+
+// projection names the fields of a row that a search reads.
+type projection bson.M
+
+var (
+	allFields projection
+	// withoutHistory leaves out up to 50 failures, each with the reasons of all its attempts. A letter
+	// that is read so must not be passed to update, which would erase them.
+	withoutHistory = projection{"failures": 0, "acts": 0}
+	groupFields    = projection{"group": 1, "code": 1, "detail": 1}
+	stateFields    = projection{"state": 1, "revision": 1}
+)
+
+// find returns the options of a search that reads these fields.
+func (p projection) find() *options.FindOptionsBuilder {
+	if p == nil {
+		return options.Find()
+	}
+	return options.Find().SetProjection(bson.M(p))
 }
 
 // row leaves out the id, and the acts and commands, which are only ever appended to.

@@ -3,14 +3,15 @@ package deadletters
 import (
 	"cmp"
 	"context"
+	"maps"
 	"slices"
 	"strings"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
-	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
 	"github.com/beds-go/beds/internal/dlq"
 	"github.com/beds-go/beds/internal/operator"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -20,6 +21,10 @@ type choice struct {
 	named []string
 	// conditions must all hold.
 	conditions bson.A
+	// states are those that a letter may be in.
+	states []string
+	// command, if set, also takes the letters that this command has changed, whatever their state.
+	command string
 }
 
 // choose checks a selection. One for a command must be narrowed, or say that it means all. It also
@@ -56,12 +61,14 @@ func choose(s dlq.Selection, command *event.Request) (c choice, cause *event.Err
 			c.conditions = append(c.conditions, bson.M{field: value})
 		}
 	}
-	state := bson.M{"state": cmp.Or(s.State, dlq.Dead)}
-	if command != nil {
-		state = bson.M{"$or": bson.A{state, bson.M{"commands": commandName(command)}}}
+	if s.State == dlq.Any {
+		// Naming every state lets MongoDB use the same indexes as for one.
+		c.states = []string{string(dlq.Dead), string(dlq.Replayed), string(dlq.Discarded)}
+		return c, nil
 	}
-	if s.State != dlq.Any {
-		c.conditions = append(c.conditions, state)
+	c.states = []string{string(cmp.Or(s.State, dlq.Dead))}
+	if command != nil {
+		c.command = commandName(command)
 	}
 	return c, nil
 }
@@ -75,15 +82,18 @@ func operatorOf(r *event.Request) string {
 	return operator.Clip(r.Actor.ID)
 }
 
+// filter matches the chosen letters by their state, and by more conditions.
 func (c choice) filter(more ...any) bson.D {
-	if all := slices.Concat(c.conditions, more); len(all) > 0 {
-		return bson.D{{Key: "$and", Value: all}}
-	}
-	return bson.D{}
+	return mongodb.Doc("$and", slices.Concat(c.conditions, bson.A{among("state", c.states)}, more))
+}
+
+// changedFilter matches the chosen letters that the command has changed already.
+func (c choice) changedFilter(more ...any) bson.D {
+	return mongodb.Doc("$and", slices.Concat(c.conditions, bson.A{bson.M{"commands": c.command}}, more))
 }
 
 // page returns the chosen letters that follow the request's cursor, oldest first, and whether more do.
-func (o *Office) page(ctx context.Context, c choice, r *event.Request, usualLimit int) (letters []*letter, more bool, err error) {
+func (o *Office) page(ctx context.Context, c choice, r *event.Request, usualLimit int, fields projection) (letters []*letter, more bool, err error) {
 	limit := cmp.Or(r.Limit, usualLimit)
 	if limit > event.MaxLimit {
 		return nil, false, event.Errorf(event.CodeTooLarge, "limit", "limit is at most %d", event.MaxLimit)
@@ -91,16 +101,29 @@ func (o *Office) page(ctx context.Context, c choice, r *event.Request, usualLimi
 	if err := o.checkNamed(ctx, c, r); err != nil {
 		return nil, false, err
 	}
-	how := options.Find().SetSort(bson.M{"order": 1}).SetLimit(int64(limit + 1))
-	err = o.letters.Each(ctx, c.filter(bson.M{"order": bson.M{"$gt": r.Cursor}}), how, func(l letter) { letters = append(letters, &l) })
-	return letters[:min(len(letters), limit)], len(letters) > limit, err
+	afterCursor := bson.M{"order": bson.M{"$gt": r.Cursor}}
+	filters := []bson.D{c.filter(afterCursor)}
+	if c.command != "" {
+		// This is a second search because no one index gives both in order. It comes last, so that it
+		// finds any letter that a copy of the command took from the first.
+		filters = append(filters, c.changedFilter(afterCursor))
+	}
+	found := map[string]*letter{}
+	for _, filter := range filters {
+		how := fields.find().SetSort(bson.M{"order": 1}).SetLimit(int64(limit + 1))
+		if err := o.letters.Each(ctx, filter, how, func(l letter) { found[l.ID] = &l }); err != nil {
+			return nil, false, err
+		}
+	}
+	letters = slices.SortedFunc(maps.Values(found), func(x, y *letter) int { return cmp.Compare(x.Order, y.Order) })
+	return letters[:min(len(letters), limit)], len(letters) > limit, nil
 }
 
 func (o *Office) checkNamed(ctx context.Context, c choice, r *event.Request) error {
 	if r.Cursor != "" {
 		return nil
 	}
-	found, err := o.byID(ctx, c.named)
+	found, err := o.byID(ctx, c.named, stateFields)
 	for _, id := range c.named {
 		if err == nil && found[id] == nil {
 			return noLetter(id)
@@ -113,12 +136,12 @@ func noLetter(id string) *event.Error {
 	return event.Errorf(event.CodeNotFound, "", "there is no dead letter %q", operator.Clip(id))
 }
 
-func (o *Office) byID(ctx context.Context, ids []string) (map[string]*letter, error) {
+func (o *Office) byID(ctx context.Context, ids []string, fields projection) (map[string]*letter, error) {
 	letters := map[string]*letter{}
 	if len(ids) == 0 {
 		return letters, nil
 	}
-	err := o.letters.Each(ctx, among("_id", ids), options.Find(), func(l letter) { letters[l.ID] = &l })
+	err := o.letters.Each(ctx, among("_id", ids), fields.find(), func(l letter) { letters[l.ID] = &l })
 	return letters, err
 }
 

@@ -4,7 +4,6 @@ package trail
 import (
 	"context"
 	"errors"
-	"strings"
 	"time"
 
 	"github.com/rs/zerolog"
@@ -67,14 +66,6 @@ func isEntry(body []byte) bool {
 	}
 	op, _ := rawjson.Text(rawjson.Member(body, "op"))
 	return op == string(protocol.OpAuditRecord)
-}
-
-// List answers audit.list, and a fetch of Audit.
-func (t Trail) List(ctx context.Context, r *event.Request) (event.Reply, error) {
-	if r.Template != "" && !strings.EqualFold(r.Template, t.Entries.Name) {
-		return event.Reply{}, event.Errorf(event.CodeInvalid, "template", `%s takes no template; ask for one with "where": {"template": …}`, r.Op)
-	}
-	return store.Answer(ctx, t.Store, t.Entries, *r)
 }
 
 // Retain removes the entries that were stored more than age ago, until ctx ends.
