@@ -46,6 +46,7 @@ func setUp(n *node.Node) error {
 	add("sBroker", settings.Pools.SBroker, intake{key: event.KeySessionRead, ops: sessions.Reads(), verify: sessions.Verify})
 	add("sBroker", settings.Pools.SBroker, intake{key: event.KeySessionWrite, ops: sessions.Writes()})
 
+	n.AddTask(func(ctx context.Context) { book.BuildIndexes(ctx, n.Log) })
 	if writers != nil {
 		n.AddTask(func(ctx context.Context) {
 			sweeper.Run(ctx, book.Store.Sweep, writers, n.Bus.Queue(event.KeySessionWrite), settings.DedupWindow.Std(), n.Log)

@@ -64,12 +64,25 @@ func (o *Office) Probe(ctx context.Context) error {
 	if err := node.Probe(o.own)(ctx); err != nil || o.prepared.Load() {
 		return err
 	}
-	err := o.jobs.Index(ctx, "place", "state", "lane", "schedule", "finished")
+	err := o.jobs.Index(ctx, "place", "lane", "finished")
 	if err == nil {
 		err = o.jobs.Unique(ctx, "slot")
 	}
 	o.prepared.Store(err == nil)
 	return err
+}
+
+// searchIndexes give the jobs that have one value of a field in the order of their ages.
+var searchIndexes = []mongodb.Index{
+	mongodb.NewIndex("state_place", "state", "place"),
+	mongodb.NewIndex("template_place", "template", "place"),
+	mongodb.NewIndex("tenant_place", "tenant", "place"),
+	mongodb.NewIndex("schedule_place", "schedule", "place"),
+}
+
+// buildIndexes builds the search indexes that the collection lacks. Jobs run meanwhile.
+func (o *Office) buildIndexes(ctx context.Context) {
+	o.jobs.BuildIndexes(ctx, o.own.Probe, o.node.Log, searchIndexes...)
 }
 
 // Ops returns the operations on jobs, and those that start one, for a request that has passed so many routes.

@@ -38,6 +38,7 @@ type runner struct {
 func (o *Office) Serve(ctx context.Context, workers map[string]int, paused func() bool) {
 	r := &runner{Office: o, room: workers, running: map[string]bool{}}
 	defer r.working.Wait()
+	r.working.Go(func() { o.buildIndexes(ctx) })
 	clock := &timetable{Office: o, next: map[string]time.Time{}}
 	ticker := time.NewTicker(o.beat())
 	defer ticker.Stop()

@@ -49,7 +49,8 @@ func (tt *timetable) tick(ctx context.Context) (faults error) {
 		return faults
 	}
 	tt.swept = time.Now()
-	return errors.Join(faults, tt.jobs.Delete(ctx, fields("finished", fields("$lt", time.Now().Add(-tt.node.Config.Segundo.JobRetention.Std())))))
+	oldestKept := time.Now().Add(-tt.node.Config.Segundo.JobRetention.Std())
+	return errors.Join(faults, tt.jobs.Sweep(ctx, fields("finished", fields("$lt", oldestKept))))
 }
 
 func (tt *timetable) follow(ctx context.Context, op event.Op, t *template.Template, times *template.Schedule) error {

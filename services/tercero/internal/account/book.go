@@ -54,7 +54,11 @@ func Open(settings config.Tercero, wbid string, operated func(context.Context, n
 // SweepExpired frees space alone: nothing counts on it for an expiry to hold.
 func (b *Book) SweepExpired(ctx context.Context) error {
 	past := bson.M{"$lt": time.Now()}
-	return errors.Join(b.sessions.Delete(ctx, where("idle_expires", past)), b.resets.Delete(ctx, where("expires", past)), b.failures.Delete(ctx, where("until", past)))
+	return errors.Join(
+		b.sessions.Sweep(ctx, where("idle_expires", past)),
+		b.resets.Sweep(ctx, where("expires", past)),
+		b.failures.Sweep(ctx, where("until", past)),
+	)
 }
 
 // where takes a field and the value, or the operators, that it must match.

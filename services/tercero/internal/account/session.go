@@ -158,5 +158,5 @@ func (b *Book) dropEnded(ctx context.Context, userID string) error {
 	if u != nil {
 		ended = append(ended, where("epoch", bson.M{"$lt": u.Epoch})...)
 	}
-	return errors.Join(b.sessions.Delete(ctx, ended), b.resets.Delete(ctx, ended))
+	return errors.Join(b.sessions.Sweep(ctx, ended), b.resets.Sweep(ctx, ended))
 }

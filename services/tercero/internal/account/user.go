@@ -65,7 +65,9 @@ func (b *Book) usersByID(ctx context.Context, ids ...string) (map[string]*User, 
 // UserByEmail returns nil if there is none.
 func (b *Book) UserByEmail(ctx context.Context, email string) (found *User, err error) {
 	is := &template.Filter{Op: template.In, Field: b.Users.Field("email_key"), Values: []template.Value{template.TextValue(EmailKey(email))}}
-	q := &template.Query{Template: b.Users, Where: is, Page: is, Order: b.Users.TotalOrder(nil), Limit: 1}
+	// email_key is unique, so this order has no ties, and its index gives it without a sort.
+	byEmail := []template.Sort{{Field: is.Field}}
+	q := &template.Query{Template: b.Users, Where: is, Page: is, Order: byEmail, Limit: 1}
 	err = b.Store.Find(ctx, q, func(record template.Record) bool { found = b.userOf(record); return false })
 	return found, err
 }
