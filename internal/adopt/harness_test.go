@@ -197,7 +197,11 @@ func summary(reply event.Reply) string {
 // check compares a reply with its summary, in which "…" is any text.
 func (s *shop) check(line string, reply event.Reply, want string) {
 	s.t.Helper()
-	got := summary(reply)
+	s.checkSummary(line, summary(reply), want)
+}
+
+func (s *shop) checkSummary(line, got, want string) {
+	s.t.Helper()
 	parts := strings.Split(want, "…")
 	rest, ok := strings.CutPrefix(got, parts[0])
 	for _, part := range parts[1:] {

@@ -3,6 +3,7 @@ package adopt
 import (
 	"context"
 	"fmt"
+	"maps"
 	"slices"
 	"strings"
 
@@ -18,72 +19,88 @@ const idField = "_id"
 // Rec proposes a template for each collection of a MongoDB database, or for those that only names,
 // from up to sample documents of each.
 func Rec(ctx context.Context, db *mongo.Database, only []string, sample int) ([]*Draft, error) {
-	names, err := db.ListCollectionNames(ctx, bson.D{})
-	if slices.Sort(names); err == nil {
-		names, err = choose(names, only, "collection")
+	specifications, err := db.ListCollectionSpecifications(ctx, bson.D{})
+	if err != nil {
+		return nil, err
 	}
+	sources := catalogue{}
+	for _, specification := range specifications {
+		sources[specification.Name] = specification
+	}
+	names, err := choose(slices.Sorted(maps.Keys(sources)), only, "collection")
 	if err != nil {
 		return nil, err
 	}
 	var drafts []*Draft
 	for _, name := range names {
 		d := &Draft{store: template.Rec, table: name}
-		if template.OwnTable(name) {
-			d.skipped = "it is BEDS's own"
-		} else if strings.HasPrefix(name, "system.") {
-			d.skipped = "it is MongoDB's own"
-		} else if err := d.readCollection(ctx, db.Collection(name), sample); err != nil {
-			return nil, fmt.Errorf("read %q: %w", name, err)
-		}
 		drafts = append(drafts, d)
+		switch {
+		case template.OwnTable(name):
+			d.skipped = "it is BEDS's own"
+		case strings.HasPrefix(name, "system."):
+			d.skipped = "it is MongoDB's own"
+		default:
+			documents, err := readSample(ctx, db.Collection(name), sample)
+			if err != nil {
+				return nil, fmt.Errorf("read %q: %w", name, err)
+			}
+			d.describeCollection(documents, sources.hasUniqueID(name))
+		}
 	}
 	return drafts, nil
 }
 
-// readCollection samples both ends of the key's order. That meets the oldest and the newest shapes,
-// and shows for certain whether all keys have one type.
-func (d *Draft) readCollection(ctx context.Context, c *mongo.Collection, sample int) error {
-	documents, seen := &shape{}, map[string]bool{}
+// readSample reads both ends of the key's order. That meets the oldest and the newest shapes, and shows
+// for certain whether all keys have one type.
+func readSample(ctx context.Context, c *mongo.Collection, size int) (*shape, error) {
+	documents := &shape{}
+	seen := map[string]bool{}
 	for _, direction := range []int{1, -1} {
-		cursor, err := c.Find(ctx, bson.D{}, options.Find().SetSort(bson.D{{Key: idField, Value: direction}}).SetLimit(int64((sample+1)/2)))
+		how := options.Find().SetSort(bson.D{{Key: idField, Value: direction}}).SetLimit(int64((size + 1) / 2))
+		cursor, err := c.Find(ctx, bson.D{}, how)
 		if err != nil {
-			return err
+			return nil, err
 		}
-		for cursor.Next(ctx) {
-			if id := cursor.Current.Lookup(idField).String(); !seen[id] {
-				seen[id] = true
-				documents.add(bson.RawValue{Type: bson.TypeEmbeddedDocument, Value: cursor.Current}, 0)
+		var found []bson.Raw
+		if err := cursor.All(ctx, &found); err != nil {
+			return nil, err
+		}
+		for _, document := range found {
+			if !seen[string(document)] {
+				seen[string(document)] = true
+				documents.add(bson.RawValue{Type: bson.TypeEmbeddedDocument, Value: document}, 0)
 			}
 		}
-		err = cursor.Err()
-		_ = cursor.Close(ctx) // Its documents are read.
-		if err != nil {
-			return err
-		}
 	}
-	key := &field{}
-	if id := documents.members[idField]; id != nil && !id.nullable {
-		id.describeScalar(key)
-	}
+	return documents, nil
+}
+
+func (d *Draft) describeCollection(documents *shape, uniqueID bool) {
+	id := documents.members[idField]
 	switch {
-	case len(seen) == 0:
+	case len(documents.values) == 0:
 		d.skipped = "it is empty, so there is nothing to propose from"
+		return
 	case documents.members["_rev"] != nil && documents.members["_tomb"] != nil:
 		d.skipped = "BEDS manages it"
-	case key.kind == "":
-		d.skipped = "its _id is not always one scalar type, which a key must be"
-	default:
-		d.about = fmt.Sprintf("The collection %s, as a sample of its documents shows it.", d.table)
-		d.note("A field that the sample lacked is not served, and is kept by writes. A document with another type in a field cannot be fetched until that field is json.")
+		return
+	}
+	d.about = fmt.Sprintf("The collection %s, as a sample of its documents shows it.", d.table)
+	d.note("A field that the sample lacked is not served, and is kept by writes. A document with another type in a field cannot be fetched until that field is json.")
+	keyed := uniqueID && id != nil && !id.nullable
+	if keyed {
 		d.note("Read-only: a receipt cannot commit with its change here, so a write could be applied twice. To accept that, add at_least_once = true below.")
 		d.head = []entry{{key: "primary_key", value: quoteAll([]string{idField})}}
-		d.describeObject(documents, "fields", 0)
+		id.isKey = true
+	} else {
+		d.note("No primary_key, and so read-only: _id may be repeated or null here.")
 	}
-	return nil
+	d.describeObject(documents, "fields")
 }
 
 // describeObject adds the section of an object's fields, and then those of the objects in it.
-func (d *Draft) describeObject(s *shape, path string, depth int) {
+func (d *Draft) describeObject(s *shape, path string) {
 	names := slices.DeleteFunc(slices.Clone(s.order), func(name string) bool {
 		if !reachable(name) {
 			d.note("%q is left out: MongoDB cannot reach a field of that name by its path.", name)
@@ -104,10 +121,11 @@ func (d *Draft) describeObject(s *shape, path string, depth int) {
 				inner.entries = append(inner.entries, entry{key: "column", value: quote(names[position])})
 			}
 			d.body = append(d.body, inner)
-			d.describeObject(member, inner.path+".fields", depth+1)
+			d.describeObject(member, inner.path+".fields")
 			continue
 		}
-		if member.describe(f); depth == 0 && f.name == idField && member.only(bson.TypeObjectID) {
+		member.describe(f)
+		if member.isKey && member.only(bson.TypeObjectID) {
 			f.set("server_default", true)
 		}
 		d.body[at].entries = append(d.body[at].entries, f.entry())

@@ -1,7 +1,6 @@
 package adopt_test
 
 import (
-	"context"
 	"fmt"
 	"maps"
 	"sync"
@@ -9,22 +8,12 @@ import (
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 
-	"github.com/beds-go/beds/internal/adopt"
 	"github.com/beds-go/beds/internal/base/rawjson"
-	"github.com/beds-go/beds/internal/config"
-	"github.com/beds-go/beds/internal/store"
-	"github.com/beds-go/beds/internal/store/mongodb"
-	"github.com/beds-go/beds/internal/store/rec"
-	"github.com/beds-go/beds/internal/template"
-	"github.com/beds-go/beds/internal/testbed"
 )
 
 func TestACollectionIsProposedFromASampleAndServed(t *testing.T) {
 	t.Parallel()
-	uri, database := testbed.MongoDB(t)
-	settings := config.Rec{URI: config.Secret(uri), Database: database}
-	db := must(must(mongodb.Open(settings)).Driver())
-	t.Cleanup(func() { _ = db.Client().Disconnect(context.Background()) })
+	s := newRecShop(t)
 	const ada, bob = `"65a000000000000000000001"`, `"65a000000000000000000002"`
 	for name, documents := range map[string][]string{
 		"people": {
@@ -33,20 +22,13 @@ func TestACollectionIsProposedFromASampleAndServed(t *testing.T) {
 		},
 		"codes": {`{"_id":7}`}, "mixed": {`{"_id":7}`, `{"_id":"a"}`}, "made": {`{"_id":"a","_rev":1,"_tomb":""}`}, "beds_receipts": {`{"_id":"a"}`},
 	} {
-		for _, text := range documents {
-			var document bson.D
-			if err := bson.UnmarshalExtJSON([]byte(text), false, &document); err != nil {
-				t.Fatal(err)
-			}
-			must(db.Collection(name).InsertOne(t.Context(), document))
-		}
+		s.insert(name, documents...)
 	}
-	s := &shop{t: t, dir: t.TempDir(), open: func(set *template.Set) (store.Store, error) { return rec.Open(settings, set.In(template.Rec)) }}
-	s.outcomes = must(adopt.Folder{Dir: s.dir, WBID: "ms"}.Write(must(adopt.Rec(t.Context(), db, nil, 100))))
-	if want := map[string]string{"people": "written people", "codes": "written codes", "mixed": "skipped", "made": "skipped", "beds_receipts": "skipped"}; !maps.Equal(s.results(), want) {
+	s.adoptAll()
+	if want := map[string]string{"people": "written people", "codes": "written codes", "mixed": "written mixed", "made": "skipped", "beds_receipts": "skipped"}; !maps.Equal(s.results(), want) {
 		t.Fatal(s.outcomes)
 	}
-	s.serve().expect(
+	s.expect(
 		`fetch people "key":`+ada, `{"_id":`+ada+`,"name":"Ada","age":36,"score":1,"born":"1990-01-31T00:00:00.250Z","tags":["a"],"any":"x","or_":true,"pets":[{"n":1}],"home":{"city":"Oslo"}}`,
 		`fetch people "where":{"name":null,"tags":null,"home":null,"age":null},"select":["any"]`, `{"any":{"$oid":`+ada+`}}`,
 		`fetch people "where":{"name":{"neq":null}},"select":["name"]`, `{"name":"Ada"}`,
@@ -77,7 +59,7 @@ func TestACollectionIsProposedFromASampleAndServed(t *testing.T) {
 		})
 	}
 	writers.Wait()
-	stored := must(db.Collection("people").FindOne(t.Context(), bson.D{{Key: "born", Value: bson.D{{Key: "$exists", Value: true}}}}).Raw())
+	stored := must(s.mongo.Collection("people").FindOne(t.Context(), bson.D{{Key: "born", Value: bson.D{{Key: "$exists", Value: true}}}}).Raw())
 	if got := string(must(bson.MarshalExtJSON(stored, false, false))); got != `{"_id":{"$oid":`+ada+`},"age":5,"born":{"$date":"1990-01-31T00:00:00.25Z"}}` {
 		t.Error("the document holds", got)
 	}

@@ -1,18 +1,25 @@
 package adopt
 
 import (
+	"regexp"
 	"slices"
 	"strings"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
+	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
+	"github.com/beds-go/beds/internal/store/rec"
 	"github.com/beds-go/beds/internal/template"
 )
 
 const (
-	// maxMembers is where an object is taken for a map, whose names are data.
+	// maxMembers is the most fields that are declared for one object.
 	maxMembers = 500
-	maxDepth   = 6
+	// An object is taken for a map, whose names are data, if the sample shows at least mapNames names in it
+	// and a typical object has under one in mapSparseness of them.
+	mapNames      = 20
+	mapSparseness = 10
+	maxDepth      = 6
 	// decimalDigits is what a Decimal128 holds.
 	decimalDigits = 34
 
@@ -23,6 +30,9 @@ const (
 
 // shape is all that a sample has shown at one place in its documents.
 type shape struct {
+	// values has all but the nulls.
+	values   []bson.RawValue
+	isKey    bool
 	types    []bson.Type
 	nullable bool
 	scale    int // the most digits after a decimal's point
@@ -62,6 +72,7 @@ func (s *shape) add(value bson.RawValue, depth int) {
 			s.element.add(element, maxDepth+1)
 		}
 	}
+	s.values = append(s.values, value)
 	if !slices.Contains(s.types, kind) {
 		s.types = append(s.types, kind)
 	}
@@ -90,30 +101,90 @@ func (s *shape) only(types ...bson.Type) bool {
 	return len(s.types) > 0 && !slices.ContainsFunc(s.types, func(t bson.Type) bool { return !slices.Contains(types, t) })
 }
 
+// isObject reports whether the values are documents whose fields can be declared.
 func (s *shape) isObject() bool {
-	return s.only(bson.TypeEmbeddedDocument) && !s.crowded && len(s.order) > 0 && !slices.ContainsFunc(s.order, func(name string) bool { return !reachable(name) })
+	unreachable := func(name string) bool { return !reachable(name) }
+	return s.only(bson.TypeEmbeddedDocument) && !s.isKey && len(s.order) > 0 && !s.isMap() && !slices.ContainsFunc(s.order, unreachable)
 }
 
-func (s *shape) describe(f *field) {
-	if s.only(bson.TypeArray) && !s.element.nullable {
-		element := &field{}
-		if s.element.describeScalar(element); element.kind != "" {
-			f.kind = template.List
-			f.set("of", string(element.kind))
-			f.options = append(f.options, element.options...)
-			return
+// dataName matches a name that is data: a number, a date, an ObjectId, a UUID or an email address.
+var dataName = regexp.MustCompile(`^-?\d+$|^\d{4}-\d\d|^[[:xdigit:]]{24}$|^[[:xdigit:]]{8}-[[:xdigit:]-]{27}$|.@.`)
+
+// isMap reports whether the documents' names are data. Declaring them would put every name in every reply.
+func (s *shape) isMap() bool {
+	dataNames, uses := 0, 0
+	for name, member := range s.members {
+		uses += len(member.values)
+		if dataName.MatchString(name) {
+			dataNames++
 		}
 	}
-	if s.describeScalar(f); f.kind != "" {
+	names := len(s.members)
+	sparse := names >= mapNames && uses*mapSparseness < names*len(s.values)
+	// In a small sample, a map's names are too few to look sparse, but nearly all are used only once.
+	unrepeated := names >= mapNames && len(s.values) > 2 && uses < names*3/2
+	return s.crowded || sparse || unrepeated || dataNames*2 > names
+}
+
+// describe gives the field the narrowest type that holds every value of the sample.
+func (s *shape) describe(f *field) {
+	typed := field{name: f.name, options: slices.Clone(f.options)}
+	s.describeTyped(&typed)
+	if typed.kind != "" && s.fits(typed) {
+		*f = typed
 		return
 	}
+	if typed.kind != "" {
+		f.remark("some values do not fit " + string(typed.kind))
+	}
+	if s.only(bson.TypeEmbeddedDocument) && s.isMap() {
+		f.remark("a map: its names are data")
+	}
+	s.describeJSON(f)
+}
+
+// describeTyped leaves the field with no type if the values' BSON types suggest none.
+func (s *shape) describeTyped(f *field) {
+	if !s.only(bson.TypeArray) || s.element.nullable {
+		s.describeScalar(f)
+		return
+	}
+	element := &field{}
+	s.element.describeScalar(element)
+	if element.kind != "" {
+		f.kind = template.List
+		f.set("of", string(element.kind))
+		f.options = append(f.options, element.options...)
+	}
+}
+
+// fits reports whether a field so declared serves every value. The right BSON type is not enough: a
+// double may be NaN, and a date may lie past the year 9999.
+func (s *shape) fits(f field) bool {
+	trial := Draft{store: template.Rec, name: "Trial", body: []section{{path: "fields", entries: []entry{f.entry()}}}}
+	set, err := template.Parse(map[string]string{"Trial.toml": trial.render()}, "ms")
+	if err != nil {
+		return false
+	}
+	declared := set.In(template.Rec)[0].Fields[0]
+	for _, value := range s.values {
+		if !rec.Fits(declared, bsoncore.Value{Type: bsoncore.Type(value.Type), Data: value.Value}) {
+			return false
+		}
+	}
+	return true
+}
+
+func (s *shape) describeJSON(f *field) {
 	f.kind = template.JSON
 	var seen []string
 	for _, t := range s.types {
 		if t == typeUUID || t == typeOtherBinary {
 			t = bson.TypeBinary
 		}
-		seen = append(seen, t.String())
+		if !slices.Contains(seen, t.String()) {
+			seen = append(seen, t.String())
+		}
 	}
 	if len(seen) == 0 {
 		seen = []string{"null"}

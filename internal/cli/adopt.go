@@ -4,10 +4,11 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/url"
+	"regexp"
 	"strings"
 
 	"github.com/spf13/cobra"
-	"go.mongodb.org/mongo-driver/v2/x/mongo/driver/connstring"
 
 	"github.com/beds-go/beds/internal/adopt"
 	"github.com/beds-go/beds/internal/config"
@@ -15,6 +16,9 @@ import (
 	"github.com/beds-go/beds/internal/store/rel"
 	"github.com/beds-go/beds/internal/template"
 )
+
+// mongoDatabaseForm finds the database's name in a MongoDB URI.
+var mongoDatabaseForm = regexp.MustCompile(`^mongodb(?:\+srv)?://[^/]+/([^/?@]+)(?:\?|$)`)
 
 type adoptFlags struct {
 	dsn, store, out string
@@ -90,12 +94,17 @@ func (a *app) adoptSettings(f *adoptFlags) (*config.Config, error) {
 		settings.Rel.DSN = config.Secret(f.dsn)
 		return settings, nil
 	}
-	// The parser's error could quote the password.
-	uri, err := connstring.Parse(f.dsn)
-	if err != nil || uri.Database == "" {
+	// The driver's parser would ask DNS about a mongodb+srv name, and blame the URI for a fault there.
+	path := mongoDatabaseForm.FindStringSubmatch(f.dsn)
+	if path == nil {
 		return nil, errors.New("--dsn must look like mongodb://host:27017/database")
 	}
-	f.store, settings.Rec = string(template.Rec), config.Rec{URI: config.Secret(f.dsn), Database: uri.Database}
+	database, err := url.PathUnescape(path[1])
+	if err != nil {
+		return nil, fmt.Errorf("the database's name in --dsn: %w", err)
+	}
+	f.store = string(template.Rec)
+	settings.Rec = config.Rec{URI: config.Secret(f.dsn), Database: database}
 	return settings, nil
 }
 

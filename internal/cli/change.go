@@ -92,6 +92,7 @@ func (a *app) changeOne(ctx context.Context, request event.Request, async bool) 
 		return err
 	}
 	defer s.Close()
+	a.retype(ctx, s, &request)
 	reply := s.send(ctx, []event.Request{request}, async)[0]
 	switch {
 	case a.wantsJSON():

@@ -12,6 +12,7 @@ import (
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/internal/cli/importer"
 	"github.com/beds-go/beds/internal/datafile"
+	"github.com/beds-go/beds/internal/urlquery"
 	"github.com/beds-go/beds/pkg/client"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -106,6 +107,7 @@ func (j *exportJob) run(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
+	urlquery.MixedOf(d).Retype(&j.request)
 	// Without their mark, deleted records would pass for live ones.
 	if marked := len(j.request.Select) == 0 || slices.Contains(j.request.Select, "deleted"); d.SoftDelete && !j.live && marked {
 		j.request.Deleted = cmp.Or(j.request.Deleted, "include")

@@ -42,6 +42,7 @@ Also: or=(...), and=(...), order=, select=, limit=, cursor=, deleted=include|onl
 		}
 		defer s.Close()
 
+		a.retype(ctx, s, &request)
 		reply, err := s.Do(ctx, request)
 		switch {
 		case a.wantsJSON() && *all && reply.Cursor != "":

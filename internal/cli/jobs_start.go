@@ -40,6 +40,7 @@ func (a *app) startCommand(command *cobra.Command, op event.Op, common *event.Jo
 			return err
 		}
 		defer s.Close()
+		a.retype(ctx, s, &request)
 		job, err := s.doJob(ctx, request, given)
 		switch {
 		case err != nil:

@@ -8,6 +8,7 @@ import (
 
 	"golang.org/x/text/unicode/norm"
 
+	"github.com/beds-go/beds/internal/base/bsonvalue"
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/internal/suggest"
 	"github.com/beds-go/beds/pkg/event"
@@ -61,7 +62,8 @@ func newSchema(d event.Description) *schema {
 		}
 		s.folded[fold(path)] = f
 	}
-	for _, name := range []string{lineColumn, fieldColumn, reasonColumn} {
+	// A cold file has an adopted document twice, and the fields say all that an import can store.
+	for _, name := range []string{lineColumn, fieldColumn, reasonColumn, bsonvalue.DumpMember} {
 		if s.exact[name] == nil {
 			s.exact[name] = ignored
 		}

@@ -184,3 +184,29 @@ func TestManyStringFieldsFitATable(t *testing.T) {
 		s.expect(`{"op":"write","data":{"f0119":"x"},"select":["f0119"]}`, `{"f0119":"x"}`)
 	})
 }
+
+// MongoDB stops a regular expression after 200,000 steps, and calls that no match.
+func TestLikeSearchesALongText(t *testing.T) {
+	eachStore(t, "[fields]\nbody = \"text\"", func(t *testing.T, s *subject) {
+		filler := strings.Repeat("n", 250_000)
+		for key, body := range map[string]string{
+			"forwards":  "A" + filler + "needle" + filler + "pin" + filler + "Z",
+			"backwards": "A" + filler + "pin" + filler + "needle" + filler + "Z",
+			"overlap":   "needle",
+		} {
+			s.do(fmt.Sprintf(`{"op":"write","key":%q,"data":{"body":%q}}`, key, body))
+		}
+		for where, want := range map[string]string{
+			`{"body":{"like":"*needle*"}}`:               `{"id":"backwards"} {"id":"forwards"} {"id":"overlap"}`,
+			`{"body":{"ilike":"*PIN*"}}`:                 `{"id":"backwards"} {"id":"forwards"}`,
+			`{"body":{"like":"A*needle*pin*Z"}}`:         `{"id":"forwards"}`,
+			`{"body":{"like":"A*Z"}}`:                    `{"id":"backwards"} {"id":"forwards"}`,
+			`{"body":{"like":"*need*edle"}}`:             ``,
+			`{"body":{"like":"nee*e*"}}`:                 `{"id":"overlap"}`,
+			`{"not":{"body":{"like":"*needle*pin*"}}}`:   `{"id":"backwards"} {"id":"overlap"}`,
+			`{"not":{"body":{"ilike":"*pin*NEEDLE*z"}}}`: `{"id":"forwards"} {"id":"overlap"}`,
+		} {
+			s.expect(`{"op":"fetch","select":["id"],"where":`+where+`}`, want)
+		}
+	})
+}

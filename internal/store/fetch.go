@@ -38,7 +38,7 @@ func Fetch(ctx context.Context, r Reader, q *template.Query) (event.Reply, error
 		return One(q, found), err
 	}
 	reply := event.Reply{OK: true}
-	var last template.Record
+	place := q.Start()
 	var refusal *event.Error
 	size := 0
 	err := r.Find(ctx, q, func(record template.Record) bool {
@@ -46,15 +46,18 @@ func Fetch(ctx context.Context, r Reader, q *template.Query) (event.Reply, error
 			return false
 		}
 		text := q.Template.Render(record, q.Select)
-		if size += len(text) + 1; last != nil && (reply.Count == q.Limit || size > pageBytes) {
-			reply.Cursor = q.Cursor(last)
+		size += len(text) + 1
+		if reply.Count > 0 && (reply.Count == q.Limit || size > pageBytes) {
+			reply.Cursor = place.Cursor(record)
 			return false
 		}
 		if len(text) > pageBytes {
 			refusal = oversize(q, record, text)
 			return false
 		}
-		reply.Records, reply.Count, last = append(reply.Records, text), reply.Count+1, record
+		reply.Records = append(reply.Records, text)
+		reply.Count++
+		place.Pass(record)
 		return true
 	})
 	if err == nil && refusal != nil {

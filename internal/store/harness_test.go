@@ -57,7 +57,11 @@ func newSubject(t *testing.T, kind template.Store, declaration string) *subject 
 		uri, database := testbed.MongoDB(t)
 		s.settings.Rec = config.Rec{URI: config.Secret(uri), Database: database}
 	}
-	return s.another(declaration)
+	opened := s.another(declaration)
+	if kind == template.Rec && *sharded {
+		opened.shardByID()
+	}
+	return opened
 }
 
 // another opens the same database as a second node would.

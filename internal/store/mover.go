@@ -21,7 +21,8 @@ var ErrSettled = errors.New("the step has been settled by another node")
 type Item struct {
 	Key    string
 	Record template.Record // nil in a place that holds none
-	// Document is all of a MongoDB record's elements, and Undeclared means that its template lacks some.
+	// Document is a MongoDB record as BSON, less BEDS's own fields. Undeclared means that it has fields
+	// that its template lacks.
 	Document   []byte
 	Undeclared bool
 	// State is the store's own note of how it found the key.

@@ -28,6 +28,10 @@ const (
 	PurgeDeleted
 	AddIndex
 	DropIndex
+	// RebuildIndexes gives a table the indexes that a new one would have.
+	RebuildIndexes
+	// RemoveHazard always has an Obstacle: it is for the table's owner to do.
+	RemoveHazard
 )
 
 // Alteration is one change that a table needs to match its template.
@@ -90,6 +94,15 @@ func (p *planner) add(a Alteration, blocks, lossy bool, format string, args ...a
 
 func (p *planner) plan(ctx context.Context) error {
 	t := p.template
+	hazard, err := p.migrator.Hazard(ctx, t)
+	if err != nil {
+		return err
+	}
+	if hazard != nil {
+		removal := Alteration{Action: RemoveHazard}
+		removal.Obstacle = hazard.Reason
+		p.add(removal, true, false, "%s", hazard.Change)
+	}
 	shape, err := p.migrator.Inspect(ctx, t)
 	if err != nil {
 		return err
@@ -166,6 +179,9 @@ func (p *planner) alter(ctx context.Context, shape *Shape) error {
 			}
 			p.add(Alteration{Action: AddIndex, Index: index}, index.Unique, false, "add %s on %s", kind, index)
 		}
+	}
+	if shape.OutdatedIndexes {
+		p.add(Alteration{Action: RebuildIndexes}, false, false, "rebuild the indexes, so that pages pass over deleted records")
 	}
 	return nil
 }

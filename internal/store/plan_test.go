@@ -40,7 +40,10 @@ func (s *subject) migrate(declaration string, want ...string) *subject {
 		if change.Lossy {
 			change.Change += " (lossy)"
 		}
-		got = append(got, change.Change)
+		// Only MongoDB has this change, which TestPlans covers.
+		if change.Action != store.RebuildIndexes {
+			got = append(got, change.Change)
+		}
 	}
 	if diff := cmp.Diff(want, got); diff != "" {
 		s.t.Fatal(diff)

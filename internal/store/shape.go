@@ -12,10 +12,19 @@ import (
 type Migrator interface {
 	// Inspect returns nil if there is no table.
 	Inspect(ctx context.Context, t *template.Template) (*Shape, error)
+	// Hazard returns what the table's owner must change before BEDS can keep its promises there, or nil.
+	Hazard(ctx context.Context, t *template.Template) (*Hazard, error)
 	// CountValues counts the records in which a stored field is not null.
 	CountValues(ctx context.Context, t *template.Template, stored string) (int64, error)
 	// Alter makes a change of a [Plan]. It is harmless to repeat, also while another node makes it.
 	Alter(ctx context.Context, t *template.Template, change Alteration) error
+}
+
+// Hazard is a change that a table needs, and that BEDS cannot make.
+type Hazard struct {
+	Change string
+	// Reason says what would go wrong, and how to make the change.
+	Reason string
 }
 
 // Shape is a table as it is.
@@ -25,6 +34,8 @@ type Shape struct {
 	// Leftovers are the stored names of fields that BEDS made, and the template no longer has.
 	Leftovers []string
 	Indexes   []string
+	// OutdatedIndexes means that the indexes work, but that a new table would have faster ones.
+	OutdatedIndexes bool
 }
 
 // StoredField is how a template's field is stored.

@@ -25,7 +25,7 @@ func TestFaultsOfAnAdoptedTemplateGiveTheLine(t *testing.T) {
 		rel + "[fields]\na = { type = 'list', of = 'integer' }":                 ":5: a must be one column",
 		rel + "[fields]\na = { type = 'integer', mode = 'out' }":                ":5: mode does not apply",
 		rel + "[procedures.p.params]\na = { type = 'integer', mode = 'input' }": ":5: mode is",
-		rec + "[fields]\na = 'integer'":                                         "stored as _id",
+		rec + "primary_key = ['a']\n[fields]\na = 'integer'":                    "stored as _id",
 		rec + "[procedures.p]":                                                  ":4: only rel",
 		"store = 'rel'\n[fields]\na = { type = 'integer', unsigned = true }":    ":4: unsigned describes",
 		"store = 'rel'\n[fields]\na = 'time'":                                   ":4: a has the unknown type",

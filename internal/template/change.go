@@ -232,7 +232,7 @@ func (c *Change) readField(f *Field, raw []byte, how use) *event.Error {
 	}
 	v, err := f.ParseJSON(raw)
 	if err == nil && how == assigned {
-		err = f.check(v)
+		err = f.Check(v)
 	}
 	if err != nil {
 		return invalid(f.Path, "%s %v", f.Path, err)

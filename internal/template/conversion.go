@@ -185,7 +185,11 @@ func convert(f, target *Field, v Value) (Value, error) {
 func (t *Template) PathKey(r Record) string {
 	parts := make([]string, len(t.Keys))
 	for at, f := range t.Keys {
-		if parts[at] = string(f.AppendText(nil, f.shown(r[f.Index]))); len(t.Keys) > 1 {
+		parts[at] = string(f.AppendText(nil, f.shown(r[f.Index])))
+		if f.Mixed {
+			parts[at] = rawjson.ToBare([]byte(parts[at]))
+		}
+		if len(t.Keys) > 1 {
 			parts[at] = url.PathEscape(parts[at])
 		}
 	}

@@ -26,21 +26,27 @@ func (q *Query) CheckSortable(r Record) *event.Error {
 	return nil
 }
 
-// Cursor returns the place after a record: a mark of the template and order, then its sort
-// values. It holds no state, so any node can go on from it at any time.
-func (q *Query) Cursor(last Record) string {
-	text := append([]byte{'['}, q.orderMark()...)
+// cursor spells the place after a record: a mark of the template and order, the record's sort values,
+// and the count of ties unless it is 0. It holds no state, so any node can go on from it at any time.
+func (q *Query) cursor(last Record, ties int) string {
+	text := append([]byte{'['}, q.orderMark(q.KeyOrder)...)
 	for _, sort := range q.Order {
 		text = sort.Field.AppendJSON(append(text, ','), last[sort.Field.Index])
 	}
 	if f := q.Template.RowDigest; f != nil {
-		text = strconv.AppendInt(append(text, ','), last[f.Index].Int, 10)
+		ties = int(last[f.Index].Int)
+	}
+	if ties > 0 {
+		text = strconv.AppendInt(append(text, ','), int64(ties), 10)
 	}
 	return base64.RawURLEncoding.EncodeToString(append(text, ']'))
 }
 
-func (q *Query) orderMark() string {
+func (q *Query) orderMark(keys KeyOrder) string {
 	order := q.Template.Name + " " + Index{Sorts: q.Order}.String()
+	if keys == CollatedKeys {
+		order += " collated"
+	}
 	return strconv.FormatUint(uint64(crc32.ChecksumIEEE([]byte(order))), 10)
 }
 
@@ -55,31 +61,43 @@ func (q *Query) parseCursor(cursor string) (*Filter, *event.Error) {
 		return nil, damaged
 	}
 	parts := slices.Collect(rawjson.Elements(text))
-	if last := len(parts) - 1; q.Template.RowDigest != nil && last > 0 {
+	t, last := q.Template, len(parts)-1
+	hasCount := t.RowDigest != nil && last > 0 || t.mayTie() && last == len(q.Order)+1
+	if hasCount {
 		count, err := strconv.ParseUint(string(parts[last]), 10, 31)
 		if err != nil {
 			return nil, damaged
 		}
-		q.Seen.Int, parts = int64(count), parts[:last]
+		q.TiesSeen = int(count)
+		parts = parts[:last]
 	}
-	if len(parts) != len(q.Order)+1 || string(parts[0]) != q.orderMark() {
+	q.KeyOrder = ExactKeys
+	if len(parts) > 0 && string(parts[0]) == q.orderMark(CollatedKeys) {
+		q.KeyOrder = CollatedKeys
+	}
+	if len(parts) != len(q.Order)+1 || string(parts[0]) != q.orderMark(q.KeyOrder) {
 		return nil, invalid("cursor", "cursor belongs to another template or order")
 	}
+	q.After = t.NewRecord()
 	var branches, ties []*Filter
 	for at, sort := range q.Order {
 		v, err := sort.Field.ParseJSON(parts[at+1])
+		if err == nil && sort.Field.Mixed {
+			_, err = parseMixed(parts[at+1])
+		}
 		if err != nil {
 			return nil, damaged
 		}
+		q.After[sort.Field.Index] = v
 		for _, beyond := range sort.beyond(v) {
 			beyond.Collated = sort.Collated
 			branches = append(branches, all(append(slices.Clone(ties), beyond)...))
 		}
 		tie := oneOf(sort.Field, v)
 		tie.Collated, ties = sort.Collated, append(ties, tie)
-		if sort.Field == q.Template.RowDigest {
-			q.Seen.Text, branches = v.Text, append(branches, all(ties...))
-		}
+	}
+	if hasCount {
+		branches = append(branches, all(ties...))
 	}
 	return either(branches...), nil
 }

@@ -1,9 +1,13 @@
 package template
 
 import (
+	"encoding/base64"
 	"slices"
 	"strings"
 
+	"go.mongodb.org/mongo-driver/x/bsonx/bsoncore"
+
+	"github.com/beds-go/beds/internal/base/bsonvalue"
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -13,6 +17,31 @@ var lineBreaks = strings.NewReplacer("\n", " ", "\r", " ")
 
 // AppendDump appends all of a record, hidden fields too, as one line of JSON that an import takes.
 func (t *Template) AppendDump(dst []byte, r Record) []byte { return appendDump(dst, t.top, r) }
+
+// WithDocument adds an adopted MongoDB document's bytes to its dump.
+func WithDocument(dump, document []byte) []byte {
+	open := dump[:len(dump)-len("}")]
+	line := rawjson.AppendName(open, bsonvalue.DumpMember)
+	line = rawjson.AppendString(line, base64.StdEncoding.EncodeToString(document))
+	return append(line, '}')
+}
+
+// DocumentIn returns the bytes that WithDocument added to a dump, or nil if it has none.
+func DocumentIn(dump []byte) ([]byte, *event.Error) {
+	member := rawjson.Member(dump, bsonvalue.DumpMember)
+	if member == nil {
+		return nil, nil
+	}
+	text, _ := rawjson.Text(member)
+	document, err := base64.StdEncoding.DecodeString(text)
+	if err == nil {
+		err = bsoncore.Document(document).Validate()
+	}
+	if err != nil {
+		return nil, invalid("", "its %s is not a BSON document in base64", bsonvalue.DumpMember)
+	}
+	return document, nil
+}
 
 func appendDump(dst []byte, fields []*Field, r Record) []byte {
 	dst = append(dst, '{')
@@ -72,6 +101,7 @@ func (t *Template) parseDump(object []byte, prefix string, r Record) *event.Erro
 		var err error
 		switch f := t.byPath[prefix+string(name)]; {
 		case rawjson.KindOf(raw) == rawjson.Null:
+		case f == nil && prefix+string(name) == bsonvalue.DumpMember:
 		case f == nil:
 			return t.unknownField(prefix + string(name))
 		case f.Type == Object && rawjson.KindOf(raw) == rawjson.Object:

@@ -66,6 +66,7 @@ type Field struct {
 	Bits          int  // 32 for a narrow integer or float
 	Precision     int  // a decimal's digits in all
 	Format        Format
+	Mixed         bool // json in a collection, where it is any BSON value; see mixed.go
 	Mode          Mode // of a parameter
 	form          form
 	scoped        bool // the key of a tenant_scoped template
@@ -124,13 +125,13 @@ func (v Value) Compare(other Value) int {
 // Equal reports whether two values of one field are the same.
 func (v Value) Equal(other Value) bool { return v.Compare(other) == 0 }
 
-// check applies the field's options to a value of its type.
-func (f *Field) check(v Value) error {
+// Check applies the field's options to a value of its type.
+func (f *Field) Check(v Value) error {
 	if !v.Present {
 		return nil
 	}
 	for at, element := range v.List {
-		if err := f.Element.check(element); err != nil {
+		if err := f.Element.Check(element); err != nil {
 			return fmt.Errorf("element %d %w", at, err)
 		}
 	}

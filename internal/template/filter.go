@@ -1,6 +1,9 @@
 package template
 
-import "slices"
+import (
+	"iter"
+	"slices"
+)
 
 // Operator is what a [Filter] tests.
 type Operator uint8
@@ -50,23 +53,62 @@ func (f *Filter) Matches(r Record) bool {
 	if !v.Present {
 		return f.Op == Null
 	}
+	if f.Field.Mixed {
+		return f.matchesMixed(v)
+	}
 	switch f.Op {
 	case In:
 		return slices.ContainsFunc(f.Values, v.Equal)
-	case Less:
-		return v.Compare(f.Values[0]) < 0
-	case LessOrEqual:
-		return v.Compare(f.Values[0]) <= 0
-	case Greater:
-		return v.Compare(f.Values[0]) > 0
-	case GreaterOrEqual:
-		return v.Compare(f.Values[0]) >= 0
+	case Less, LessOrEqual, Greater, GreaterOrEqual:
+		return f.Op.accepts(v.Compare(f.Values[0]))
 	case Contains:
 		return slices.ContainsFunc(v.List, f.Values[0].Equal)
 	case Like:
 		return f.Pattern.matches(v.Text)
 	}
 	return false
+}
+
+// accepts reports whether a comparison holds, given how the value compares with the operand.
+func (op Operator) accepts(order int) bool {
+	switch {
+	case order < 0:
+		return op == Less || op == LessOrEqual
+	case order > 0:
+		return op == Greater || op == GreaterOrEqual
+	}
+	return op == LessOrEqual || op == GreaterOrEqual
+}
+
+// Tests yields the filter's tests of fields, at any depth.
+func (f *Filter) Tests() iter.Seq[*Filter] {
+	return func(yield func(*Filter) bool) { f.yieldTests(yield) }
+}
+
+func (f *Filter) yieldTests(yield func(*Filter) bool) (more bool) {
+	if f == nil {
+		return true
+	}
+	if f.Field != nil {
+		return yield(f)
+	}
+	for _, part := range f.Parts {
+		if !part.yieldTests(yield) {
+			return false
+		}
+	}
+	return true
+}
+
+// Pins reports whether every record that matches has one and the same value in a field.
+func (f *Filter) Pins(field *Field) bool {
+	switch {
+	case f == nil:
+		return false
+	case f.Op == And:
+		return slices.ContainsFunc(f.Parts, func(part *Filter) bool { return part.Pins(field) })
+	}
+	return f.Field == field && (f.Op == Null || f.Op == In && len(f.Values) == 1)
 }
 
 func all(parts ...*Filter) *Filter {

@@ -114,7 +114,7 @@ func (p *filterParser) condition(f *Field, operator string, raw []byte) (*Filter
 func (p *filterParser) operator(f *Field, operator string, raw []byte) (*Filter, error) {
 	null := rawjson.KindOf(raw) == rawjson.Null
 	switch {
-	case f.Type == JSON:
+	case f.Type == JSON && !f.Mixed:
 		return nil, errors.New("is not possible: json is not searchable")
 	case operator == "neq":
 		equal, err := p.operator(f, "eq", raw)
@@ -130,7 +130,7 @@ func (p *filterParser) operator(f *Field, operator string, raw []byte) (*Filter,
 	}
 	switch operator {
 	case "is":
-		if f.Type != Boolean {
+		if f.Type != Boolean && (!f.Mixed || rawjson.KindOf(raw) != rawjson.Boolean) {
 			return nil, errors.New("takes null")
 		}
 		fallthrough
@@ -147,7 +147,7 @@ func (p *filterParser) operator(f *Field, operator string, raw []byte) (*Filter,
 		if f.Format != "" {
 			return nil, fmt.Errorf("is not possible: %s is not stored as text", f.Format)
 		}
-		if !ok || !f.Type.textual() {
+		if !ok || !f.Type.textual() && !f.Mixed {
 			return nil, errors.New("needs a string or text field and a string pattern")
 		}
 		pattern, err := parsePattern(text, operator == "ilike")
@@ -165,7 +165,9 @@ func (p *filterParser) operator(f *Field, operator string, raw []byte) (*Filter,
 func comparison(f *Field, op Operator, raw []byte) (*Filter, error) {
 	v, err := operand(f, raw)
 	switch {
-	case !f.Type.ordered():
+	case f.Mixed && err == nil && v.Present:
+		err = checkMixedBound(v)
+	case !f.sortable():
 		return nil, fmt.Errorf("is not possible: %s has no order", f.Type)
 	case errors.Is(err, errInexact) && (op == Less || op == LessOrEqual):
 		return test(f, LessOrEqual, v), nil
@@ -214,11 +216,16 @@ func (p *filterParser) operands(f *Field, raw []byte) ([]Value, error) {
 	return values, nil
 }
 
-// operand also takes any scalar as a string, which is all that a URL can give.
+// operand also takes any scalar as a string, which is all that a URL can give. A mixed field is the
+// exception: there the operand's own type counts.
 func operand(f *Field, raw []byte) (v Value, err error) {
-	if text, ok := rawjson.Text(raw); ok {
+	text, isText := rawjson.Text(raw)
+	switch {
+	case f.Mixed:
+		v, err = parseMixed(raw)
+	case isText:
 		v, err = f.ParseText(text)
-	} else {
+	default:
 		v, err = f.ParseJSON(raw)
 	}
 	if err != nil {

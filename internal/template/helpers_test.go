@@ -91,3 +91,10 @@ func (want refusal) check(t testing.TB, input string, err *event.Error) {
 func repeat(element string, count int) string {
 	return strings.TrimSuffix(strings.Repeat(element+",", count), ",")
 }
+
+// cursorAfter returns the cursor of a page that ends with a record.
+func cursorAfter(q *template.Query, last template.Record) string {
+	place := q.Start()
+	place.Pass(last)
+	return place.Cursor(q.Template.NewRecord())
+}

@@ -164,7 +164,7 @@ func (c *Change) settleKey() *event.Error {
 		case given != nil && f.ReadOnly && c.Op == event.OpWrite:
 			return invalid("key", "%s is set by the server and cannot be written", f.Path)
 		case given != nil:
-			if err := f.check(given[f.Index]); err != nil {
+			if err := f.Check(given[f.Index]); err != nil {
 				return invalid(f.Path, "%s %v", f.Path, err)
 			}
 			c.uses[f.Index], c.values[f.Index] = assigned, given[f.Index]

@@ -122,7 +122,7 @@ func appendFloat(dst []byte, f float64, bits int) []byte {
 func (f *Field) add(a, b Value) (Value, error) {
 	if f.form == wide {
 		sum := wideValue(new(big.Int).Add(wideInt(a), wideInt(b)))
-		return sum, f.check(sum)
+		return sum, f.Check(sum)
 	}
 	sum := Value{Present: true, Int: a.Int + b.Int, Float: positiveZero(a.Float + b.Float)}
 	if f.form == single {
@@ -132,7 +132,7 @@ func (f *Field) add(a, b Value) (Value, error) {
 	if wrapped || math.IsInf(sum.Float, 0) || f.Type == Decimal && !fitsDecimal(sum.Int) {
 		return Value{}, errOutOfRange
 	}
-	return sum, f.check(sum)
+	return sum, f.Check(sum)
 }
 
 func fitsDecimal(n int64) bool { return -maxDecimal <= n && n <= maxDecimal }

@@ -13,6 +13,9 @@ import (
 // adoptedKeys are the keys of a file that only a template with managed = false takes.
 var adoptedKeys = []string{"primary_key", "version_column", "at_least_once", "transactional", "read_only", "tenant_field"}
 
+// mongoID is the stored name of a document's key.
+const mongoID = "_id"
+
 // Reserved reports whether a name is a built-in template's.
 func Reserved(name string) bool { return slices.Contains(reservedNames, strings.ToLower(name)) }
 
@@ -70,18 +73,19 @@ func (t *Template) parsePrimaryKey(node *tomlfile.Node, names []string) error {
 			return node.Errorf("%s", t.unknownField(name).Message)
 		case f.Keyed:
 			return node.Errorf("%s is in the key twice", name)
-		case f.Parent != nil || f.Hidden || !f.Type.scalar():
+		case f.Parent != nil || f.Hidden || !f.Type.scalar() && !f.Mixed:
 			return node.Errorf("%s cannot be in the key, which takes top-level scalars that are not hidden", name)
 		}
 		f.Keyed, f.Required, t.Keys = true, true, append(t.Keys, f)
 	}
 	switch {
-	case t.Store == Rec && (len(t.Keys) != 1 || t.Keys[0].Column != "_id"):
-		return node.Errorf(`a collection's key is the field that is stored as _id, like primary_key = ["_id"]`)
-	case t.Store == Rec && t.Keys[0].ServerDefault && t.Keys[0].Format != ObjectID:
-		return node.Errorf(`only a key with format = "objectid" can be made for a write; remove server_default from %s`, t.Keys[0].Name)
-	case len(t.Keys) == 0:
+	case len(t.Keys) == 0 && t.Store == Rel:
 		t.RowDigest = &Field{Name: "(row)", Path: "(row)", Type: String, Index: len(t.Fields), Keyed: true}
+	case len(t.Keys) == 0 || t.Store == Rel:
+	case len(t.Keys) > 1 || t.Keys[0].Column != mongoID:
+		return node.Errorf(`a collection's key is the field that is stored as _id, like primary_key = ["_id"]`)
+	case t.Keys[0].ServerDefault && t.Keys[0].Format != ObjectID:
+		return node.Errorf(`only a key with format = "objectid" can be made for a write; remove server_default from %s`, t.Keys[0].Name)
 	}
 	return nil
 }
@@ -108,6 +112,7 @@ func (f *Field) parseColumnOptions(scalar *Field, store Store, node *tomlfile.No
 	kind := scalar.Type
 	scalar.Adopted, f.ReadOnly, f.ServerDefault = true, spec.ReadOnly, spec.ServerDefault
 	scalar.Unsigned, scalar.Bits, scalar.Format = spec.Unsigned, spec.Bits, spec.Format
+	f.Mixed = store == Rec && f.Type == JSON
 	if spec.Scale != nil {
 		scalar.Scale = *spec.Scale
 	}

@@ -200,7 +200,7 @@ func (f *Field) parseOption(name string, node *tomlfile.Node) (Value, error) {
 	}
 	v, err := f.ParseJSON(raw)
 	if err == nil {
-		err = f.check(v)
+		err = f.Check(v)
 	}
 	if err != nil {
 		return Value{}, node.Errorf("the %s of %s %v", name, f.Path, err)

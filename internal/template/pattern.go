@@ -59,19 +59,20 @@ func (p *Pattern) Regexp(open, shut string) string {
 	for at, literal := range p.Literals {
 		switch last := at == len(p.Literals)-1; {
 		case at == 0:
-			out.WriteString(p.quote(literal))
+			out.WriteString(p.Quote(literal))
 		case !last:
-			out.WriteString(open + ".*?" + p.quote(literal) + shut)
+			out.WriteString(open + ".*?" + p.Quote(literal) + shut)
 		case literal == "":
 			return out.String()
 		default:
-			out.WriteString(".*" + p.quote(literal))
+			out.WriteString(".*" + p.Quote(literal))
 		}
 	}
 	return out.String() + `\z`
 }
 
-func (p *Pattern) quote(literal string) string {
+// Quote spells one of the literals as a regular expression.
+func (p *Pattern) Quote(literal string) string {
 	var out strings.Builder
 	for _, r := range literal {
 		switch {
@@ -81,13 +82,25 @@ func (p *Pattern) quote(literal string) string {
 				out.WriteRune(other)
 			}
 			out.WriteString("]")
+		case r == 0:
+			// A BSON regular expression ends at its first NUL.
+			out.WriteString(`\x00`)
 		case r < utf8.RuneSelf && !unicode.IsLetter(r) && !unicode.IsDigit(r):
-			fmt.Fprintf(&out, `\x%02x`, r)
+			out.WriteString(quoteSymbol(r))
 		default:
 			out.WriteRune(r)
 		}
 	}
 	return out.String()
+}
+
+// quoteSymbol escapes an ASCII character. MongoDB bounds an index scan by a pattern's prefix, but that
+// prefix ends at a hexadecimal escape, or at any "|" in the pattern.
+func quoteSymbol(r rune) string {
+	if r == '|' {
+		return `\x7c`
+	}
+	return `\` + string(r)
 }
 
 func (p *Pattern) matches(text string) bool { return p.compiled().MatchString(text) }

@@ -142,7 +142,7 @@ func (p *Procedure) readParams(raw []byte) (Record, *event.Error) {
 		}
 		v, err := p.Params[at].ParseJSON(value)
 		if err == nil {
-			err = p.Params[at].check(v)
+			err = p.Params[at].Check(v)
 		}
 		if err != nil {
 			return nil, invalid(name, "%s %v", name, err)

@@ -13,6 +13,17 @@ const (
 	maxSorts     = 8
 )
 
+// KeyOrder says how the text keys of an adopted collection are ordered, if it has a collation of its own.
+// Every page of a query must use the same order, so a cursor carries it.
+type KeyOrder uint8
+
+// The orders. A store that chooses CollatedKeys notes that in the query.
+const (
+	AnyKeyOrder  KeyOrder = iota
+	ExactKeys             // by code point
+	CollatedKeys          // by the collation, which lets the key's index serve
+)
+
 // Query is a checked fetch.
 type Query struct {
 	Template *Template
@@ -20,14 +31,17 @@ type Query struct {
 	Key string
 	// Where is the caller's filter with soft deletes considered. Page adds the cursor's place.
 	Where, Page *Filter
-	Order       []Sort // total: no two records tie
+	Order       []Sort // total: no two records tie, unless MongoDB repeats an _id
 	Select      Selection
 	Limit       int
 	Count       bool
 	Replica     bool
-	// Seen is the RowDigest at the cursor. Page matches the rows that have it, of which the store
-	// must pass over as many as its Int says.
-	Seen Value
+	// After holds the sort values of the cursor, or is nil on the first page.
+	After Record
+	// TiesSeen, if not 0, means that the cursor stands among records that tie. Page then matches all
+	// that have the values in After, and the store must pass over this many of them.
+	TiesSeen int
+	KeyOrder KeyOrder
 	// Reading is set for a fetch of a rollup.
 	Reading *Reading
 }
@@ -108,7 +122,7 @@ func (t *Template) parseOrder(names []string) ([]Sort, *event.Error) {
 		switch {
 		case err != nil:
 			return nil, err
-		case !f.Type.ordered():
+		case !f.sortable():
 			return nil, invalid(path, "%s cannot be sorted: %s has no order", path, f.Type)
 		case slices.ContainsFunc(sorts, func(s Sort) bool { return s.Field == f }):
 			return nil, invalid(path, "%s is in order twice", path)

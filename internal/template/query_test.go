@@ -222,7 +222,7 @@ func TestACursorSelectsExactlyWhatFollows(t *testing.T) {
 		}
 		inOrder := sorted(first, records)
 		for at, last := range inOrder {
-			r.Cursor = first.Cursor(last)
+			r.Cursor = cursorAfter(first, last)
 			next, err := tpl.NewQuery(&r)
 			if err != nil {
 				t.Fatal(err)
@@ -239,7 +239,7 @@ func TestACursorKeepsToItsOrder(t *testing.T) {
 	tpl := mustLoad(t, searchable)
 	q, _ := tpl.NewQuery(request(t, "fetch", `"order":["s"]`))
 	record := samples(t, tpl)[0]
-	_, err := tpl.NewQuery(request(t, "fetch", `"order":["-s"],"cursor":"`+q.Cursor(record)+`"`))
+	_, err := tpl.NewQuery(request(t, "fetch", `"order":["-s"],"cursor":"`+cursorAfter(q, record)+`"`))
 	invalid("cursor", "another template or order").check(t, "reversed", err)
 
 	record[tpl.Field("s").Index] = template.TextValue(strings.Repeat("é", template.MaxSortLength))
@@ -289,7 +289,7 @@ func FuzzCursor(f *testing.F) {
 	records, order := samples(f, tpl), []string{"-s", "d", "-at"}
 	first, _ := tpl.NewQuery(&event.Request{Op: "fetch", Order: order})
 	for _, record := range records {
-		inside, _ := base64.RawURLEncoding.DecodeString(first.Cursor(record))
+		inside, _ := base64.RawURLEncoding.DecodeString(cursorAfter(first, record))
 		f.Add(inside)
 		f.Add(inside[:len(inside)/2])
 	}

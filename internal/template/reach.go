@@ -73,7 +73,7 @@ func (c *Change) pin(whole bool) *event.Error {
 func (c *Change) give(f *Field, text string) *event.Error {
 	v, err := f.ParseText(text)
 	if err == nil {
-		err = f.check(v)
+		err = f.Check(v)
 	}
 	if err != nil {
 		return invalid(f.Path, "%s cannot hold %q: it %v", f.Path, clip(text), err)

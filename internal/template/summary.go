@@ -141,7 +141,7 @@ func (t *Template) Row(run int64, group string, totals []Total) (Record, *event.
 		f := t.Fields[len(t.Fields)-len(spellings)+at]
 		v, err := f.ParseJSON(spelling)
 		if err == nil {
-			err = f.check(v)
+			err = f.Check(v)
 		}
 		if err != nil {
 			return nil, invalid(f.Path, "in the group %s of %s, %s is %s, which %v", clip(group), t.Name, f.Path, clip(string(spelling)), err)

@@ -78,7 +78,7 @@ type Template struct {
 	Tenant           *Field   // nil unless tenant_scoped
 	Owner            *Field   // nil unless the rules name one
 	Access           Access
-	// RowDigest orders the rows of a table that has no key. It is not among the Fields, and comes
+	// RowDigest orders the rows of a MariaDB table that has no key. It is not among the Fields, and comes
 	// after them in a Record: its Text is a digest of the row, and its Int counts equal rows from 1.
 	RowDigest *Field
 
@@ -142,25 +142,39 @@ func (t *Template) TotalOrder(sorts []Sort) []Sort {
 	return append(slices.Clip(sorts), Sort{Field: t.Key, Descending: len(sorts) > 0 && sorts[len(sorts)-1].Descending})
 }
 
-// adoptedOrder breaks ties by the key or, without one, by the first short field and the row's digest.
+// adoptedOrder ends the sorts with the template's tie breakers.
 func (t *Template) adoptedOrder(sorts []Sort) []Sort {
-	last := t.Keys
-	if t.RowDigest != nil {
-		short := slices.IndexFunc(t.Fields, func(f *Field) bool {
-			return !f.Hidden && f.Type.ordered() && f.Type != Text && f.MaxLength <= MaxSortLength
-		})
-		if last = []*Field{t.RowDigest}; short >= 0 {
-			last = []*Field{t.Fields[short], t.RowDigest}
-		}
-	}
 	descending := len(sorts) > 0 && sorts[len(sorts)-1].Descending
 	sorts = slices.Clip(sorts)
-	for _, f := range last {
+	for _, f := range t.tieBreakers() {
 		if !slices.ContainsFunc(sorts, func(s Sort) bool { return s.Field == f }) {
 			sorts = append(sorts, Sort{Field: f, Descending: descending, Collated: f.Keyed})
 		}
 	}
 	return sorts
+}
+
+// tieBreakers returns the key. Without one, it returns a short field, which keeps most records apart,
+// and then for MariaDB the row's digest. MongoDB's remaining ties are counted by a [Place].
+func (t *Template) tieBreakers() []*Field {
+	if len(t.Keys) > 0 {
+		return t.Keys
+	}
+	isID := func(f *Field) bool { return f.Column == mongoID && !f.Hidden && f.sortable() }
+	if at := slices.IndexFunc(t.top, isID); at >= 0 && t.Store == Rec {
+		return t.top[at : at+1]
+	}
+	var fields []*Field
+	isShort := func(f *Field) bool {
+		return !f.Hidden && f.Type.ordered() && f.Type != Text && f.MaxLength <= MaxSortLength
+	}
+	if at := slices.IndexFunc(t.Fields, isShort); at >= 0 {
+		fields = append(fields, t.Fields[at])
+	}
+	if t.RowDigest != nil {
+		fields = append(fields, t.RowDigest)
+	}
+	return fields
 }
 
 func (t *Template) add(f *Field, parent *Field) *Field {

@@ -24,6 +24,8 @@ func (f *Field) ParseJSON(raw []byte) (Value, error) {
 	switch {
 	case kind == rawjson.Null:
 		return Value{}, nil
+	case f.Mixed && f.Keyed:
+		return parseMixed(raw)
 	case f.Type == JSON:
 		if !utf8.Valid(raw) {
 			return Value{}, errors.New("is not valid UTF-8")

@@ -146,7 +146,8 @@ type Span struct {
 func (t *Template) Walk(span Span, where *Filter, limit int) *Query {
 	order := t.TotalOrder(nil)
 	page := all(t.beyondKey(order, span.After, Greater, Greater), t.beyondKey(order, span.Through, Less, LessOrEqual), where)
-	return &Query{Template: t, Where: page, Page: page, Order: order, Limit: limit}
+	// A span must mean the same keys in the cool tier, whose collections have no collation.
+	return &Query{Template: t, Where: page, Page: page, Order: order, Limit: limit, KeyOrder: ExactKeys}
 }
 
 // Between matches the keys from one to another, both included.

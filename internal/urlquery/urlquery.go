@@ -3,6 +3,7 @@
 //	status=eq.paid&or=(total.gte.10,note.is.null)&order=total.desc&select=id,total
 //
 // It needs no template. Every operand stays a string, which a filter takes for any scalar.
+// Only a mixed field needs more; see [Mixed].
 package urlquery
 
 import (

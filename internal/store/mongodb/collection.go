@@ -33,6 +33,7 @@ type Collection[T any] struct {
 
 // NewCollection returns the named collection of a database.
 func NewCollection[T any](d *Database, name string) Collection[T] {
+	d.typed.Store(name, true)
 	return Collection[T]{database: d, raw: d.Raw(name)}
 }
 

@@ -11,6 +11,8 @@ import (
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
+
+	"github.com/beds-go/beds/internal/base/bsonvalue"
 )
 
 const (
@@ -59,7 +61,7 @@ type storedFloor struct {
 func NewCounters(d *Database, name string) *Counters {
 	return &Counters{
 		database: d,
-		minutes:  d.Raw(name),
+		minutes:  NewCollection[bson.Raw](d, name).raw,
 		batches:  NewCollection[storedBatch](d, "beds_"+name+"_batches"),
 		floor:    NewCollection[storedFloor](d, "beds_"+name+"_floor"),
 	}
@@ -156,7 +158,7 @@ func yieldCounts(document bson.Raw, yield func(Count) bool) error {
 		return err
 	}
 	counts, _ := document.Lookup("counts").DocumentOK()
-	for element := range Elements(counts) {
+	for element := range bsonvalue.Elements(counts) {
 		label, err := url.QueryUnescape(element.Key())
 		if err != nil {
 			return err

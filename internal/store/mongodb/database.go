@@ -39,6 +39,9 @@ type Database struct {
 	connecting sync.Mutex
 	connection atomic.Pointer[connection]
 
+	// typed has the name of each collection that [NewCollection] has returned.
+	typed sync.Map
+
 	clock causalClock
 	// elections counts the primaries that the driver has met.
 	elections atomic.Uint64
@@ -183,6 +186,15 @@ func (d *Database) Describe(ctx context.Context, name string) (*mongo.Collection
 		return nil, err
 	}
 	return &found[0], nil
+}
+
+// TypedCollections returns the collections that the process keeps for itself in this database.
+func (d *Database) TypedCollections() []RawCollection {
+	var collections []RawCollection
+	for name := range d.typed.Range {
+		collections = append(collections, d.Raw(name.(string)))
+	}
+	return collections
 }
 
 // Doc returns a document with one field.

@@ -120,7 +120,8 @@ func hasCode(err error, codes ...int) bool {
 	return ok && slices.ContainsFunc(codes, cause.HasErrorCode)
 }
 
-func isDenied(err error) bool {
+// IsDenied reports whether the server refused the account, or the account may not run the command.
+func IsDenied(err error) bool {
 	_, login := errors.AsType[*auth.Error](err)
 	// A failed TLS handshake reaches the caller only as text, inside a timeout.
 	return login || hasCode(err, deniedCodes...) || strings.Contains(err.Error(), "tls: failed to verify certificate")
@@ -141,7 +142,7 @@ func foundNoServer(err error) bool {
 // Unusable returns the error for a server that cannot be used at all: [store.ErrSetup] if it refuses
 // the account or the URI is wrong, and otherwise [store.ErrUnreachable].
 func (d *Database) Unusable(err error) error {
-	refused := isDenied(err) && !mongo.IsNetworkError(err)
+	refused := IsDenied(err) && !mongo.IsNetworkError(err)
 	if refused || link.IsTLSAlert(err) || errors.Is(err, errBadURI) {
 		return fmt.Errorf("%s %w: %s", d, store.ErrSetup, brief(err))
 	}

@@ -6,6 +6,8 @@ import (
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo"
+
+	"github.com/beds-go/beds/internal/base/bsonvalue"
 )
 
 // Features says what kind of server holds a database. It is BEDS's only capability check.
@@ -47,7 +49,7 @@ func detectFeatures(ctx context.Context, db *mongo.Database, greeting hello) (Fe
 	}
 	features := Features{Sharded: greeting.Message == mongosMessage}
 	features.Replicated = features.Sharded || greeting.ReplicaSet != ""
-	for element := range Elements(build) {
+	for element := range bsonvalue.Elements(build) {
 		if strings.HasPrefix(element.Key(), "ferretdb") {
 			features.FerretDB = true
 		}

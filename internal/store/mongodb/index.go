@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"slices"
+	"strings"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo"
@@ -14,10 +15,14 @@ import (
 type Index struct {
 	Name   string `bson:"name"`
 	Keys   bson.D `bson:"key"`
-	Unique bool   `bson:"unique,truncate"`
-	Sparse bool   `bson:"sparse,truncate"`
+	Unique bool   `bson:"unique"`
+	Sparse bool   `bson:"sparse"`
 	// Partial, if set, keeps only the documents that match it in the index. FerretDB indexes them all.
 	Partial bson.D `bson:"partialFilterExpression"`
+
+	// These describe an index that exists. BEDS builds none that has them.
+	Hidden    bool     `bson:"hidden"`
+	Collation bson.Raw `bson:"collation"`
 }
 
 // Ordered reports whether the index keeps its fields' values in order, unlike a text, hashed or
@@ -28,6 +33,12 @@ func (i Index) Ordered() bool {
 		return isKind
 	}
 	return !slices.ContainsFunc(i.Keys, namesKind)
+}
+
+// Descends reports whether a key of an ordered index puts its largest values first.
+func Descends(key bson.E) bool {
+	// Programs write the direction in any numeric type.
+	return strings.HasPrefix(fmt.Sprint(key.Value), "-")
 }
 
 // FieldIndex returns the plain index on one field, named after it.

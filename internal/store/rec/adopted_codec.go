@@ -6,12 +6,13 @@ import (
 	"fmt"
 	"math/big"
 	"strconv"
+	"unicode/utf8"
 
 	"github.com/google/uuid"
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
-	"github.com/beds-go/beds/internal/store/mongodb"
+	"github.com/beds-go/beds/internal/base/bsonvalue"
 	"github.com/beds-go/beds/internal/template"
 )
 
@@ -35,11 +36,11 @@ func encodeAdopted(f *template.Field, v template.Value) (bsoncore.Value, error) 
 		high, low := d.GetBytes()
 		return bsoncore.Value{Type: bsoncore.TypeDecimal128, Data: bsoncore.AppendDecimal128(nil, high, low)}, err
 	case f.Type == template.JSON:
-		var holder bson.Raw
-		if err := bson.UnmarshalExtJSON([]byte(`{"v":`+v.Text+`}`), false, &holder); err != nil {
+		value, err := bsonvalue.ParseJSON(v.Text)
+		if err != nil {
 			return bsoncore.Value{Type: bsoncore.TypeNull}, fmt.Errorf("is not Extended JSON: %w", err)
 		}
-		return bsoncore.Document(holder).Lookup("v"), nil
+		return value, nil
 	}
 	return encodePlain(f, v), nil
 }
@@ -55,11 +56,12 @@ func decodeAdopted(f *template.Field, raw bsoncore.Value) (template.Value, bool)
 		}
 	case f.Format != "":
 	case f.Type == template.JSON:
-		holder, err := bson.MarshalExtJSON(mongodb.Doc("v", operand(raw)), false, false)
-		if err != nil {
-			return template.Value{}, false
+		if f.Keyed {
+			raw = bsonvalue.Simplified(raw)
 		}
-		return template.TextValue(string(holder[len(`{"v":`) : len(holder)-1])), true
+		spelled, err := bsonvalue.JSON(raw)
+		return template.TextValue(spelled), err == nil
+	case raw.Type == bsoncore.TypeString && !utf8.ValidString(raw.StringValue()):
 	case !numeric:
 		return decodePlain(f, raw)
 	case raw.Type == bsoncore.TypeInt32 || raw.Type == bsoncore.TypeInt64:

@@ -1,6 +1,7 @@
 package rec
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"slices"
@@ -9,7 +10,6 @@ import (
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
-	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
 	"github.com/beds-go/beds/internal/base/link"
 	"github.com/beds-go/beds/internal/store"
@@ -49,12 +49,11 @@ func (s *Store) writeAdopted(ctx context.Context, w *store.Write) error {
 func (s *Store) changeAdopted(ctx context.Context, c *template.Change) (store.Result, error) {
 	t, keys := c.Template, []string{c.Key}
 	if c.Where != nil {
-		keys = nil
-		o := options.Find().SetProjection(mongodb.Doc(idField, 1)).SetLimit(int64(c.MaxAffected + 1)).SetCollation(s.collations[t])
-		if err := s.read(ctx, t, false, live(t, c.Where), o, func(r template.Record) bool { keys = append(keys, t.KeyOf(r)); return true }); err != nil {
+		var err error
+		keys, err = s.matchingKeys(ctx, c)
+		if err != nil {
 			return store.Result{}, err
 		}
-		slices.Sort(keys)
 		if refusal := c.CheckMatches(keys); refusal != nil {
 			return store.Refusal(refusal), nil
 		}
@@ -75,7 +74,24 @@ func (s *Store) changeAdopted(ctx context.Context, c *template.Change) (store.Re
 	return tally.Result(nil), nil
 }
 
-// changeDocument goes round again while other writers change what the change rests on.
+// matchingKeys returns, sorted, up to one more key than a write by filter may change.
+func (s *Store) matchingKeys(ctx context.Context, c *template.Change) ([]string, error) {
+	t := c.Template
+	var keys []string
+	how := options.Find().SetProjection(projection(t, t.Keys)).SetLimit(int64(c.MaxAffected + 1))
+	err := s.eachMatch(ctx, t, c.Where, how, func(document bson.Raw) error {
+		record, err := decodeRecord(t, document)
+		if err != nil {
+			return err
+		}
+		keys = append(keys, t.KeyOf(record))
+		return checkKey(t, document, record)
+	})
+	slices.Sort(keys)
+	return keys, err
+}
+
+// changeDocument tries again while other writers change what the change rests on.
 func (s *Store) changeDocument(ctx context.Context, c *template.Change, key string, tally *store.Tally) error {
 	t := c.Template
 	if key != "" {
@@ -87,30 +103,29 @@ func (s *Store) changeDocument(ctx context.Context, c *template.Change, key stri
 	}
 	for try := range idleRounds {
 		old, err := s.readAdopted(ctx, c, key)
-		if err != nil || c.Where != nil && (old == nil || !c.Where.Matches(old)) {
+		if err != nil {
 			return err
 		}
-		next, refusal := c.Apply(key, old, time.Time{})
-		if refusal == nil && next != nil {
-			refusal = checkValues(c, next)
+		if c.Where != nil && old.record == nil {
+			// It has been deleted, or no longer matches.
+			return nil
 		}
-		if refusal != nil {
-			return refusal
+		next, err := applyAdopted(c, key, old)
+		if err != nil {
+			return err
 		}
-		if key == "" {
-			next[t.Keys[0].Index] = template.TextValue(bson.NewObjectID().Hex())
-		}
-		done, err := s.putAdopted(ctx, c, old, next)
+		written, duplicate, err := s.writeOne(ctx, t, adoptedWrite(c, old, next))
+		// An upsert that another writer's insert has overtaken gets one more try, as an update.
+		overtaken := duplicate && c.Op == event.OpUpsert && old.record == nil && try == 0
 		switch {
-		case errors.Is(err, errDuplicate) && c.Op == event.OpUpsert && old == nil && try == 0:
-		case errors.Is(err, errDuplicate):
-			return event.Errorf(event.CodeConflict, "", "%s already has a record with the same key, or the same values in a unique index", t.Name)
 		case mongodb.IsRefusal(err):
 			return event.Errorf(event.CodeInvalid, "", "MongoDB refused the change to %s: %.500v", t.Name, err)
 		case err != nil:
 			return err
-		case done:
-			tally.Add(old, next)
+		case duplicate && !overtaken:
+			return event.Errorf(event.CodeConflict, "", "%s already has a record with the same key, or the same values in a unique index", t.Name)
+		case written:
+			tally.Add(old.record, next)
 			return nil
 		}
 		link.Sleep(ctx, link.Backoff(firstConflict, maxConflict, try+1))
@@ -118,100 +133,57 @@ func (s *Store) changeDocument(ctx context.Context, c *template.Change, key stri
 	return errContended
 }
 
-func (s *Store) readAdopted(ctx context.Context, c *template.Change, key string) (found template.Record, err error) {
+// readAdopted returns the document that has the key and that matches the change's filter, if it has one.
+// The server tests that filter, since the record cannot show a misfit's value.
+func (s *Store) readAdopted(ctx context.Context, c *template.Change, key string) (adoptedDocument, error) {
+	var found adoptedDocument
 	if key == "" {
-		return nil, nil
+		return found, nil
 	}
-	err = s.Get(ctx, c.Template, []string{key}, false, func(r template.Record) bool {
-		if c.Template.KeyOf(r) == key {
-			found = r
+	t := c.Template
+	where := template.AllOf(t.KeyFilter(key), c.Where)
+	how := options.Find().SetProjection(projection(t, t.Top()))
+	err := s.eachMatch(ctx, t, where, how, func(raw bson.Raw) error {
+		document := adoptedDocument{raw: bytes.Clone(raw), record: t.NewRecord()}
+		document.misfits = decodeFields(t.Top(), document.raw, document.record)
+		// MongoDB also finds a key that is an equal number of another type.
+		if t.KeyOf(document.record) == key {
+			found = document
 		}
-		return true
+		return nil
 	})
 	return found, err
 }
 
-func checkValues(c *template.Change, next template.Record) *event.Error {
-	for _, f := range c.Template.Fields {
-		scalar, values := f, []template.Value{next[f.Index]}
-		if f.Type == template.List {
-			scalar, values = f.Element, next[f.Index].List
-		}
-		for _, v := range values {
-			if !v.Present || !c.Names(f) {
-				continue
-			}
-			if _, err := encodeAdopted(scalar, v); err != nil {
-				return event.Errorf(event.CodeInvalid, f.Path, "%s cannot be stored: %.200v", f.Path, err)
-			}
-		}
-	}
-	return nil
-}
-
-// putAdopted reports whether the document was still as the change needs it. Fields that the
-// template does not declare stay as they are.
-func (s *Store) putAdopted(ctx context.Context, c *template.Change, old, next template.Record) (bool, error) {
+// applyAdopted returns the record that a change leaves, or nil if it deletes it. A document that has
+// misfits can be deleted, or changed in a way that replaces them all.
+func applyAdopted(c *template.Change, key string, old adoptedDocument) (template.Record, error) {
 	t := c.Template
-	if old == nil {
-		return s.writeOne(ctx, t, mongo.NewInsertOneModel().SetDocument(bson.Raw(encodeObject(t.Top(), next))))
+	next, refusal := c.Apply(key, old.record, time.Time{})
+	if refusal != nil {
+		return nil, refusal
 	}
-	asRead := bson.A{translate(t.KeyFilter(t.KeyOf(old)), false)}
-	if guard := c.Guard(); guard != nil {
-		asRead = append(asRead, translate(guard, false))
-	}
-	for _, f := range t.Fields {
-		if v := old[f.Index]; (c.Increases(f) || f == t.Version) && v.Present {
-			asRead = append(asRead, mongodb.Doc(f.StoredPath("."), mongodb.Doc("$eq", operand(encodeValue(f, v)))))
-		} else if c.Increases(f) || f == t.Version {
-			asRead = append(asRead, adoptedNull(f, false))
-		}
+	if left := old.unmended(c, next); len(left) > 0 {
+		return nil, unreadable(t, old.raw, left)
 	}
 	if next == nil {
-		return s.writeOne(ctx, t, mongo.NewDeleteOneModel().SetFilter(mongodb.Doc("$and", asRead)))
+		return nil, nil
 	}
-	var set, unset, update bson.D
-	if collectChanges(c, t.Top(), old, next, &set, &unset); len(set) > 0 {
-		update = mongodb.Doc("$set", set)
+	if refusal := checkValues(c, old, next); refusal != nil {
+		return nil, refusal
 	}
-	if len(unset) > 0 {
-		update = append(update, mongodb.Doc("$unset", unset)...)
+	if key == "" {
+		next[t.Keys[0].Index] = template.TextValue(bson.NewObjectID().Hex())
 	}
-	if update == nil {
-		return true, nil
-	}
-	return s.writeOne(ctx, t, mongo.NewUpdateOneModel().SetFilter(mongodb.Doc("$and", asRead)).SetUpdate(update))
+	return next, nil
 }
 
-var errDuplicate = errors.New("a unique index refused the write")
-
-// writeOne reports whether the write found its document.
-func (s *Store) writeOne(ctx context.Context, t *template.Template, write mongo.WriteModel) (bool, error) {
+// writeOne reports whether a write found its document, and whether a unique index refused it. A nil
+// write has nothing to do.
+func (s *Store) writeOne(ctx context.Context, t *template.Template, write mongo.WriteModel) (written, duplicate bool, _ error) {
+	if write == nil {
+		return true, false, nil
+	}
 	count, duplicates, err := s.collection(t).Write(ctx, write)
-	if len(duplicates) > 0 {
-		return false, errDuplicate
-	}
-	return count > 0, err
-}
-
-func collectChanges(c *template.Change, fields []*template.Field, old, next template.Record, set, unset *bson.D) {
-	for _, f := range fields {
-		before, after, path := old[f.Index], next[f.Index], f.StoredPath(".")
-		switch {
-		case f.Type == template.Object && before.Present && after.Present:
-			collectChanges(c, f.Children, old, next, set, unset)
-		case f.Keyed, !c.Names(f) && before.Equal(after):
-		case !after.Present:
-			*unset = append(*unset, mongodb.Doc(path, "")...)
-		case f.Type == template.Object:
-			*set = append(*set, mongodb.Doc(path, bson.Raw(encodeObject(f.Children, next)))...)
-		default:
-			*set = append(*set, mongodb.Doc(path, operand(encodeValue(f, after)))...)
-		}
-	}
-}
-
-func encodeObject(fields []*template.Field, record template.Record) []byte {
-	start, dst := bsoncore.AppendDocumentStart(nil)
-	return endDocument(appendFields(dst, fields, record, nil), start)
+	return count > 0, len(duplicates) > 0, err
 }

@@ -58,7 +58,7 @@ func (r rehearsal) plan(row *store.ImportRow, old template.Record) template.Reco
 	}
 	next, refusal := row.Change.Replacing().Apply(key, old, time.Now())
 	if refusal == nil && r.Template.Adopted {
-		refusal = checkValues(row.Change, next)
+		refusal = checkValues(row.Change, adoptedDocument{record: old}, next)
 	}
 	if refusal != nil {
 		row.Refuse(refusal)
@@ -90,14 +90,14 @@ func (s *Store) findHolders(ctx context.Context, r rehearsal, nexts map[*store.I
 		if len(wanted) == 0 {
 			return nil
 		}
-		err := s.read(ctx, t, false, live(t, near), options.Find(), func(stored template.Record) bool {
+		err := s.eachMatch(ctx, t, near, options.Find(), decoding(t, func(stored template.Record) bool {
 			if value, key := uniqueValue(index, stored), t.KeyOf(stored); wanted[value] && r.records[key] == nil {
 				r.holders[at][value] = key
 			}
 			return true
-		})
+		}))
 		if err != nil {
-			return err
+			return s.db.Classify(ctx, err)
 		}
 	}
 	return nil

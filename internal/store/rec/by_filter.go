@@ -43,7 +43,7 @@ func (s *Store) writeByFilter(ctx context.Context, w *store.Write) error {
 func (s *Store) claimMatches(ctx context.Context, w *store.Write, name string) (keys []string, answered bool, err error) {
 	c := w.Change
 	o := options.Find().SetProjection(mongodb.Doc(idField, 1)).SetLimit(int64(c.MaxAffected + 1))
-	err = s.collection(c.Template).Each(ctx, live(c.Template, c.Where), o, func(raw bson.Raw) error {
+	err = s.eachMatch(ctx, c.Template, c.Where, o, func(raw bson.Raw) error {
 		key, _ := raw.Lookup(idField).StringValueOK()
 		keys = append(keys, key)
 		return nil

@@ -1,14 +1,12 @@
 package rec
 
 import (
-	"fmt"
 	"slices"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
-	"github.com/beds-go/beds/internal/store"
-	"github.com/beds-go/beds/internal/store/mongodb"
+	"github.com/beds-go/beds/internal/base/bsonvalue"
 	"github.com/beds-go/beds/internal/template"
 )
 
@@ -66,7 +64,7 @@ func appendFields(dst []byte, fields []*template.Field, record template.Record, 
 			dst = bsoncore.AppendValueElement(dst, f.Column, encodeValue(f, v))
 		}
 	}
-	for element := range mongodb.Elements(old) {
+	for element := range bsonvalue.Elements(old) {
 		if name := element.KeyBytes(); !slices.Contains(ownFields, string(name)) && fieldNamed(fields, name) == nil {
 			dst = append(dst, element...)
 		}
@@ -90,29 +88,31 @@ func fieldNamed(fields []*template.Field, column []byte) *template.Field {
 
 func decodeRecord(t *template.Template, document []byte) (template.Record, error) {
 	record := t.NewRecord()
-	if err := decodeFields(t.Top(), document, record); err != nil {
-		return nil, fmt.Errorf("%w: %s record %s: %w", store.ErrUnreadable, t.Name, bsoncore.Document(document).Lookup(idField), err)
+	if misfits := decodeFields(t.Top(), document, record); misfits != nil {
+		return nil, unreadable(t, document, misfits)
 	}
 	return record, nil
 }
 
-func decodeFields(fields []*template.Field, document []byte, record template.Record) error {
-	for element := range mongodb.Elements(document) {
-		f, raw := fieldNamed(fields, element.KeyBytes()), element.Value()
+// decodeFields fills in the record. It leaves null, and returns, each value that its field cannot hold.
+func decodeFields(fields []*template.Field, document []byte, record template.Record) (misfits []misfit) {
+	for element := range bsonvalue.Elements(document) {
+		f := fieldNamed(fields, element.KeyBytes())
+		raw := element.Value()
 		if f == nil || raw.Type == bsoncore.TypeNull {
 			continue
 		}
-		v, ok := decodeValue(f, raw)
-		if !ok {
-			return fmt.Errorf("%s is stored as %s, which is not %s", f.Path, raw.Type, f.Type)
+		v, fits := decodeValue(f, raw)
+		if !fits {
+			misfits = append(misfits, misfit{field: f, value: raw})
+			continue
 		}
-		if record[f.Index] = v; f.Type == template.Object {
-			if err := decodeFields(f.Children, raw.Data, record); err != nil {
-				return err
-			}
+		record[f.Index] = v
+		if f.Type == template.Object {
+			misfits = append(misfits, decodeFields(f.Children, raw.Data, record)...)
 		}
 	}
-	return nil
+	return misfits
 }
 
 func decodeValue(f *template.Field, raw bsoncore.Value) (template.Value, bool) {
@@ -144,7 +144,7 @@ func decodePlain(f *template.Field, raw bsoncore.Value) (v template.Value, ok bo
 		if raw.Type != bsoncore.TypeArray {
 			return v, false
 		}
-		for element := range mongodb.Elements(raw.Data) {
+		for element := range bsonvalue.Elements(raw.Data) {
 			item, ok := decodeValue(f.Element, element.Value())
 			if v.List = append(v.List, item); !ok {
 				return v, false

@@ -9,7 +9,6 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
 	"github.com/beds-go/beds/internal/store"
-	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 )
 
@@ -130,10 +129,13 @@ func (s *Store) collidingIndex(ctx context.Context, t *template.Template, g *gro
 		for _, sort := range index.Sorts {
 			same.Parts = append(same.Parts, &template.Filter{Op: template.In, Field: sort.Field, Values: []template.Value{g.next[sort.Field.Index]}})
 		}
-		others := append(live(t, same), mongodb.Doc(idField, mongodb.Doc("$ne", g.key))...)
 		found := false
 		// An error here costs only the index's name.
-		_ = s.collection(t).Each(ctx, others, options.Find().SetLimit(1), func(bson.Raw) error { found = true; return nil })
+		_ = s.eachMatch(ctx, t, same, options.Find().SetProjection(projection(t, nil)), func(document bson.Raw) error {
+			key, _ := document.Lookup(idField).StringValueOK()
+			found = found || key != g.key
+			return nil
+		})
 		if found {
 			return &index
 		}

@@ -7,6 +7,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
+	"github.com/beds-go/beds/internal/base/bsonvalue"
 	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 )
@@ -48,7 +49,7 @@ func decodeDocument(t *template.Template, raw bson.Raw) (d document, err error) 
 	d.raw = bytes.Clone(raw)
 	d.revision, _ = d.raw.Lookup(revisionField).Int64OK()
 	last, _ := d.raw.Lookup(lastField).ArrayOK()
-	for element := range mongodb.Elements(last) {
+	for element := range bsonvalue.Elements(last) {
 		d.last = append(d.last, element.Value().Data)
 	}
 	if err = d.decodeEvents(); err == nil && !isTombstone(raw) {

@@ -12,75 +12,149 @@ var comparisons = map[template.Operator]string{
 	template.Less: "$lt", template.LessOrEqual: "$lte", template.Greater: "$gt", template.GreaterOrEqual: "$gte",
 }
 
-// live matches the records, and no tombstones, that pass a filter.
-func live(t *template.Template, f *template.Filter) bson.D {
-	filter := bson.D{}
+// notTombstone matches the documents that hold a record.
+var notTombstone = mongodb.Doc(tombField, "")
+
+// live matches the records that pass a filter, and no tombstones.
+func (d dialect) live(f *template.Filter) bson.D {
+	var conditions []bson.D
 	if f != nil {
-		filter = translate(f, false)
+		conditions = append(conditions, d.translate(f, false))
 	}
-	if t.Managed || t.Cool {
-		filter = append(filter, mongodb.Doc(tombField, "")...)
+	if revised(d.template) {
+		conditions = append(conditions, notTombstone)
 	}
-	return filter
+	return allOf(conditions...)
 }
 
 // translate pushes negation down to the tests, so that a chain of them adds no depth. A caller's
 // value is always the operand of an operator, and so is never read as one.
-func translate(f *template.Filter, negated bool) bson.D {
-	switch f.Op {
-	case template.Not:
-		return translate(f.Parts[0], !negated)
-	case template.And, template.Or:
-		if len(f.Parts) == 0 {
-			return mongodb.Doc(idField, mongodb.Doc("$exists", negated))
-		}
-		parts := make(bson.A, len(f.Parts))
-		for at, part := range f.Parts {
-			parts[at] = translate(part, negated)
-		}
-		if (f.Op == template.And) != negated {
-			return mongodb.Doc("$and", parts)
-		}
-		return mongodb.Doc("$or", parts)
-	}
-	path := f.Field.StoredPath(".")
+func (d dialect) translate(f *template.Filter, negated bool) bson.D {
 	switch {
-	case f.Op == template.Null && f.Field.Adopted:
-		return adoptedNull(f.Field, negated)
-	case f.Op == template.Null && negated:
-		return mongodb.Doc(path, mongodb.Doc("$exists", true))
-	case f.Op == template.Null && f.Field.Type == template.List:
-		return mongodb.Doc(path, mongodb.Doc("$exists", false))
+	case f.Op == template.Not:
+		return d.translate(f.Parts[0], !negated)
+	case f.Op == template.And || f.Op == template.Or:
+		return d.translateGroup(f, negated)
+	case f.Op == template.Null:
+		return nullTest(f.Field, negated)
 	case negated:
-		return mongodb.Doc("$nor", bson.A{mongodb.Doc(path, test(f))})
+		return mongodb.Doc("$nor", []bson.D{d.test(f)})
 	}
-	return mongodb.Doc(path, test(f))
+	return d.test(f)
 }
 
-func test(f *template.Filter) bson.D {
-	switch {
-	case f.Op == template.Null:
-		return mongodb.Doc("$eq", nil)
-	case f.Op == template.Like:
-		return mongodb.Doc("$regex", bson.Regex{Pattern: f.Pattern.Regexp("", ""), Options: "s"})
-	case f.Op == template.Contains:
-		return mongodb.Doc("$eq", operand(encodeValue(f.Field.Element, f.Values[0])))
-	case f.Op == template.In && len(f.Values) > 1:
-		return mongodb.Doc("$in", operand(encodeList(f.Field, f.Values)))
-	case f.Op == template.In:
-		return mongodb.Doc("$eq", operand(encodeValue(f.Field, f.Values[0])))
+func (d dialect) translateGroup(f *template.Filter, negated bool) bson.D {
+	parts := make([]bson.D, len(f.Parts))
+	for at, part := range f.Parts {
+		parts[at] = d.translate(part, negated)
 	}
-	return mongodb.Doc(comparisons[f.Op], operand(encodeValue(f.Field, f.Values[0])))
+	if (f.Op == template.And) != negated {
+		return allOf(parts...)
+	}
+	return anyOf(parts...)
+}
+
+// nullTest matches the documents in which a field is null or missing, or those in which it is neither.
+func nullTest(f *template.Field, negated bool) bson.D {
+	path := f.StoredPath(".")
+	// A comparison with null can use an index, but it would also match an array that holds a null.
+	comparable := f.Type != template.List && !f.Mixed
+	switch {
+	case comparable && negated:
+		return on(path, "$ne", nil)
+	case comparable:
+		return on(path, "$eq", nil)
+	case !f.Adopted:
+		// BEDS leaves a null field out of its own documents.
+		return on(path, "$exists", negated)
+	}
+	null := allOf(on(path, "$eq", nil), notArray(path))
+	if negated {
+		return mongodb.Doc("$nor", []bson.D{null})
+	}
+	return null
+}
+
+// test translates a test of a field's value.
+func (d dialect) test(f *template.Filter) bson.D {
+	path := f.Field.StoredPath(".")
+	var condition bson.D
+	switch {
+	case f.Op == template.Like:
+		condition = d.like(path, f.Pattern)
+	case f.Op == template.Contains:
+		condition = d.equals(path, f.Field.Element, f.Values)
+	case f.Op == template.In:
+		condition = d.equals(path, f.Field, f.Values)
+	case f.Collated:
+		return d.sortsAt(f.Field, f.Op, f.Values[0])
+	default:
+		condition = on(path, comparisons[f.Op], operand(encodeValue(f.Field, f.Values[0])))
+	}
+	if f.Field.Mixed {
+		// MongoDB would also match an array by any of its elements.
+		return allOf(condition, notArray(path))
+	}
+	return condition
+}
+
+// equals matches a path that holds one of the values, which are of the field's type.
+func (d dialect) equals(path string, f *template.Field, values []template.Value) bson.D {
+	condition := on(path, "$eq", operand(encodeValue(f, values[0])))
+	if len(values) > 1 {
+		condition = on(path, "$in", operand(encodeList(f, values)))
+	}
+	if d.collated && holdsText(f) {
+		return allOf(condition, exactlyOneOf(path, f, values))
+	}
+	return condition
+}
+
+func notArray(path string) bson.D { return on(path, "$not", mongodb.Doc("$type", "array")) }
+
+// on returns the condition that applies an operator to a path.
+func on(path, operator string, operand any) bson.D {
+	return mongodb.Doc(path, mongodb.Doc(operator, operand))
+}
+
+// allOf matches the documents that meet every condition.
+func allOf(conditions ...bson.D) bson.D {
+	var parts []bson.D
+	for _, condition := range conditions {
+		if len(condition) > 0 {
+			parts = append(parts, condition)
+		}
+	}
+	switch len(parts) {
+	case 0:
+		return bson.D{}
+	case 1:
+		return parts[0]
+	}
+	return mongodb.Doc("$and", parts)
+}
+
+// anyOf matches the documents that meet at least one condition.
+func anyOf(conditions ...bson.D) bson.D {
+	switch len(conditions) {
+	case 0:
+		return on(idField, "$in", bson.A{})
+	case 1:
+		return conditions[0]
+	}
+	return mongodb.Doc("$or", conditions)
 }
 
 func operand(v bsoncore.Value) bson.RawValue {
 	return bson.RawValue{Type: bson.Type(v.Type), Value: v.Data}
 }
 
+// order spells sorts as the keys of a sort or of an index.
 func order(sorts []template.Sort) bson.D {
 	keys := make(bson.D, len(sorts))
 	for at, sort := range sorts {
-		if keys[at] = (bson.E{Key: sort.Field.StoredPath("."), Value: 1}); sort.Descending {
+		keys[at] = bson.E{Key: sort.Field.StoredPath("."), Value: 1}
+		if sort.Descending {
 			keys[at].Value = -1
 		}
 	}

@@ -8,6 +8,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
+	"github.com/beds-go/beds/internal/base/bsonvalue"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
@@ -55,7 +56,7 @@ func (s *Store) Receipts(ctx context.Context, subjects []store.Subject) (map[sto
 func (s *Store) readCarried(ctx context.Context, t *template.Template, keys []string, found map[string]*receipt) error {
 	return s.collection(t).Each(ctx, byID(keys), options.Find().SetProjection(mongodb.Doc(lastField, 1)), func(raw bson.Raw) error {
 		last, _ := raw.Lookup(lastField).ArrayOK()
-		for element := range mongodb.Elements(last) {
+		for element := range bsonvalue.Elements(last) {
 			id, r := decodeReceipt(element.Value().Data)
 			found[id] = r
 		}

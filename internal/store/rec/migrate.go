@@ -63,8 +63,23 @@ func (s *Store) Inspect(ctx context.Context, t *template.Template) (*store.Shape
 		delete(entries, path)
 	}
 	shape.Leftovers = slices.Sorted(maps.Keys(entries))
-	shape.Indexes, err = indexNames(ctx, s.collection(t))
-	return shape, s.db.Classify(ctx, err)
+	return shape, s.db.Classify(ctx, s.inspectIndexes(ctx, t, shape))
+}
+
+func (s *Store) inspectIndexes(ctx context.Context, t *template.Template, shape *store.Shape) error {
+	features, err := s.db.Features(ctx)
+	if err != nil {
+		return err
+	}
+	indexes, err := s.collection(t).Indexes(ctx)
+	if err != nil {
+		return err
+	}
+	shape.Indexes = declaredNames(indexes)
+	wanted, _ := outdatedIndexes(t, indexes)
+	// FerretDB has no partial indexes, and its searches use none.
+	shape.OutdatedIndexes = len(wanted) > 0 && !features.FerretDB
+	return nil
 }
 
 // CountValues implements [store.Migrator].
@@ -104,7 +119,9 @@ func (s *Store) Alter(ctx context.Context, t *template.Template, a store.Alterat
 			return event.Errorf(event.CodeConflict, "", "some records have the same %s", a.Index)
 		}
 	case store.DropIndex:
-		err = c.DropIndex(ctx, a.Stored.Name)
+		err = dropIndexes(ctx, c, a.Stored.Name, a.Stored.Name+partialSuffix)
+	case store.RebuildIndexes:
+		err = s.rebuildIndexes(ctx, t)
 	}
 	cause, refused := errors.AsType[mongo.CommandError](err)
 	if err = s.db.Classify(ctx, err); refused && !errors.Is(err, store.ErrUnreachable) && !mongodb.IsBrokenLink(cause) {

@@ -12,6 +12,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
+	"github.com/beds-go/beds/internal/base/bsonvalue"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
@@ -28,12 +29,12 @@ func revisionOf(step store.Step) int64 {
 	return int64(binary.BigEndian.Uint64(sum[:])>>1 | 1)
 }
 
-// elementsOf returns the item's document, or makes one for a record from a file.
-func elementsOf(t *template.Template, item store.Item) []byte {
+// documentOf returns the item's document, or makes one for a record that a file has only as JSON.
+func documentOf(t *template.Template, item store.Item) []byte {
 	if item.Document != nil {
 		return item.Document
 	}
-	return appendFields(nil, t.Top(), item.Record, nil)
+	return encodeObject(t.Top(), item.Record)
 }
 
 // moved returns the document of an item, or a tombstone if it has no record, with the own fields of d.
@@ -43,7 +44,10 @@ func moved(t *template.Template, item store.Item, d document, now time.Time) bso
 		dst = bsoncore.AppendValueElement(dst, idField, idOf(t, item.Key))
 		dst = bsoncore.AppendTimeElement(bsoncore.AppendStringElement(dst, tombField, item.Key), buriedField, now)
 	} else {
-		dst = bsoncore.AppendStringElement(append(dst, elementsOf(t, item)...), tombField, "")
+		for element := range bsonvalue.Elements(documentOf(t, item)) {
+			dst = append(dst, element...)
+		}
+		dst = bsoncore.AppendStringElement(dst, tombField, "")
 	}
 	return d.finish(dst, start)
 }
@@ -122,7 +126,7 @@ func (s *Store) Put(ctx context.Context, step store.Step, items []store.Item, pl
 	}
 	clashing := store.Left{}
 	for _, item := range items {
-		for element := range mongodb.Elements(documentOf(item.Document)) {
+		for element := range bsonvalue.Elements(item.Document) {
 			if slices.Contains(ownFields, element.Key()) {
 				clashing[item.Key] = "it has the field " + element.Key() + ", which the cool tier uses for itself"
 			}

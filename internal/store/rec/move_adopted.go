@@ -11,6 +11,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
+	"github.com/beds-go/beds/internal/base/bsonvalue"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
@@ -21,7 +22,7 @@ import (
 func (s *Store) insertAdopted(ctx context.Context, step store.Step, items []store.Item) (store.Left, error) {
 	t, left, documents := step.Template, store.Left{}, make([]bson.Raw, len(items))
 	for at, item := range items {
-		documents[at] = bson.Raw(documentOf(elementsOf(t, item)))
+		documents[at] = documentOf(t, item)
 	}
 	j := journal{Step: step.Name}
 	if err := s.openJournal(ctx, &j); err != nil {
@@ -84,10 +85,10 @@ func (s *Store) putBack(ctx context.Context, t *template.Template, deleted bson.
 // deleteAlike returns the document that it has deleted, or nil.
 func (s *Store) deleteAlike(ctx context.Context, t *template.Template, asRead bsoncore.Document) (bson.Raw, error) {
 	var same bson.D
-	for element := range mongodb.Elements(asRead) {
+	for element := range bsonvalue.Elements(asRead) {
 		// A filter would read any other name as a path or an operator.
-		if !bytes.ContainsAny(element.KeyBytes(), ".$") {
-			same = append(same, mongodb.Doc(element.Key(), mongodb.Doc("$eq", operand(element.Value())))...)
+		if element.Key() != "" && !bytes.ContainsAny(element.KeyBytes(), ".$") {
+			same = append(same, holds(element.Key(), element.Value())...)
 		}
 	}
 	for _, f := range t.Top() {

@@ -3,16 +3,20 @@ package rec
 import (
 	"bytes"
 	"context"
+	"fmt"
 	"slices"
+	"strings"
 	"time"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
+	"github.com/beds-go/beds/internal/base/bsonvalue"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
+	"github.com/beds-go/beds/pkg/event"
 )
 
 // revised reports whether the template's documents have BEDS's own fields. A DBA's have them only when cool.
@@ -24,11 +28,17 @@ func idOf(t *template.Template, key string) bsoncore.Value {
 }
 
 func byKeys(t *template.Template, keys []string) bson.D {
-	ids := make([]bsoncore.Value, len(keys))
-	for at, key := range keys {
-		ids[at] = idOf(t, key)
+	if !t.Adopted {
+		return byID(keys)
 	}
-	return mongodb.Doc(idField, mongodb.Doc("$in", operand(bsoncore.Value{Type: bsoncore.TypeArray, Data: bsoncore.BuildArray(nil, ids...)})))
+	ids := make(bson.A, len(keys))
+	for at, key := range keys {
+		ids[at] = operand(idOf(t, key))
+	}
+	if len(ids) == 1 {
+		return on(idField, "$eq", ids[0])
+	}
+	return on(idField, "$in", ids)
 }
 
 // newItem keeps the whole document as the item's State.
@@ -46,19 +56,23 @@ func newItem(t *template.Template, raw bson.Raw) (item store.Item, err error) {
 		item.Key = raw.Lookup(tombField).StringValue()
 		return item, nil
 	}
-	for element := range mongodb.Elements(d.raw) {
+	if err := checkKey(t, d.raw, d.record); err != nil {
+		return item, err
+	}
+	var elements []byte
+	for element := range bsonvalue.Elements(d.raw) {
 		if !revised(t) || !slices.Contains(ownFields, element.Key()) {
-			item.Document = append(item.Document, element...)
+			elements = append(elements, element...)
 		}
 	}
-	item.Key, item.Undeclared = t.KeyOf(d.record), hasUndeclared(t.Top(), documentOf(item.Document))
+	item.Key = t.KeyOf(d.record)
+	item.Document = bsoncore.BuildDocument(nil, elements)
+	item.Undeclared = hasUndeclared(t.Top(), item.Document)
 	return item, nil
 }
 
-func documentOf(elements []byte) bsoncore.Document { return bsoncore.BuildDocument(nil, elements) }
-
 func hasUndeclared(fields []*template.Field, document []byte) bool {
-	for element := range mongodb.Elements(document) {
+	for element := range bsonvalue.Elements(document) {
 		f, value := fieldNamed(fields, element.KeyBytes()), element.Value()
 		if f == nil || f.Type == template.Object && value.Type == bsoncore.TypeEmbeddedDocument && hasUndeclared(f.Children, value.Data) {
 			return true
@@ -72,32 +86,53 @@ func stateOf(item store.Item) document {
 	return d
 }
 
-func (s *Store) walk(q *template.Query) *options.FindOptionsBuilder {
-	o := options.Find().SetSort(order(q.Order)).SetCollation(s.collations[q.Template])
-	if q.Template.Managed {
-		o.SetHint(mongodb.Doc(idField, 1))
+// walk passes visit the documents of a query that follows the key's order.
+func (s *Store) walk(ctx context.Context, q *template.Query, how *options.FindOptionsBuilder, visit func(bson.Raw) error) error {
+	d, err := s.dialectOf(ctx, q)
+	if err != nil {
+		return s.db.Classify(ctx, err)
 	}
-	return o
+	how.SetSort(order(q.Order)).SetCollation(d.collation)
+	if q.Template.Managed {
+		how.SetHint(mongodb.Doc(idField, 1))
+	}
+	return s.db.Classify(ctx, s.collection(q.Template).Each(ctx, d.live(q.Page), how, visit))
 }
 
 // Ahead implements [store.Mover].
 func (s *Store) Ahead(ctx context.Context, q *template.Query) (key string, err error) {
-	o := s.walk(q).SetSkip(int64(q.Limit)).SetLimit(1)
-	err = s.read(ctx, q.Template, false, live(q.Template, q.Page), o, func(r template.Record) bool { key = q.Template.KeyOf(r); return true })
+	t := q.Template
+	how := options.Find().SetSkip(int64(q.Limit)).SetLimit(1).SetProjection(projection(t, t.Keys))
+	err = s.walk(ctx, q, how, func(document bson.Raw) error {
+		item, err := newItem(t, document)
+		key = item.Key
+		return err
+	})
 	return key, err
 }
 
-// Scan implements [store.Mover].
+// Scan implements [store.Mover]. It reads one document more than it returns, to see a repeated key.
 func (s *Store) Scan(ctx context.Context, q *template.Query) (items []store.Item, more bool, err error) {
-	t, size := q.Template, 0
-	err = s.collection(t).Each(ctx, live(t, q.Page), s.walk(q).SetLimit(int64(q.Limit)).SetBatchSize(int32(q.Limit+1)), func(raw bson.Raw) error {
-		item, err := newItem(t, raw)
-		if items, size = append(items, item), size+len(raw); err == nil && size >= store.ItemBytes {
+	t := q.Template
+	size := 0
+	how := options.Find().SetLimit(int64(q.Limit + 1)).SetBatchSize(int32(q.Limit + 2))
+	err = s.walk(ctx, q, how, func(document bson.Raw) error {
+		item, err := newItem(t, document)
+		if err != nil {
+			return err
+		}
+		if len(items) > 0 && items[len(items)-1].Key == item.Key {
+			return event.Errorf(event.CodeConflict, "key", "%s has two records with the key %s, so its records cannot be moved by key", t.Name, t.ShowKey(item.Key))
+		}
+		if len(items) == q.Limit || size >= store.ItemBytes {
+			more = true
 			return mongodb.ErrStop
 		}
-		return err
+		items = append(items, item)
+		size += len(document)
+		return nil
 	})
-	return items, len(items) == q.Limit || size >= store.ItemBytes, s.db.Classify(ctx, err)
+	return items, more, err
 }
 
 // places returns the documents that have the keys, tombstones too.
@@ -140,9 +175,22 @@ func (s *Store) Reserve(ctx context.Context, t *template.Template, items []store
 	return s.places(ctx, t, store.KeysOf(items))
 }
 
-// Held implements [store.Mover]. MongoDB has no foreign keys.
-func (s *Store) Held(context.Context, *template.Template, []store.Item) (store.Left, error) {
-	return store.Left{}, nil
+// Held implements [store.Mover]. MongoDB has no foreign keys, so it holds only the documents that it
+// would not store again as they are.
+func (s *Store) Held(_ context.Context, _ *template.Template, items []store.Item) (store.Left, error) {
+	held := store.Left{}
+	for _, item := range items {
+		for element := range bsonvalue.Elements(item.Document) {
+			seconds, counter, isTimestamp := element.Value().TimestampOK()
+			switch name := element.Key(); {
+			case strings.HasPrefix(name, "$"):
+				held[item.Key] = fmt.Sprintf("MongoDB will not write a copy of its field %.100q, whose name starts with $", name)
+			case isTimestamp && seconds == 0 && counter == 0:
+				held[item.Key] = fmt.Sprintf("MongoDB would set the empty timestamp in its field %.100q to the current time", name)
+			}
+		}
+	}
+	return held, nil
 }
 
 // Movable implements [store.Mover]. It also sweeps old journals, and the cool places that were never filled.

@@ -2,6 +2,7 @@ package rec
 
 import (
 	"context"
+	"slices"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
@@ -12,22 +13,37 @@ import (
 
 // Get implements [store.Reader].
 func (s *Store) Get(ctx context.Context, t *template.Template, keys []string, replica bool, yield func(template.Record) bool) error {
-	if t.Adopted {
-		return s.read(ctx, t, replica, translate(t.KeyFilter(keys...), false), options.Find(), yield)
-	}
-	return s.read(ctx, t, replica, byID(keys), options.Find().SetBatchSize(int32(len(keys)+1)), yield)
+	how := options.Find().SetProjection(projection(t, t.Top())).SetBatchSize(int32(len(keys) + 1))
+	err := s.source(t, replica).Each(ctx, byKeys(t, keys), how, decoding(t, yield))
+	return s.db.Classify(ctx, err)
 }
 
 // Find implements [store.Reader].
 func (s *Store) Find(ctx context.Context, q *template.Query, yield func(template.Record) bool) error {
-	o := options.Find().SetSort(order(q.Order)).SetLimit(int64(q.Limit + 1)).SetBatchSize(int32(q.Limit + 2)).SetCollation(s.collations[q.Template])
-	return s.read(ctx, q.Template, q.Replica, live(q.Template, q.Page), o, yield)
+	p, err := s.newPage(ctx, q, yield)
+	if err == nil {
+		err = p.read(ctx)
+	}
+	return s.db.Classify(ctx, err)
 }
 
 // Count implements [store.Reader].
 func (s *Store) Count(ctx context.Context, q *template.Query) (int64, error) {
-	count, err := s.source(q.Template, q.Replica).Count(ctx, live(q.Template, q.Where), s.collations[q.Template])
+	d, err := s.dialectFor(ctx, q.Template, q.Where)
+	if err != nil {
+		return 0, s.db.Classify(ctx, err)
+	}
+	count, err := s.source(q.Template, q.Replica).Count(ctx, d.live(q.Where), d.collation)
 	return count, s.db.Classify(ctx, err)
+}
+
+// eachMatch passes visit each document whose record matches a filter, in any order.
+func (s *Store) eachMatch(ctx context.Context, t *template.Template, where *template.Filter, how *options.FindOptionsBuilder, visit func(bson.Raw) error) error {
+	d, err := s.dialectFor(ctx, t, where)
+	if err != nil {
+		return err
+	}
+	return s.collection(t).Each(ctx, d.live(where), how.SetCollation(d.collation), visit)
 }
 
 func (s *Store) source(t *template.Template, replica bool) mongodb.RawCollection {
@@ -37,15 +53,38 @@ func (s *Store) source(t *template.Template, replica bool) mongodb.RawCollection
 	return s.collection(t)
 }
 
-func (s *Store) read(ctx context.Context, t *template.Template, replica bool, filter bson.D, o *options.FindOptionsBuilder, yield func(template.Record) bool) error {
-	return s.db.Classify(ctx, s.source(t, replica).Each(ctx, filter, o, func(raw bson.Raw) error {
-		if (!t.Adopted || t.Cool) && isTombstone(raw) {
+// decoding returns the visitor that yields each document's record, and passes over tombstones.
+func decoding(t *template.Template, yield func(template.Record) bool) func(bson.Raw) error {
+	return func(document bson.Raw) error {
+		if revised(t) && isTombstone(document) {
 			return nil
 		}
-		record, err := decodeRecord(t, raw)
+		record, err := decodeRecord(t, document)
 		if err == nil && !yield(record) {
 			return mongodb.ErrStop
 		}
 		return err
-	}))
+	}
+}
+
+// projection asks for the fields alone, and so leaves out the receipts and events that a document
+// carries. A sub-field brings its whole top-level object.
+func projection(t *template.Template, fields []*template.Field) bson.D {
+	columns := []string{idField}
+	if revised(t) {
+		columns = append(columns, tombField)
+	}
+	for _, f := range fields {
+		for f.Parent != nil {
+			f = f.Parent
+		}
+		if !slices.Contains(columns, f.Column) {
+			columns = append(columns, f.Column)
+		}
+	}
+	included := make(bson.D, len(columns))
+	for at, column := range columns {
+		included[at] = bson.E{Key: column, Value: 1}
+	}
+	return included
 }

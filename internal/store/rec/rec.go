@@ -7,7 +7,6 @@ import (
 	"time"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
-	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/store"
@@ -22,8 +21,10 @@ type Store struct {
 	db        *mongodb.Database
 	templates []*template.Template // all but the adopted
 	adopted   []*template.Template
-	// collations makes text compare exactly in the adopted collections that have one of their own.
-	collations map[*template.Template]*options.Collation
+	// sources is set once, when the store is prepared.
+	sources map[*template.Template]source
+	// indexLists has an indexList for each template that has been sorted.
+	indexLists sync.Map
 	receipts   mongodb.RawCollection
 	locks      keyLocks
 	// eventful has the templates whose documents may hold events.
@@ -51,7 +52,7 @@ func newStore(db *mongodb.Database, templates []*template.Template) *Store {
 		}
 	}
 	s.Ping = db.Ping
-	s.Prepare = s.prepareAll
+	s.Prepare = s.prepare
 	return s
 }
 

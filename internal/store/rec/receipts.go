@@ -11,6 +11,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
+	"github.com/beds-go/beds/internal/base/bsonvalue"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/store/mongodb"
 )
@@ -75,7 +76,7 @@ type receipt struct {
 
 func decodeReceipt(raw bson.Raw) (id string, r *receipt) {
 	r = &receipt{}
-	for element := range mongodb.Elements(raw) {
+	for element := range bsonvalue.Elements(raw) {
 		switch value := element.Value(); string(element.KeyBytes()) {
 		case idField:
 			id, _ = value.StringValueOK()
@@ -88,7 +89,7 @@ func decodeReceipt(raw bson.Raw) (id string, r *receipt) {
 		case writerField:
 			r.revision, _ = value.Int64OK()
 		case keysField:
-			for key := range mongodb.Elements(value.Data) {
+			for key := range bsonvalue.Elements(value.Data) {
 				text, _ := key.Value().StringValueOK()
 				r.keys = append(r.keys, text)
 			}

@@ -21,6 +21,9 @@ func (s *Store) Fill(ctx context.Context, t *template.Template, records []templa
 
 // Clear implements [store.Mover].
 func (s *Store) Clear(ctx context.Context, t *template.Template, where *template.Filter) error {
-	_, err := s.collection(t).Sweep(ctx, live(t, where))
+	d, err := s.dialectFor(ctx, t, where)
+	if err == nil {
+		_, err = s.collection(t).Sweep(ctx, d.live(where))
+	}
 	return s.db.Classify(ctx, err)
 }

@@ -13,15 +13,24 @@ import (
 
 const formatCollection = "beds_format"
 
-// prepare creates the collections that are missing. It alters none.
+// prepare creates the collections that are missing, and looks at the others. It alters none.
 func (s *Store) prepare(ctx context.Context) error {
-	err := s.upgrade(ctx)
+	return s.db.SetupError(ctx, s.prepareCollections(ctx))
+}
+
+func (s *Store) prepareCollections(ctx context.Context) error {
+	if err := s.checkOwnSharding(ctx); err != nil {
+		return err
+	}
+	if err := s.upgrade(ctx); err != nil {
+		return err
+	}
 	for _, t := range s.templates {
-		if err == nil {
-			err = s.ensure(ctx, t)
+		if err := s.ensure(ctx, t); err != nil {
+			return err
 		}
 	}
-	return s.db.SetupError(ctx, err)
+	return s.findAdopted(ctx)
 }
 
 // upgrade keeps a document for each format version that the database has reached.
@@ -65,34 +74,4 @@ func (s *Store) ensure(ctx context.Context, t *template.Template) error {
 	}
 	// A new field needs nothing in a document, so it is served at once.
 	return s.register(ctx, t, t.Fields...)
-}
-
-// buriedIndex finds the tombstones that a sweep removes.
-var buriedIndex = mongodb.Index{Name: buriedField, Keys: mongodb.Doc(buriedField, 1), Sparse: true}
-
-func declaredIndex(t *template.Template, declared template.Index) mongodb.Index {
-	keys := order(t.IndexOrder(declared))
-	if declared.Unique {
-		keys = append(keys, mongodb.Doc(tombField, 1)...)
-	}
-	return mongodb.Index{Name: store.IndexName(declared), Keys: keys, Unique: declared.Unique}
-}
-
-func indexesOf(t *template.Template) (indexes []mongodb.Index) {
-	for _, declared := range t.Indexes {
-		indexes = append(indexes, declaredIndex(t, declared))
-	}
-	if t.Managed {
-		indexes = append(indexes, buriedIndex)
-	}
-	return indexes
-}
-
-func indexNames(ctx context.Context, c mongodb.RawCollection) ([]string, error) {
-	indexes, err := c.Indexes(ctx)
-	names := make([]string, len(indexes))
-	for at, index := range indexes {
-		names[at] = index.Name
-	}
-	return names, err
 }

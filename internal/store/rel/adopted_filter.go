@@ -101,7 +101,7 @@ func (tb *table) adoptedFields() []*template.Field {
 // findKeyless numbers rows that are equal in every field, so that a cursor can stand between them.
 func (s *Store) findKeyless(ctx context.Context, q *template.Query, query *statement, yield func(template.Record) bool) error {
 	tb := s.tables[q.Template]
-	query.addInt(q.Limit + 1 + int(q.Seen.Int))
+	query.addInt(q.Limit + 1 + q.TiesSeen)
 	return s.read(ctx, q.Replica, query, func(rows *sql.Rows) error {
 		var before template.Value
 		left := q.Limit + 1
@@ -110,7 +110,8 @@ func (s *Store) findKeyless(ctx context.Context, q *template.Query, query *state
 			if digest.Int = 1; digest.Text == before.Text {
 				digest.Int = before.Int + 1
 			}
-			if before = *digest; digest.Text == q.Seen.Text && digest.Int <= q.Seen.Int {
+			before = *digest
+			if digest.Int <= int64(q.TiesSeen) && digest.Text == q.After[q.Template.RowDigest.Index].Text {
 				return true
 			}
 			left--

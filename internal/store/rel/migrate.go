@@ -112,3 +112,6 @@ func (s *Store) Alter(ctx context.Context, t *template.Template, a store.Alterat
 	}
 	return event.Errorf(event.CodeConflict, "", "MariaDB refused: %s", cause.Message)
 }
+
+// Hazard implements [store.Migrator]. A MariaDB table has none that its shape does not show.
+func (s *Store) Hazard(context.Context, *template.Template) (*store.Hazard, error) { return nil, nil }

@@ -49,6 +49,14 @@ type templateData struct {
 	Fields []event.FieldDescription
 }
 
+// Searchable reports whether the filter form offers one of the Fields.
+func (d templateData) Searchable(f event.FieldDescription) bool {
+	if f.Type == "json" {
+		return !f.Hidden && slices.Contains(urlquery.MixedOf(d.T).Paths, f.Name)
+	}
+	return !f.Hidden && f.Type != "object"
+}
+
 func (v *visit) template() (data templateData, err error) {
 	data.T, err = v.describe(v.r.PathValue("template"))
 	if data.Fields = flatten("", data.T.Fields); data.T.TenantField != "" {
@@ -167,6 +175,7 @@ func (v *visit) fetchRows(data *recordsData) error {
 	if cause := urlquery.Apply(&r, params); cause != nil {
 		return cause
 	}
+	urlquery.MixedOf(data.T).Retype(&r)
 	reply, err := v.ask(r)
 	data.Cursor, data.Total = reply.Cursor, reply.Total
 	for _, record := range reply.Records {
@@ -184,6 +193,9 @@ func recordURL(t event.Description, record []byte, tenant string) string {
 	var parts []string
 	for _, name := range t.PrimaryKey {
 		part := valueOf(rawjson.Member(record, name)).Text
+		if urlquery.MixedOf(t).Key {
+			part = rawjson.ToBare(rawjson.Member(record, name))
+		}
 		if len(t.PrimaryKey) > 1 {
 			part = url.PathEscape(part)
 		}
@@ -209,6 +221,7 @@ func (v *visit) record() (_ *page, err error) {
 		return nil, err
 	}
 	r := event.Request{Op: event.OpFetch, Template: data.T.Name, Tenant: data.Tenant, Key: rawjson.AppendString(nil, data.Key)}
+	urlquery.MixedOf(data.T).Retype(&r)
 	if data.T.SoftDelete {
 		r.Deleted = "include"
 	}

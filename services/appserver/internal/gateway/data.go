@@ -28,6 +28,7 @@ func (c *call) serveData() *problem {
 	if p := c.readURL(t, &r); p != nil {
 		return p
 	}
+	mixedOf(t).Retype(&r)
 	if p := c.readHeaders(&r); p != nil {
 		return p
 	}

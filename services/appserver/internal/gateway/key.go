@@ -7,6 +7,7 @@ import (
 
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/internal/template"
+	"github.com/beds-go/beds/internal/urlquery"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -28,6 +29,18 @@ func (c *call) readKey(t *template.Template, r *event.Request) *problem {
 	return nil
 }
 
+// mixedOf returns the fields whose operands, given as text in a URL, need a type.
+func mixedOf(t *template.Template) urlquery.Mixed {
+	var mixed urlquery.Mixed
+	for _, f := range t.Fields {
+		if f.Mixed {
+			mixed.Paths = append(mixed.Paths, f.Path)
+			mixed.Key = mixed.Key || f.Keyed
+		}
+	}
+	return mixed
+}
+
 // locationOf returns a record's path, or "" if it has none.
 func locationOf(t *template.Template, record []byte) string {
 	parts := make([]string, len(t.Keys))
@@ -36,6 +49,9 @@ func locationOf(t *template.Template, record []byte) string {
 		text, quoted := rawjson.Text(value)
 		if !quoted {
 			text = string(value)
+		}
+		if f.Mixed {
+			text = rawjson.ToBare(value)
 		}
 		if len(t.Keys) == 1 && text != "" {
 			return recordPath(t.Name, text)

@@ -115,7 +115,7 @@ func collectionParameters(t *template.Template, op event.Op) []parameter {
 		textIn("query", "or", "Conditions of which one must hold, like (a.eq.1,b.is.null)."),
 	}
 	for _, f := range t.Fields {
-		if !f.Hidden && f.Type != template.JSON && !urlquery.Reserved(f.Path) {
+		if !f.Hidden && (f.Type != template.JSON || f.Mixed) && !urlquery.Reserved(f.Path) {
 			parameters = append(parameters, textIn("query", f.Path, "A filter, like "+sampleFilter(f)+"."))
 		}
 	}

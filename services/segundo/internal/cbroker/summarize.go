@@ -95,11 +95,11 @@ func (c *consolidation) readSpan(ctx context.Context, order []*tiers.Table, with
 	span, found := template.Span{After: c.at.After}, map[string]template.Record{}
 	for at := 0; at < len(order); at++ {
 		table := order[at]
-		page, more, err := table.Page(ctx, table.Template.Walk(span, within, limit))
+		page, next, err := table.Page(ctx, table.Template.Walk(span, within, limit))
 		if err != nil {
 			return nil, "", err
 		}
-		if more {
+		if next != "" {
 			// Only a server knows how its keys sort, so what was read past the new end is read again.
 			if span.Through = t.KeyOf(page[len(page)-1]); len(found) > 0 {
 				clear(found)

@@ -80,16 +80,22 @@ func (t *Table) Tally(ctx context.Context, tenant string) (int64, error) {
 	}
 }
 
-// Page returns a query's records, and whether more follow. It ends early rather than hold too much.
-func (t *Table) Page(ctx context.Context, q *template.Query) (records []template.Record, more bool, err error) {
+// Page returns a query's records, and the cursor after them, or "" at the end. It ends early rather
+// than hold too much.
+func (t *Table) Page(ctx context.Context, q *template.Query) (records []template.Record, next string, err error) {
+	place := q.Start()
 	size := 0
 	err = t.Find(ctx, q, func(r template.Record) bool {
-		if more = len(records) == q.Limit || size >= store.ItemBytes; !more {
-			records, size = append(records, r), size+r.Size()
+		if len(records) == q.Limit || size >= store.ItemBytes {
+			next = place.Cursor(r)
+			return false
 		}
-		return !more
+		records = append(records, r)
+		size += r.Size()
+		place.Pass(r)
+		return true
 	})
-	return records, more, err
+	return records, next, err
 }
 
 // PageAfter returns the records after a cursor, soft-deleted ones too, and the cursor after them, or "" at the end.
@@ -102,9 +108,5 @@ func (t *Table) PageAfter(ctx context.Context, tenant, cursor string, limit int)
 	if cause != nil {
 		return nil, "", cause
 	}
-	records, more, err := t.Page(ctx, q)
-	if more {
-		next = q.Cursor(records[len(records)-1])
-	}
-	return records, next, err
+	return t.Page(ctx, q)
 }

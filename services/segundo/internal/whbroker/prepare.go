@@ -5,6 +5,7 @@ import (
 	"maps"
 
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -49,6 +50,9 @@ func (m *mover) dump(item store.Item) (line []byte, why string) {
 	line = t.AppendDump(nil, item.Record)
 	if again, cause := t.ParseDump(line); cause != nil || !again.Equal(t.Dumped(item.Record)) {
 		return nil, "it has a value that a cold file would not keep exactly"
+	}
+	if t.Adopted && item.Document != nil {
+		line = template.WithDocument(line, item.Document)
 	}
 	return line, ""
 }

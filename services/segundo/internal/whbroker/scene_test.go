@@ -13,7 +13,7 @@ import (
 	"github.com/google/go-cmp/cmp"
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/rs/zerolog"
-	"go.mongodb.org/mongo-driver/v2/bson"
+	"go.mongodb.org/mongo-driver/v2/mongo"
 
 	"github.com/beds-go/beds/internal/base/ids"
 	"github.com/beds-go/beds/internal/config"
@@ -47,6 +47,7 @@ type scene struct {
 	office     *jobs.Office
 	settings   *config.Config
 	db         *sql.DB // of live storage, with every privilege
+	where      []byte
 
 	mu     sync.Mutex
 	fault  fault
@@ -121,14 +122,46 @@ const (
 	adoptedRec = "store = \"rec\"\nat_least_once = true\n" + adopted + "[fields]\nid = { type = \"string\", column = \"_id\" }\nn = \"integer\""
 )
 
+// newScene makes a template's live storage, and selects its records whose n is positive for every job.
 func newScene(t *testing.T, text string) *scene {
+	var live config.Rec
+	if strings.Contains(text, `store = "rec"`) {
+		var db *mongo.Database
+		live, db = openDatabase(t)
+		if err := db.CreateCollection(t.Context(), "T"); err != nil {
+			t.Fatal(err)
+		}
+	}
+	s := newSceneIn(t, "name = \"T\"\n"+text, live)
+	s.where = []byte(`{"n":{"gt":0}}`)
+	return s
+}
+
+// openDatabase returns a new MongoDB database, and its owner's connection.
+func openDatabase(t *testing.T) (config.Rec, *mongo.Database) {
+	uri, name := testbed.MongoDB(t)
+	settings := config.Rec{URI: config.Secret(uri), Database: name}
+	server, err := mongodb.Open(settings)
+	if err != nil {
+		t.Fatal(err)
+	}
+	t.Cleanup(server.Close)
+	db, err := server.Driver()
+	if err != nil {
+		t.Fatal(err)
+	}
+	return settings, db
+}
+
+// newSceneIn serves the template T. If that is in MongoDB, live is its database.
+func newSceneIn(t *testing.T, text string, live config.Rec) *scene {
 	settings, ctx := config.Default(), t.Context()
 	s := &scene{T: t, settings: settings}
 	database := func() config.Rec {
 		uri, name := testbed.MongoDB(t)
 		return config.Rec{URI: config.Secret(uri), Database: name}
 	}
-	templates, err := template.Parse(map[string]string{"T.toml": "name = \"T\"\n" + text}, "ms")
+	templates, err := template.Parse(map[string]string{"T.toml": text}, "ms")
 	s.must(err)
 	s.template, _ = templates.Lookup("T")
 	settings.Segundo.Rec, settings.Segundo.Warehouse.ColdDir = database(), t.TempDir()
@@ -137,13 +170,7 @@ func newScene(t *testing.T, text string) *scene {
 		s.db = connect(t, settings.Rel)
 		s.sql("CREATE TABLE T (id varchar(9) CHARSET latin1 PRIMARY KEY, n int)")
 	} else {
-		settings.Rec, settings.Segundo.Warehouse.Rec = database(), database()
-		server, err := mongodb.Open(settings.Rec)
-		s.must(err)
-		db, err := server.Driver()
-		s.must(err)
-		s.must(db.RunCommand(ctx, bson.D{{Key: "create", Value: "T"}}).Err())
-		s.must(db.Client().Disconnect(ctx))
+		settings.Rec, settings.Segundo.Warehouse.Rec = live, database()
 	}
 	site := tiers.SiteOf(settings, "")
 	s.live, err = site.Live(ctx, s.template)
@@ -214,7 +241,7 @@ func (s *scene) try(op event.Op, args string, f fault, writer func()) (job event
 		s.must(err)
 		s.must(json.Unmarshal(reply.Records[0], &job))
 	}
-	ask(&event.Request{ID: ids.New(), Op: op, Template: "T", Where: []byte(`{"n":{"gt":0}}`), Args: []byte(args)})
+	ask(&event.Request{ID: ids.New(), Op: op, Template: "T", Where: s.where, Args: []byte(args)})
 	testbed.Eventually(s, "the job to end", func() bool {
 		ask(&event.Request{Op: event.OpJobStatus, Key: fmt.Appendf(nil, "%q", job.ID)})
 		return job.State.Ended()

@@ -6,6 +6,7 @@ import (
 	"slices"
 
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
 	"github.com/beds-go/beds/services/segundo/internal/cold"
 )
@@ -74,10 +75,13 @@ func (m *mover) restoreFile(ctx context.Context, archive string, file cold.File)
 	var items []store.Item
 	var unread []event.JobProblem
 	for at, line := range lines {
-		if record, cause := t.ParseDump(line); cause != nil && t.DumpIsOf(line, m.Tenant) {
+		item, cause := readLine(t, line)
+		switch {
+		case cause != nil && t.DumpIsOf(line, m.Tenant):
 			unread = append(unread, event.JobProblem{Key: archive + "/" + file.Name, Reason: "a record no longer fits the template: " + cause.Message})
-		} else if cause == nil && m.filter.Matches(record) {
-			items = append(items, store.Item{Key: t.KeyOf(record), Record: record, State: fileLine{archive, file.Name, at}})
+		case cause == nil && m.filter.Matches(item.Record):
+			item.State = fileLine{archive, file.Name, at}
+			items = append(items, item)
 		}
 	}
 	if len(items) > 0 {
@@ -91,6 +95,19 @@ func (m *mover) restoreFile(ctx context.Context, archive string, file cold.File)
 		m.Leave(problem.Key, problem.Reason)
 	}
 	return len(items), nil
+}
+
+// readLine returns the item that a line of a cold file holds.
+func readLine(t *template.Template, line []byte) (store.Item, *event.Error) {
+	record, cause := t.ParseDump(line)
+	if cause != nil {
+		return store.Item{}, cause
+	}
+	item := store.Item{Key: t.KeyOf(record), Record: record}
+	if t.Adopted && t.Store == template.Rec {
+		item.Document, cause = template.DocumentIn(line)
+	}
+	return item, cause
 }
 
 // fileLine is the State of an item from a cold file.
