@@ -102,12 +102,12 @@ func (c RawCollection) Take(ctx context.Context, filter bson.D) (bson.Raw, error
 func (c RawCollection) Delete(ctx context.Context, filter bson.D) (int64, error) {
 	ctx, cancel := context.WithTimeout(ctx, CommandTimeout)
 	defer cancel()
-	return c.deleteMany(ctx, filter)
+	return c.deleteMany(ctx, filter, options.DeleteMany())
 }
 
-func (c RawCollection) deleteMany(ctx context.Context, filter bson.D) (deleted int64, _ error) {
+func (c RawCollection) deleteMany(ctx context.Context, filter bson.D, how *options.DeleteManyOptionsBuilder) (deleted int64, _ error) {
 	err := c.write(ctx, func(ctx context.Context, collection *mongo.Collection) error {
-		result, err := collection.DeleteMany(ctx, filter)
+		result, err := collection.DeleteMany(ctx, filter, how)
 		if err == nil {
 			deleted = result.DeletedCount
 		}
@@ -125,7 +125,7 @@ func (c RawCollection) Sweep(ctx context.Context, filter bson.D) (int64, error) 
 	}
 	if features.FerretDB {
 		// Each batch would read the whole collection twice.
-		return c.deleteMany(ctx, filter)
+		return c.deleteMany(ctx, filter, options.DeleteMany())
 	}
 	var total int64
 	for {
@@ -133,13 +133,21 @@ func (c RawCollection) Sweep(ctx context.Context, filter bson.D) (int64, error) 
 		if err != nil || len(ids) == 0 {
 			return total, err
 		}
-		// The filter is tested again, since a document may have changed since it was found.
-		deleted, err := c.Delete(ctx, Doc("$and", bson.A{Doc(IDField, Doc("$in", ids)), filter}))
+		deleted, err := c.deleteBatch(ctx, ids, filter)
 		total += deleted
 		if err != nil || len(ids) < sweepBatch {
 			return total, err
 		}
 	}
+}
+
+// deleteBatch tests the filter again, since a document may have changed since it was found.
+func (c RawCollection) deleteBatch(ctx context.Context, ids []bson.RawValue, filter bson.D) (int64, error) {
+	ctx, cancel := context.WithTimeout(ctx, CommandTimeout)
+	defer cancel()
+	// Without the hint MongoDB may take the filter's index, and read all that is left for each batch.
+	byID := options.DeleteMany().SetHint(Doc(IDField, 1))
+	return c.deleteMany(ctx, Doc("$and", bson.A{Doc(IDField, Doc("$in", ids)), filter}), byID)
 }
 
 func (c RawCollection) firstIDs(ctx context.Context, filter bson.D) ([]bson.RawValue, error) {
