@@ -11,7 +11,7 @@ import (
 	"github.com/beds-go/beds/internal/template"
 )
 
-// page reads the records of one query. That takes one search if an index serves the whole order or none
+// page reads the records of one query. A first page takes one search if an index serves the whole order or none
 // of it. page_ranges.go handles an index that serves a part, and page_ties.go a source that repeats its _id.
 type page struct {
 	query      *template.Query
@@ -71,9 +71,12 @@ func (p *page) read(ctx context.Context) error {
 		return p.readTies(ctx, q.After, q.TiesSeen)
 	}
 	var err error
-	if p.plan.indexed > 0 {
+	switch {
+	case p.plan.indexed > 0:
 		err = p.readRanges(ctx)
-	} else {
+	case p.plan.served && q.After != nil:
+		err = p.readAfterCursor(ctx)
+	default:
 		err = p.search(ctx, p.filter(), p.plan.sorts)
 	}
 	if errors.Is(err, errTie) {
@@ -83,6 +86,24 @@ func (p *page) read(ctx context.Context) error {
 		p.yield(p.held)
 	}
 	return err
+}
+
+// readAfterCursor reads a later page with one search for each sort: first the records that tie with the
+// cursor in all but the last sort, and so on. Each search is one range of the index. Given them as one
+// $or, MongoDB may read the index from its start, or sort all that follows the cursor.
+func (p *page) readAfterCursor(ctx context.Context) error {
+	q, d, sorts := p.query, p.dialect, p.plan.sorts
+	for at := len(sorts) - 1; at >= 0; at-- {
+		beyond, possible := d.beyond(sorts[at], q.After[sorts[at].Field.Index])
+		if !possible {
+			continue
+		}
+		filter := allOf(d.live(q.Where), tiesWith(sorts[:at], q.After), beyond)
+		if err := p.search(ctx, filter, sorts); err != nil {
+			return err
+		}
+	}
+	return nil
 }
 
 // filter matches the records from the cursor on.

@@ -16,6 +16,8 @@ type sortPlan struct {
 	sorts []template.Sort
 	// indexed is how many of the first sorts an index serves, if that is some but not all.
 	indexed int
+	// served means that an index serves the whole order.
+	served bool
 	// bound is a condition that every record meets, and that lets the index pass over tombstones.
 	bound bson.D
 }
@@ -39,7 +41,8 @@ func (s *Store) planSort(ctx context.Context, q *template.Query, d dialect) (sor
 			longest = max(longest, sortsServed(index, q))
 		}
 	}
-	if longest < len(q.Order) {
+	whole.served = longest == len(q.Order)
+	if !whole.served {
 		whole.indexed = longest
 	}
 	return whole, nil
