@@ -26,7 +26,7 @@ dev: ## Install what is missing, build, and run `beds dev` (ARGS="--free-ports")
 	bin/beds dev $(ARGS)
 
 build: ## Build every command into bin/
-	go build -ldflags "-X github.com/beds-go/beds/internal/version.Version=$(VERSION)" -o bin/ ./cmd/...
+	go build -ldflags "-X github.com/beds-go/beds/internal/base/version.Version=$(VERSION)" -o bin/ ./cmd/...
 
 dist: ## Build release archives and their checksums into dist/ (PLATFORMS=linux/amd64)
 	scripts/dist.sh "$(VERSION)" "$(DIST)" $(PLATFORMS)

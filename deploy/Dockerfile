@@ -12,7 +12,7 @@ WORKDIR /src
 COPY . .
 # No "go mod download": most of go.mod serves the CLI's FerretDB, which no node links.
 RUN CGO_ENABLED=0 go build -trimpath -buildvcs=false \
-      -ldflags "-s -w -X github.com/beds-go/beds/internal/version.Version=${VERSION}" \
+      -ldflags "-s -w -X github.com/beds-go/beds/internal/base/version.Version=${VERSION}" \
       -o /out/ ./cmd/beds-* \
  && mkdir -p /state/beds /state/beds-cold
 

@@ -29,7 +29,7 @@ for platform in "$@"; do
 	name=beds_${version}_${platform/\//_}
 	echo "Building $name"
 	GOWORK=off CGO_ENABLED=0 GOOS=${platform%/*} GOARCH=${platform#*/} go build -trimpath -buildvcs=false \
-		-ldflags "-s -w -X github.com/beds-go/beds/internal/version.Version=$version" -o "$work/$name/bin/" ./cmd/...
+		-ldflags "-s -w -X github.com/beds-go/beds/internal/base/version.Version=$version" -o "$work/$name/bin/" ./cmd/...
 	# Files by name, since an operator's secrets may lie beside them.
 	tar -cf - configs/{beds,env_dev,env_qa,env_prod}.toml configs/templates/{Notes,Orders}.toml \
 		deploy/*.sh deploy/systemd/*.service docs/*.md docs/images/*.png | tar -xf - -C "$work/$name"

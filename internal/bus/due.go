@@ -6,7 +6,7 @@ import (
 
 	amqp "github.com/rabbitmq/amqp091-go"
 
-	"github.com/beds-go/beds/internal/duration"
+	"github.com/beds-go/beds/internal/base/duration"
 )
 
 // KeyDue is the queue to which delayed messages return from each rung.

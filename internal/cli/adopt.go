@@ -10,7 +10,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/beds-go/beds/internal/adopt"
+	"github.com/beds-go/beds/internal/cli/adopt"
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/store/rel"

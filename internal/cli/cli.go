@@ -16,8 +16,8 @@ import (
 	"github.com/spf13/cobra"
 	"golang.org/x/term"
 
-	"github.com/beds-go/beds/internal/suggest"
-	"github.com/beds-go/beds/internal/version"
+	"github.com/beds-go/beds/internal/base/suggest"
+	"github.com/beds-go/beds/internal/base/version"
 	"github.com/beds-go/beds/pkg/event"
 )
 

@@ -11,9 +11,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/beds-go/beds/internal/base/protocol"
 	"github.com/beds-go/beds/internal/cli/devdir"
 	"github.com/beds-go/beds/internal/config"
+	"github.com/beds-go/beds/internal/protocol"
 	"github.com/beds-go/beds/pkg/client"
 	"github.com/beds-go/beds/pkg/event"
 )

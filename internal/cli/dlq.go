@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/beds-go/beds/internal/dlq"
+	"github.com/beds-go/beds/internal/protocol/dlq"
 	"github.com/beds-go/beds/pkg/event"
 )
 

@@ -12,7 +12,7 @@ import (
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/internal/cli/importer"
 	"github.com/beds-go/beds/internal/datafile"
-	"github.com/beds-go/beds/internal/urlquery"
+	"github.com/beds-go/beds/internal/protocol/urlquery"
 	"github.com/beds-go/beds/pkg/client"
 	"github.com/beds-go/beds/pkg/event"
 )

@@ -13,9 +13,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/beds-go/beds/internal/base/ids"
+	"github.com/beds-go/beds/internal/base/suggest"
 	"github.com/beds-go/beds/internal/cli/importer"
 	"github.com/beds-go/beds/internal/datafile"
-	"github.com/beds-go/beds/internal/suggest"
 	"github.com/beds-go/beds/pkg/event"
 )
 

@@ -14,7 +14,7 @@ import (
 	"golang.org/x/text/encoding/unicode"
 
 	"github.com/beds-go/beds/internal/base/rawjson"
-	"github.com/beds-go/beds/internal/urlquery"
+	"github.com/beds-go/beds/internal/protocol/urlquery"
 	"github.com/beds-go/beds/pkg/event"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"github.com/beds-go/beds/internal/base/link"
 	"github.com/beds-go/beds/internal/base/rawjson"
-	"github.com/beds-go/beds/internal/operator"
+	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/pkg/event"
 )
 

@@ -9,7 +9,7 @@ import (
 
 	"golang.org/x/text/encoding/unicode"
 
-	"github.com/beds-go/beds/internal/logsearch"
+	"github.com/beds-go/beds/internal/logs/logsearch"
 )
 
 func TestLinesReadAlikeInEveryEncoding(t *testing.T) {

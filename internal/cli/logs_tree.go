@@ -9,7 +9,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/beds-go/beds/internal/logsearch"
+	"github.com/beds-go/beds/internal/logs/logsearch"
 	"github.com/beds-go/beds/pkg/event"
 )
 

@@ -10,7 +10,7 @@ import (
 	"time"
 
 	"github.com/beds-go/beds/internal/base/ids"
-	"github.com/beds-go/beds/internal/operator"
+	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/pkg/event"
 )
 

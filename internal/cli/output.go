@@ -8,7 +8,7 @@ import (
 	"strings"
 
 	"github.com/beds-go/beds/internal/base/rawjson"
-	"github.com/beds-go/beds/internal/operator"
+	"github.com/beds-go/beds/internal/protocol/operator"
 )
 
 // A cell among several records is cut to this many columns; a lone record is shown whole.

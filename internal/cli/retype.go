@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/beds-go/beds/internal/urlquery"
+	"github.com/beds-go/beds/internal/protocol/urlquery"
 	"github.com/beds-go/beds/pkg/event"
 )
 

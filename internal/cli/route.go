@@ -11,7 +11,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/beds-go/beds/internal/operator"
+	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/route"
 	"github.com/beds-go/beds/pkg/event"
 )

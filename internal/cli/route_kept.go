@@ -9,7 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/beds-go/beds/internal/bus"
-	"github.com/beds-go/beds/internal/redact"
+	"github.com/beds-go/beds/internal/protocol/redact"
 	"github.com/beds-go/beds/internal/route"
 )
 

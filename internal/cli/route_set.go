@@ -9,9 +9,9 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/beds-go/beds/internal/base/rawjson"
-	"github.com/beds-go/beds/internal/operator"
+	"github.com/beds-go/beds/internal/base/tomlfile"
+	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/route"
-	"github.com/beds-go/beds/internal/tomlfile"
 	"github.com/beds-go/beds/pkg/event"
 )
 

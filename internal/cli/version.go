@@ -6,7 +6,7 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/beds-go/beds/internal/version"
+	"github.com/beds-go/beds/internal/base/version"
 )
 
 func (a *app) versionCommand() *cobra.Command {

@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/beds-go/beds/internal/base/suggest"
 	"github.com/beds-go/beds/internal/bus"
-	"github.com/beds-go/beds/internal/operator"
-	"github.com/beds-go/beds/internal/suggest"
+	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/pkg/event"
 )
 

@@ -7,8 +7,8 @@ import (
 	"os"
 
 	"github.com/beds-go/beds/configs"
+	"github.com/beds-go/beds/internal/base/tomlfile"
 	"github.com/beds-go/beds/internal/route"
-	"github.com/beds-go/beds/internal/tomlfile"
 )
 
 // Config is every setting of every node. Load checks each value's form; what a

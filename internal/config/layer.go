@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/beds-go/beds/internal/tomlfile"
+	"github.com/beds-go/beds/internal/base/tomlfile"
 )
 
 // fileSuffix turns a secret's key into the key that names a file holding it.

@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/beds-go/beds/configs"
-	"github.com/beds-go/beds/internal/tomlfile"
+	"github.com/beds-go/beds/internal/base/tomlfile"
 )
 
 const baseName = "beds.toml"

@@ -8,7 +8,7 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/beds-go/beds/internal/suggest"
+	"github.com/beds-go/beds/internal/base/suggest"
 )
 
 // report gathers what is wrong with a configuration, each fault with its place.

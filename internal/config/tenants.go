@@ -5,7 +5,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/beds-go/beds/internal/suggest"
+	"github.com/beds-go/beds/internal/base/suggest"
 )
 
 // CommonTenants, in appserver.tenants, is every tenant that is not dedicated.

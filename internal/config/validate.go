@@ -8,7 +8,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/beds-go/beds/internal/suggest"
+	"github.com/beds-go/beds/internal/base/suggest"
 )
 
 const (

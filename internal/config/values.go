@@ -9,7 +9,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/beds-go/beds/internal/duration"
+	"github.com/beds-go/beds/internal/base/duration"
 )
 
 // Duration is a length of time written as Go writes one, or in days: "90d", "1d12h".

@@ -10,8 +10,8 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/beds-go/beds/internal/suggest"
-	"github.com/beds-go/beds/internal/tomlfile"
+	"github.com/beds-go/beds/internal/base/suggest"
+	"github.com/beds-go/beds/internal/base/tomlfile"
 )
 
 const (

@@ -10,7 +10,7 @@ import (
 
 	"github.com/beds-go/beds/internal/base/bsonvalue"
 	"github.com/beds-go/beds/internal/base/rawjson"
-	"github.com/beds-go/beds/internal/suggest"
+	"github.com/beds-go/beds/internal/base/suggest"
 	"github.com/beds-go/beds/pkg/event"
 )
 

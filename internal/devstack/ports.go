@@ -6,7 +6,7 @@ import (
 	"net"
 	"strconv"
 
-	"github.com/beds-go/beds/internal/freeport"
+	"github.com/beds-go/beds/internal/devstack/freeport"
 )
 
 // port is one that a server needs. usual is 0 when any will do.

@@ -16,7 +16,7 @@ import (
 	"github.com/gofrs/flock"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/beds-go/beds/internal/freeport"
+	"github.com/beds-go/beds/internal/devstack/freeport"
 )
 
 // User is the one account on RabbitMQ and on MariaDB.

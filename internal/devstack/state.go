@@ -9,7 +9,7 @@ import (
 	"os"
 	"sync"
 
-	"github.com/beds-go/beds/internal/freeport"
+	"github.com/beds-go/beds/internal/devstack/freeport"
 )
 
 // state is what a folder remembers between runs.

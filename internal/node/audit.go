@@ -8,8 +8,8 @@ import (
 
 	"github.com/beds-go/beds/internal/base/ids"
 	"github.com/beds-go/beds/internal/base/link"
-	"github.com/beds-go/beds/internal/base/protocol"
-	"github.com/beds-go/beds/internal/operator"
+	"github.com/beds-go/beds/internal/protocol"
+	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/pkg/event"
 )
 

@@ -10,7 +10,7 @@ import (
 	"github.com/beds-go/beds/internal/base/link"
 	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/cluster"
-	"github.com/beds-go/beds/internal/operator"
+	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/pkg/event"
 )
 

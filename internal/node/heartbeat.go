@@ -6,10 +6,10 @@ import (
 	"os"
 	"time"
 
-	"github.com/beds-go/beds/internal/base/protocol"
+	"github.com/beds-go/beds/internal/base/version"
 	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/cluster"
-	"github.com/beds-go/beds/internal/version"
+	"github.com/beds-go/beds/internal/protocol"
 	"github.com/beds-go/beds/pkg/event"
 )
 

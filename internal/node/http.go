@@ -15,7 +15,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/prometheus/client_golang/prometheus/promhttp"
 
-	"github.com/beds-go/beds/internal/version"
+	"github.com/beds-go/beds/internal/base/version"
 )
 
 const opsTimeout = 10 * time.Second

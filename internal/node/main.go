@@ -10,8 +10,8 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/beds-go/beds/internal/base/version"
 	"github.com/beds-go/beds/internal/config"
-	"github.com/beds-go/beds/internal/version"
 )
 
 // gcPercent is raised because little of a node's heap outlives a batch, so the default collects often.

@@ -13,12 +13,12 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/rs/zerolog"
 
+	"github.com/beds-go/beds/internal/base/version"
 	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/config"
-	"github.com/beds-go/beds/internal/operator"
+	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/template"
-	"github.com/beds-go/beds/internal/version"
 	"github.com/beds-go/beds/pkg/bedslog"
 	"github.com/beds-go/beds/pkg/event"
 )

@@ -14,11 +14,11 @@ import (
 
 	"github.com/beds-go/beds/internal/base/ids"
 	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/version"
 	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/config"
-	"github.com/beds-go/beds/internal/operator"
-	"github.com/beds-go/beds/internal/version"
+	"github.com/beds-go/beds/internal/protocol/operator"
 )
 
 const (

@@ -6,7 +6,7 @@ import (
 	"fmt"
 
 	"github.com/beds-go/beds/internal/broker"
-	"github.com/beds-go/beds/internal/operator"
+	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/store"
 )
 

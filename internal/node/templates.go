@@ -11,8 +11,8 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/beds-go/beds/internal/base/tomlfile"
 	"github.com/beds-go/beds/internal/template"
-	"github.com/beds-go/beds/internal/tomlfile"
 	"github.com/beds-go/beds/pkg/event"
 )
 

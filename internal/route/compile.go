@@ -9,9 +9,9 @@ import (
 	"strconv"
 	"time"
 
-	"github.com/beds-go/beds/internal/duration"
+	"github.com/beds-go/beds/internal/base/duration"
+	"github.com/beds-go/beds/internal/base/suggest"
 	"github.com/beds-go/beds/internal/route/selector"
-	"github.com/beds-go/beds/internal/suggest"
 	"github.com/beds-go/beds/pkg/event"
 )
 

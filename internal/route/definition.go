@@ -5,7 +5,7 @@ import (
 	"bytes"
 	"encoding/json"
 
-	"github.com/beds-go/beds/internal/duration"
+	"github.com/beds-go/beds/internal/base/duration"
 )
 
 // Definition is a route as its author writes it. A zero value takes its default.

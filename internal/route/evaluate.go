@@ -11,9 +11,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/beds-go/beds/internal/base/duration"
 	"github.com/beds-go/beds/internal/base/ids"
 	"github.com/beds-go/beds/internal/base/rawjson"
-	"github.com/beds-go/beds/internal/duration"
 	"github.com/beds-go/beds/internal/route/selector"
 	"github.com/beds-go/beds/pkg/event"
 )

@@ -7,9 +7,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/beds-go/beds/internal/base/protocol"
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/internal/base/trace"
+	"github.com/beds-go/beds/internal/protocol"
 	"github.com/beds-go/beds/internal/route/selector"
 	"github.com/beds-go/beds/pkg/event"
 )

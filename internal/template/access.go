@@ -4,8 +4,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/beds-go/beds/internal/suggest"
-	"github.com/beds-go/beds/internal/tomlfile"
+	"github.com/beds-go/beds/internal/base/suggest"
+	"github.com/beds-go/beds/internal/base/tomlfile"
 	"github.com/beds-go/beds/pkg/event"
 )
 

@@ -7,7 +7,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
-	"github.com/beds-go/beds/internal/tomlfile"
+	"github.com/beds-go/beds/internal/base/tomlfile"
 )
 
 // adoptedKeys are the keys of a file that only a template with managed = false takes.

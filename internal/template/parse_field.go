@@ -8,8 +8,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/beds-go/beds/internal/base/rawjson"
-	"github.com/beds-go/beds/internal/suggest"
-	"github.com/beds-go/beds/internal/tomlfile"
+	"github.com/beds-go/beds/internal/base/suggest"
+	"github.com/beds-go/beds/internal/base/tomlfile"
 )
 
 const (

@@ -6,8 +6,8 @@ import (
 	"slices"
 
 	"github.com/beds-go/beds/internal/base/rawjson"
-	"github.com/beds-go/beds/internal/suggest"
-	"github.com/beds-go/beds/internal/tomlfile"
+	"github.com/beds-go/beds/internal/base/suggest"
+	"github.com/beds-go/beds/internal/base/tomlfile"
 	"github.com/beds-go/beds/pkg/event"
 )
 

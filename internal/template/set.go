@@ -10,8 +10,8 @@ import (
 	"strings"
 	"sync"
 
-	"github.com/beds-go/beds/internal/suggest"
-	"github.com/beds-go/beds/internal/tomlfile"
+	"github.com/beds-go/beds/internal/base/suggest"
+	"github.com/beds-go/beds/internal/base/tomlfile"
 	"github.com/beds-go/beds/pkg/event"
 )
 

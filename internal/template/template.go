@@ -7,7 +7,7 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/beds-go/beds/internal/suggest"
+	"github.com/beds-go/beds/internal/base/suggest"
 	"github.com/beds-go/beds/pkg/event"
 )
 

@@ -5,7 +5,7 @@ import (
 	"strings"
 
 	"github.com/beds-go/beds/internal/base/ids"
-	"github.com/beds-go/beds/internal/tomlfile"
+	"github.com/beds-go/beds/internal/base/tomlfile"
 	"github.com/beds-go/beds/pkg/event"
 )
 

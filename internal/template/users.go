@@ -4,7 +4,7 @@ import (
 	"cmp"
 	"strings"
 
-	"github.com/beds-go/beds/internal/tomlfile"
+	"github.com/beds-go/beds/internal/base/tomlfile"
 	"github.com/beds-go/beds/pkg/event"
 )
 

@@ -6,9 +6,9 @@ import (
 	"slices"
 	"time"
 
+	"github.com/beds-go/beds/internal/base/duration"
 	"github.com/beds-go/beds/internal/base/rawjson"
-	"github.com/beds-go/beds/internal/duration"
-	"github.com/beds-go/beds/internal/tomlfile"
+	"github.com/beds-go/beds/internal/base/tomlfile"
 	"github.com/beds-go/beds/pkg/event"
 )
 

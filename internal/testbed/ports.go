@@ -3,7 +3,7 @@ package testbed
 import (
 	"testing"
 
-	"github.com/beds-go/beds/internal/freeport"
+	"github.com/beds-go/beds/internal/devstack/freeport"
 )
 
 // Port returns a loopback port that no other test draws before this one ends.

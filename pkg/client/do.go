@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/beds-go/beds/internal/base/ids"
-	"github.com/beds-go/beds/internal/base/protocol"
+	"github.com/beds-go/beds/internal/protocol"
 	"github.com/beds-go/beds/pkg/event"
 )
 

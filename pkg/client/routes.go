@@ -9,7 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
-	"github.com/beds-go/beds/internal/base/protocol"
+	"github.com/beds-go/beds/internal/protocol"
 	"github.com/beds-go/beds/pkg/event"
 )
 

@@ -4,9 +4,9 @@ import (
 	"context"
 	"maps"
 
-	"github.com/beds-go/beds/internal/base/protocol"
 	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/node"
+	"github.com/beds-go/beds/internal/protocol"
 	"github.com/beds-go/beds/pkg/event"
 	"github.com/beds-go/beds/services/admin/internal/intake"
 	"github.com/beds-go/beds/services/admin/internal/routes"

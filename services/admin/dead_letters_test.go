@@ -15,7 +15,7 @@ import (
 	amqp "github.com/rabbitmq/amqp091-go"
 
 	"github.com/beds-go/beds/internal/config"
-	"github.com/beds-go/beds/internal/dlq"
+	"github.com/beds-go/beds/internal/protocol/dlq"
 	"github.com/beds-go/beds/internal/testbed"
 	"github.com/beds-go/beds/pkg/event"
 	"github.com/beds-go/beds/services/admin"

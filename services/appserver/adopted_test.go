@@ -5,7 +5,7 @@ import (
 	"errors"
 	"testing"
 
-	"github.com/beds-go/beds/internal/adopt"
+	"github.com/beds-go/beds/internal/cli/adopt"
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/testbed/nodetest"
 	"github.com/beds-go/beds/pkg/client"

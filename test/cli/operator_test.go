@@ -7,7 +7,7 @@ import (
 	"testing"
 
 	"github.com/beds-go/beds/internal/cluster"
-	"github.com/beds-go/beds/internal/dlq"
+	"github.com/beds-go/beds/internal/protocol/dlq"
 	"github.com/beds-go/beds/test/internal/rig"
 )
 

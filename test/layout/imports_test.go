@@ -12,7 +12,8 @@ const module = "github.com/beds-go/beds/"
 
 // A package that matches from may not depend, even indirectly, on one that matches to.
 var rules = []struct{ why, from, to, except string }{
-	{why: "pkg is public, and rests on internal/base alone", from: `^(pkg|internal/base)/`, to: `^(internal|services|cmd)/`, except: `^internal/base/`},
+	{why: "base has only leaves", from: `^internal/base/`, to: `^(internal|services|cmd)/`, except: `^internal/base/`},
+	{why: "pkg is public, and rests on base and protocol alone", from: `^(pkg/|internal/protocol)`, to: `^(internal|services|cmd)/`, except: `^internal/(base/|protocol$)`},
 	{why: "pkg links no database driver", from: `^pkg/`, to: `mongo-driver|go-sql-driver`},
 	{why: "the wire format does no I/O", from: `^pkg/event$`, to: `amqp091|^net$`},
 	{why: "shared plumbing knows no service", from: `^internal/`, to: `^(services|cmd)/`},

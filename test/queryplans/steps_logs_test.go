@@ -13,7 +13,7 @@ import (
 	amqp "github.com/rabbitmq/amqp091-go"
 	"go.mongodb.org/mongo-driver/v2/bson"
 
-	"github.com/beds-go/beds/internal/logsearch"
+	"github.com/beds-go/beds/internal/logs/logsearch"
 	"github.com/beds-go/beds/internal/testbed/nodetest"
 	"github.com/beds-go/beds/pkg/client"
 	"github.com/beds-go/beds/pkg/event"

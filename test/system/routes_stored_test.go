@@ -12,7 +12,7 @@ import (
 
 	"github.com/beds-go/beds/internal/cluster"
 	"github.com/beds-go/beds/internal/config"
-	"github.com/beds-go/beds/internal/dlq"
+	"github.com/beds-go/beds/internal/protocol/dlq"
 	"github.com/beds-go/beds/internal/route"
 	"github.com/beds-go/beds/internal/testbed"
 	"github.com/beds-go/beds/internal/testbed/nodetest"

@@ -14,10 +14,10 @@ import (
 
 	"github.com/spf13/cobra"
 
+	"github.com/beds-go/beds/internal/base/suggest"
 	"github.com/beds-go/beds/internal/cli/devdir"
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/node"
-	"github.com/beds-go/beds/internal/suggest"
 )
 
 // Node is a service that the stack can run.

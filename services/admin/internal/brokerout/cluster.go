@@ -7,7 +7,7 @@ import (
 
 	"github.com/beds-go/beds/internal/cluster"
 	"github.com/beds-go/beds/internal/node"
-	"github.com/beds-go/beds/internal/operator"
+	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/pkg/event"
 	"github.com/beds-go/beds/services/admin/internal/brokerin"
 )

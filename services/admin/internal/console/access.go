@@ -15,7 +15,7 @@ import (
 	"time"
 
 	"github.com/beds-go/beds/internal/base/rawjson"
-	"github.com/beds-go/beds/internal/token"
+	"github.com/beds-go/beds/internal/base/token"
 	"github.com/beds-go/beds/internal/web"
 	"github.com/beds-go/beds/pkg/event"
 )

@@ -9,9 +9,9 @@ import (
 	"strconv"
 	"strings"
 
-	"github.com/beds-go/beds/internal/base/protocol"
 	"github.com/beds-go/beds/internal/base/rawjson"
-	"github.com/beds-go/beds/internal/operator"
+	"github.com/beds-go/beds/internal/protocol"
+	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/route"
 	"github.com/beds-go/beds/internal/web"
 	"github.com/beds-go/beds/pkg/event"

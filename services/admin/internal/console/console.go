@@ -16,7 +16,7 @@ import (
 
 	"github.com/beds-go/beds/internal/cluster"
 	"github.com/beds-go/beds/internal/node"
-	"github.com/beds-go/beds/internal/operator"
+	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/web"
 	"github.com/beds-go/beds/pkg/client"
 	"github.com/beds-go/beds/pkg/event"

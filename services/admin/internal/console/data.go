@@ -10,7 +10,7 @@ import (
 	"strings"
 
 	"github.com/beds-go/beds/internal/base/rawjson"
-	"github.com/beds-go/beds/internal/urlquery"
+	"github.com/beds-go/beds/internal/protocol/urlquery"
 	"github.com/beds-go/beds/pkg/event"
 )
 

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/beds-go/beds/internal/logsearch"
+	"github.com/beds-go/beds/internal/logs/logsearch"
 	"github.com/beds-go/beds/pkg/event"
 )
 

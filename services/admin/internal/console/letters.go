@@ -8,7 +8,7 @@ import (
 	"time"
 
 	"github.com/beds-go/beds/internal/base/rawjson"
-	"github.com/beds-go/beds/internal/dlq"
+	"github.com/beds-go/beds/internal/protocol/dlq"
 	"github.com/beds-go/beds/pkg/event"
 )
 

@@ -10,7 +10,7 @@ import (
 
 	"github.com/beds-go/beds/internal/base/link"
 	"github.com/beds-go/beds/internal/base/rawjson"
-	"github.com/beds-go/beds/internal/logsearch"
+	"github.com/beds-go/beds/internal/logs/logsearch"
 	"github.com/beds-go/beds/pkg/event"
 )
 

@@ -14,7 +14,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/beds-go/beds/internal/version"
+	"github.com/beds-go/beds/internal/base/version"
 	"github.com/beds-go/beds/internal/web"
 	"github.com/beds-go/beds/pkg/event"
 )

@@ -5,7 +5,7 @@ import (
 	"sync"
 
 	"github.com/beds-go/beds/internal/base/ids"
-	"github.com/beds-go/beds/internal/dlq"
+	"github.com/beds-go/beds/internal/protocol/dlq"
 	"github.com/beds-go/beds/pkg/event"
 )
 

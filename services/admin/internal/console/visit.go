@@ -10,8 +10,8 @@ import (
 	"time"
 	"unicode"
 
-	"github.com/beds-go/beds/internal/base/protocol"
-	"github.com/beds-go/beds/internal/operator"
+	"github.com/beds-go/beds/internal/protocol"
+	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/pkg/event"
 )
 

@@ -12,9 +12,9 @@ import (
 
 	"github.com/beds-go/beds/internal/base/ids"
 	"github.com/beds-go/beds/internal/bus"
-	"github.com/beds-go/beds/internal/dlq"
-	"github.com/beds-go/beds/internal/operator"
-	"github.com/beds-go/beds/internal/redact"
+	"github.com/beds-go/beds/internal/protocol/dlq"
+	"github.com/beds-go/beds/internal/protocol/operator"
+	"github.com/beds-go/beds/internal/protocol/redact"
 	"github.com/beds-go/beds/pkg/event"
 )
 

@@ -15,13 +15,13 @@ import (
 	"strings"
 	"time"
 
-	"github.com/beds-go/beds/internal/base/protocol"
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/internal/base/trace"
 	"github.com/beds-go/beds/internal/bus"
-	"github.com/beds-go/beds/internal/dlq"
-	"github.com/beds-go/beds/internal/operator"
-	"github.com/beds-go/beds/internal/redact"
+	"github.com/beds-go/beds/internal/protocol"
+	"github.com/beds-go/beds/internal/protocol/dlq"
+	"github.com/beds-go/beds/internal/protocol/operator"
+	"github.com/beds-go/beds/internal/protocol/redact"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
 )

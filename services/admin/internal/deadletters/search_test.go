@@ -18,7 +18,7 @@ import (
 
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/config"
-	"github.com/beds-go/beds/internal/dlq"
+	"github.com/beds-go/beds/internal/protocol/dlq"
 	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/testbed"
 	"github.com/beds-go/beds/pkg/event"

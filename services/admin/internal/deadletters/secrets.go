@@ -7,7 +7,7 @@ import (
 	"unicode"
 
 	"github.com/beds-go/beds/internal/base/rawjson"
-	"github.com/beds-go/beds/internal/dlq"
+	"github.com/beds-go/beds/internal/protocol/dlq"
 	"github.com/beds-go/beds/pkg/event"
 )
 

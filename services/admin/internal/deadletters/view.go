@@ -4,7 +4,7 @@ import (
 	"context"
 	"unicode/utf8"
 
-	"github.com/beds-go/beds/internal/dlq"
+	"github.com/beds-go/beds/internal/protocol/dlq"
 )
 
 // inlineBytes is the largest body that comes with its letter. As JSON it may grow sixfold.

@@ -16,7 +16,7 @@ import (
 	"github.com/beds-go/beds/internal/base/link"
 	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/config"
-	"github.com/beds-go/beds/internal/logevent"
+	"github.com/beds-go/beds/internal/logs/logevent"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"

@@ -10,7 +10,7 @@ import (
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/bus"
-	"github.com/beds-go/beds/internal/logevent"
+	"github.com/beds-go/beds/internal/logs/logevent"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/store/rec"
 	"github.com/beds-go/beds/internal/template"

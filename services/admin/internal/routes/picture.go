@@ -9,11 +9,11 @@ import (
 	"sync"
 	"time"
 
+	"github.com/beds-go/beds/internal/base/suggest"
 	"github.com/beds-go/beds/internal/cluster"
 	"github.com/beds-go/beds/internal/node"
-	"github.com/beds-go/beds/internal/operator"
+	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/route"
-	"github.com/beds-go/beds/internal/suggest"
 	"github.com/beds-go/beds/pkg/event"
 )
 

@@ -16,7 +16,7 @@ import (
 
 	"github.com/beds-go/beds/internal/cluster"
 	"github.com/beds-go/beds/internal/node"
-	"github.com/beds-go/beds/internal/operator"
+	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/route"
 	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/store/rec"

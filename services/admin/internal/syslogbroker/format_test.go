@@ -9,7 +9,7 @@ import (
 	"unicode/utf8"
 
 	"github.com/beds-go/beds/internal/base/rawjson"
-	"github.com/beds-go/beds/internal/logevent"
+	"github.com/beds-go/beds/internal/logs/logevent"
 )
 
 // grammar is that of RFC 5424, section 6.

@@ -10,7 +10,7 @@ import (
 	"github.com/beds-go/beds/internal/base/logform"
 	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/config"
-	"github.com/beds-go/beds/internal/logevent"
+	"github.com/beds-go/beds/internal/logs/logevent"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
 )

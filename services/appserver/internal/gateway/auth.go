@@ -6,8 +6,8 @@ import (
 	"net/http"
 	"slices"
 
-	"github.com/beds-go/beds/internal/base/protocol"
 	"github.com/beds-go/beds/internal/base/rawjson"
+	"github.com/beds-go/beds/internal/protocol"
 	"github.com/beds-go/beds/internal/web"
 	"github.com/beds-go/beds/pkg/event"
 )

@@ -8,9 +8,9 @@ import (
 
 	"github.com/rs/zerolog"
 
+	"github.com/beds-go/beds/internal/base/token"
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/template"
-	"github.com/beds-go/beds/internal/token"
 	"github.com/beds-go/beds/internal/web"
 	"github.com/beds-go/beds/pkg/event"
 )

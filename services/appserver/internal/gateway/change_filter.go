@@ -7,10 +7,10 @@ import (
 	"strings"
 	"time"
 
-	"github.com/beds-go/beds/internal/base/protocol"
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/internal/config"
-	"github.com/beds-go/beds/internal/operator"
+	"github.com/beds-go/beds/internal/protocol"
+	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
 )

@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/beds-go/beds/internal/base/protocol"
+	"github.com/beds-go/beds/internal/protocol"
 	"github.com/beds-go/beds/pkg/event"
 )
 

@@ -13,9 +13,9 @@ import (
 	"github.com/rs/zerolog"
 	"golang.org/x/time/rate"
 
+	"github.com/beds-go/beds/internal/base/token"
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/template"
-	"github.com/beds-go/beds/internal/token"
 	"github.com/beds-go/beds/internal/web"
 	"github.com/beds-go/beds/pkg/client"
 	"github.com/beds-go/beds/pkg/event"

@@ -6,8 +6,8 @@ import (
 	"unicode/utf8"
 
 	"github.com/beds-go/beds/internal/base/rawjson"
+	"github.com/beds-go/beds/internal/protocol/urlquery"
 	"github.com/beds-go/beds/internal/template"
-	"github.com/beds-go/beds/internal/urlquery"
 	"github.com/beds-go/beds/pkg/event"
 )
 

@@ -7,7 +7,7 @@ import (
 	"sync"
 	"time"
 
-	"github.com/beds-go/beds/internal/token"
+	"github.com/beds-go/beds/internal/base/token"
 	"github.com/beds-go/beds/pkg/client"
 	"github.com/beds-go/beds/pkg/event"
 )

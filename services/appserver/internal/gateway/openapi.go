@@ -6,9 +6,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/beds-go/beds/internal/base/protocol"
+	"github.com/beds-go/beds/internal/base/version"
+	"github.com/beds-go/beds/internal/protocol"
 	"github.com/beds-go/beds/internal/template"
-	"github.com/beds-go/beds/internal/version"
 	"github.com/beds-go/beds/pkg/event"
 )
 

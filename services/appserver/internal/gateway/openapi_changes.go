@@ -1,6 +1,6 @@
 package gateway
 
-import "github.com/beds-go/beds/internal/base/protocol"
+import "github.com/beds-go/beds/internal/protocol"
 
 func changesOperation() *operation {
 	events := typed("string")

@@ -5,8 +5,8 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/beds-go/beds/internal/protocol/urlquery"
 	"github.com/beds-go/beds/internal/template"
-	"github.com/beds-go/beds/internal/urlquery"
 	"github.com/beds-go/beds/pkg/event"
 )
 

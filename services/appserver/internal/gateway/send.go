@@ -4,8 +4,8 @@ import (
 	"context"
 	"net/http"
 
-	"github.com/beds-go/beds/internal/base/protocol"
-	"github.com/beds-go/beds/internal/logevent"
+	"github.com/beds-go/beds/internal/logs/logevent"
+	"github.com/beds-go/beds/internal/protocol"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
 )

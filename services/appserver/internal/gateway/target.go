@@ -6,7 +6,7 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/beds-go/beds/internal/operator"
+	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/pkg/event"
 )
 

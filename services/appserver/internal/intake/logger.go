@@ -6,7 +6,7 @@ import (
 	"github.com/google/uuid"
 
 	"github.com/beds-go/beds/internal/broker"
-	"github.com/beds-go/beds/internal/logevent"
+	"github.com/beds-go/beds/internal/logs/logevent"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"

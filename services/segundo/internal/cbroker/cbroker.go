@@ -9,7 +9,7 @@ import (
 	"strings"
 
 	"github.com/beds-go/beds/internal/config"
-	"github.com/beds-go/beds/internal/operator"
+	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
 	"github.com/beds-go/beds/services/segundo/internal/jobs"

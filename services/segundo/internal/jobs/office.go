@@ -5,7 +5,7 @@ import (
 	"sync/atomic"
 
 	"github.com/beds-go/beds/internal/node"
-	"github.com/beds-go/beds/internal/operator"
+	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/store/rec"
 	"github.com/beds-go/beds/internal/template"

@@ -8,7 +8,7 @@ import (
 
 	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/bus"
-	"github.com/beds-go/beds/internal/redact"
+	"github.com/beds-go/beds/internal/protocol/redact"
 	"github.com/beds-go/beds/pkg/event"
 )
 

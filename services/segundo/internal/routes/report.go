@@ -13,7 +13,7 @@ import (
 	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/cluster"
-	"github.com/beds-go/beds/internal/operator"
+	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/route"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"

@@ -8,9 +8,9 @@ import (
 	"strings"
 	"time"
 
+	"github.com/beds-go/beds/internal/base/duration"
 	"github.com/beds-go/beds/internal/config"
-	"github.com/beds-go/beds/internal/duration"
-	"github.com/beds-go/beds/internal/operator"
+	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
 	"github.com/beds-go/beds/services/segundo/internal/jobs"

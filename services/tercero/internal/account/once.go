@@ -5,10 +5,10 @@ import (
 	"slices"
 
 	"github.com/beds-go/beds/internal/base/rawjson"
-	"github.com/beds-go/beds/internal/operator"
+	"github.com/beds-go/beds/internal/base/token"
+	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/template"
-	"github.com/beds-go/beds/internal/token"
 	"github.com/beds-go/beds/pkg/event"
 )
 

@@ -6,7 +6,7 @@ import (
 	"strings"
 
 	"github.com/beds-go/beds/internal/base/rawjson"
-	"github.com/beds-go/beds/internal/operator"
+	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"

@@ -11,7 +11,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
-	"github.com/beds-go/beds/internal/token"
+	"github.com/beds-go/beds/internal/base/token"
 	"github.com/beds-go/beds/pkg/event"
 )
 

@@ -3,9 +3,9 @@ package sbroker
 import (
 	"context"
 
+	"github.com/beds-go/beds/internal/base/token"
 	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/store"
-	"github.com/beds-go/beds/internal/token"
 	"github.com/beds-go/beds/pkg/event"
 	"github.com/beds-go/beds/services/tercero/internal/account"
 )

@@ -8,8 +8,8 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/beds-go/beds/internal/base/protocol"
 	"github.com/beds-go/beds/internal/base/rawjson"
+	"github.com/beds-go/beds/internal/protocol"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
 	"github.com/beds-go/beds/services/tercero/internal/account"

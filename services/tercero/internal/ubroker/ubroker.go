@@ -6,8 +6,8 @@ import (
 	"encoding/json"
 	"time"
 
-	"github.com/beds-go/beds/internal/operator"
-	"github.com/beds-go/beds/internal/token"
+	"github.com/beds-go/beds/internal/base/token"
+	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/pkg/event"
 	"github.com/beds-go/beds/services/tercero/internal/account"
 )

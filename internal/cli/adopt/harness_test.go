@@ -11,8 +11,8 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/beds-go/beds/internal/adopt"
 	"github.com/beds-go/beds/internal/base/ids"
+	"github.com/beds-go/beds/internal/cli/adopt"
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/store/rel"

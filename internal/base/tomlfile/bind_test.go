@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/beds-go/beds/internal/tomlfile"
+	"github.com/beds-go/beds/internal/base/tomlfile"
 )
 
 type common struct {

@@ -5,9 +5,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/beds-go/beds/internal/base/protocol"
 	"github.com/beds-go/beds/internal/base/rawjson"
-	"github.com/beds-go/beds/internal/token"
+	"github.com/beds-go/beds/internal/base/token"
+	"github.com/beds-go/beds/internal/protocol"
 	"github.com/beds-go/beds/pkg/event"
 )
 

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"unicode/utf8"
 
-	"github.com/beds-go/beds/internal/urlquery"
+	"github.com/beds-go/beds/internal/protocol/urlquery"
 	"github.com/beds-go/beds/pkg/event"
 )
 

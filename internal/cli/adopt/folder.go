@@ -11,9 +11,9 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/beds-go/beds/internal/suggest"
+	"github.com/beds-go/beds/internal/base/suggest"
+	"github.com/beds-go/beds/internal/base/tomlfile"
 	"github.com/beds-go/beds/internal/template"
-	"github.com/beds-go/beds/internal/tomlfile"
 )
 
 // Result is what became of a draft.

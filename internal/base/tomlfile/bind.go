@@ -9,7 +9,7 @@ import (
 	"slices"
 	"strconv"
 
-	"github.com/beds-go/beds/internal/suggest"
+	"github.com/beds-go/beds/internal/base/suggest"
 )
 
 // Bind sets the fields of *target that n names, by their `toml:"name"` tags, and

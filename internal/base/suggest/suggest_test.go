@@ -4,7 +4,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/beds-go/beds/internal/suggest"
+	"github.com/beds-go/beds/internal/base/suggest"
 )
 
 func TestNearestAndHint(t *testing.T) {

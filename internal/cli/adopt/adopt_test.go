@@ -6,7 +6,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/beds-go/beds/internal/adopt"
+	"github.com/beds-go/beds/internal/cli/adopt"
 	"github.com/beds-go/beds/internal/store"
 )
 

@@ -7,7 +7,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo"
 
-	"github.com/beds-go/beds/internal/adopt"
+	"github.com/beds-go/beds/internal/cli/adopt"
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/store/mongodb"
