@@ -8,9 +8,9 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/beds-go/beds/internal/base/link"
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/cluster"
 	"github.com/beds-go/beds/internal/protocol/operator"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -50,7 +50,7 @@ func (n *Node) execute(ctx context.Context, op event.Op, args cluster.Args) erro
 		}
 		return err
 	}
-	pools := slices.DeleteFunc(n.allPools(), func(p *broker.Pool) bool {
+	pools := slices.DeleteFunc(n.allPools(), func(p *worker.Pool) bool {
 		return !cluster.Pool{Name: p.Name(), Key: p.Queue().Key()}.Is(args.Pool)
 	})
 	if len(pools) == 0 {

@@ -7,9 +7,9 @@ import (
 	"time"
 
 	"github.com/beds-go/beds/internal/base/version"
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/cluster"
 	"github.com/beds-go/beds/internal/protocol"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -50,7 +50,7 @@ func (n *Node) heartbeat() cluster.Report {
 	return r
 }
 
-func reportOf(pool *broker.Pool) cluster.Pool {
+func reportOf(pool *worker.Pool) cluster.Pool {
 	p := cluster.Pool{Name: pool.Name(), Key: pool.Queue().Key(), Workers: pool.Workers(), State: cluster.Consuming, Outcomes: pool.Outcomes(), IdleSeconds: pool.IdleSeconds()}
 	p.LatencyMicros = pool.LatencyMicros()
 	switch err := pool.Err(); {

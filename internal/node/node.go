@@ -14,11 +14,11 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/beds-go/beds/internal/base/version"
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/template"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/bedslog"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -67,7 +67,7 @@ type Node struct {
 	service     Service
 	shipper     *bedslog.Shipper
 	held        heldLogs
-	poolMetrics *broker.Metrics
+	poolMetrics *worker.Metrics
 	addresses   Addresses
 	ops, api    *http.Server
 	tasks       []func(context.Context)
@@ -92,17 +92,17 @@ type Node struct {
 
 	mu    sync.Mutex
 	phase string // what keeps it from being ready, if anything but its pools
-	pools []*broker.Pool
+	pools []*worker.Pool
 	// streams come and go while the node runs.
-	streams []*broker.Pool
+	streams []*worker.Pool
 }
 
 // AddPool adds a pool, unless it has no workers.
-func (n *Node) AddPool(spec broker.Spec) *broker.Pool {
+func (n *Node) AddPool(spec worker.Spec) *worker.Pool {
 	if spec.Workers == 0 {
 		return nil
 	}
-	pool := broker.NewPool(spec, n.Bus, n.poolMetrics)
+	pool := worker.NewPool(spec, n.Bus, n.poolMetrics)
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	n.pools = append(n.pools, pool)
@@ -110,16 +110,16 @@ func (n *Node) AddPool(spec broker.Spec) *broker.Pool {
 }
 
 // AddRequestPool is AddPool for a queue of requests. handle gets them decoded, and no pings.
-func (n *Node) AddRequestPool(spec broker.Spec) *broker.Pool {
-	spec.Handle, spec.IDMember, spec.Log = broker.Requests(n.pong(), spec.Handle), "id", n.Log
+func (n *Node) AddRequestPool(spec worker.Spec) *worker.Pool {
+	spec.Handle, spec.IDMember, spec.Log = worker.Requests(n.pong(), spec.Handle), "id", n.Log
 	return n.AddPool(spec)
 }
 
 // AddSiftedPool is AddRequestPool for a queue that also carries messages beyond a request's limits.
 // sift ends those, and returns the other jobs.
-func (n *Node) AddSiftedPool(spec broker.Spec, sift func(context.Context, []*broker.Job) []*broker.Job) *broker.Pool {
-	requests := broker.Requests(n.pong(), spec.Handle)
-	spec.Handle = func(ctx context.Context, jobs []*broker.Job) { requests(ctx, sift(ctx, jobs)) }
+func (n *Node) AddSiftedPool(spec worker.Spec, sift func(context.Context, []*worker.Job) []*worker.Job) *worker.Pool {
+	requests := worker.Requests(n.pong(), spec.Handle)
+	spec.Handle = func(ctx context.Context, jobs []*worker.Job) { requests(ctx, sift(ctx, jobs)) }
 	spec.IDMember, spec.Log = "id", n.Log
 	return n.AddPool(spec)
 }

@@ -15,10 +15,10 @@ import (
 	"github.com/beds-go/beds/internal/base/ids"
 	"github.com/beds-go/beds/internal/base/link"
 	"github.com/beds-go/beds/internal/base/version"
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/protocol/operator"
+	"github.com/beds-go/beds/internal/worker"
 )
 
 const (
@@ -95,7 +95,7 @@ func (n *Node) run(life context.Context, options Options) (err error) {
 	n.held.release()
 	ipl.Info().Str("queue_tag", n.Config.Broker.QueueTag).Msg("IPL 4/7: RabbitMQ and the exchanges")
 
-	n.poolMetrics = broker.NewMetrics(n.Metrics)
+	n.poolMetrics = worker.NewMetrics(n.Metrics)
 	n.Metrics.MustRegister(returnedPublishes{n})
 	n.AddTask(n.countReturnedLogs)
 	n.auditCommands()

@@ -5,9 +5,9 @@ import (
 	"errors"
 	"fmt"
 
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/worker"
 )
 
 // Probe is a pool's probe of a store. A fault of set-up stops a node that is starting.
@@ -15,7 +15,7 @@ func Probe(s interface{ Probe(context.Context) error }) func(context.Context) er
 	return func(ctx context.Context) error {
 		err := s.Probe(ctx)
 		if errors.Is(err, store.ErrSetup) {
-			return fmt.Errorf("%w: %w", broker.ErrFatal, err)
+			return fmt.Errorf("%w: %w", worker.ErrFatal, err)
 		}
 		return err
 	}
@@ -23,7 +23,7 @@ func Probe(s interface{ Probe(context.Context) error }) func(context.Context) er
 
 // Serve ends a job with the outcome of an op that works on a store, unless the job has expired or
 // its pool has paused.
-func Serve(ctx context.Context, job *broker.Job, op operator.Op) {
+func Serve(ctx context.Context, job *worker.Job, op operator.Op) {
 	if job.Expired() || job.Paused() {
 		return
 	}

@@ -5,8 +5,8 @@ import (
 	"slices"
 	"time"
 
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/cluster"
+	"github.com/beds-go/beds/internal/worker"
 )
 
 // Extra is a part of a service whose pools and queues come and go while the node runs.
@@ -20,11 +20,11 @@ type Extra interface {
 // SetExtra is for Service.SetUp.
 func (n *Node) SetExtra(extra Extra) { n.extra = extra }
 
-// StartStream runs the pool of a [broker.Stream] from a task, which must call stop before it returns.
+// StartStream runs the pool of a [worker.Stream] from a task, which must call stop before it returns.
 // stop lets the batches in hand finish, within the drain timeout.
-func (n *Node) StartStream(life context.Context, spec broker.Spec) (pool *broker.Pool, stop func()) {
+func (n *Node) StartStream(life context.Context, spec worker.Spec) (pool *worker.Pool, stop func()) {
 	spec.Log = n.Log
-	pool = broker.NewPool(spec, n.Bus, n.poolMetrics)
+	pool = worker.NewPool(spec, n.Bus, n.poolMetrics)
 	n.mu.Lock()
 	n.streams = append(n.streams, pool)
 	n.mu.Unlock()
@@ -44,11 +44,11 @@ func (n *Node) StartStream(life context.Context, spec broker.Spec) (pool *broker
 		n.poolMetrics.Forget(pool)
 		n.mu.Lock()
 		defer n.mu.Unlock()
-		n.streams = slices.DeleteFunc(n.streams, func(p *broker.Pool) bool { return p == pool })
+		n.streams = slices.DeleteFunc(n.streams, func(p *worker.Pool) bool { return p == pool })
 	}
 }
 
-func (n *Node) allPools() []*broker.Pool {
+func (n *Node) allPools() []*worker.Pool {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	return slices.Concat(n.pools, n.streams)

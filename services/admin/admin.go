@@ -4,12 +4,12 @@ package admin
 import (
 	"context"
 
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/store/rec"
 	"github.com/beds-go/beds/internal/template"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 	"github.com/beds-go/beds/services/admin/internal/brokerin"
 	"github.com/beds-go/beds/services/admin/internal/brokerout"
@@ -61,7 +61,7 @@ func (a *admin) setUp(n *node.Node) error {
 	settings, s := n.Config.Admin, a.store
 	keeper := logsbroker.Keeper{Store: s, Logs: &a.logs, Bus: n.Bus}
 	n.AddTask(func(ctx context.Context) { keeper.BuildIndexes(ctx, n.LocalLog) })
-	storing := n.AddPool(broker.Spec{
+	storing := n.AddPool(worker.Spec{
 		Name: "adminLogsBroker", Key: event.KeyLog, Workers: settings.Pools.AdminLogsBroker,
 		IDMember: "event_id", Probe: node.Probe(s), Handle: keeper.Handle, Log: n.LocalLog,
 	})
@@ -74,7 +74,7 @@ func (a *admin) setUp(n *node.Node) error {
 	if err := addSyslog(n); err != nil {
 		return err
 	}
-	n.AddSiftedPool(broker.Spec{
+	n.AddSiftedPool(worker.Spec{
 		Name: "adminBrokerOut", Key: event.KeyAdmin, Workers: settings.Pools.AdminBrokerOut,
 		Probe: node.Probe(s), Handle: addAudit(n, a.audit, a.addControl(n, brokerout.Handler(s, &a.logs, a.series))),
 	}, a.audit.Sift)

@@ -4,16 +4,16 @@ import (
 	"context"
 	"maps"
 
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/protocol"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 	"github.com/beds-go/beds/services/admin/internal/intake"
 	"github.com/beds-go/beds/services/admin/internal/routes"
 )
 
 // addControl adds the watch on the cluster and the dead letters, and returns the intake of adm.
-func (a *admin) addControl(n *node.Node, records broker.Handler) *intake.Intake {
+func (a *admin) addControl(n *node.Node, records worker.Handler) *intake.Intake {
 	s, roster, office, nodes := a.store, a.nodes.Roster, a.office, a.nodes
 
 	// On the control queue these work while MongoDB is away and adm waits for it.

@@ -5,10 +5,10 @@ import (
 	"time"
 
 	"github.com/beds-go/beds/internal/base/link"
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/store/rec"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 	"github.com/beds-go/beds/services/admin/internal/graphbroker"
 	"github.com/beds-go/beds/services/admin/internal/syslogbroker"
@@ -37,7 +37,7 @@ func declareLogQueues(n *node.Node) {
 // addSeries adds adminGraphBroker. The series can be asked also where that pool is off.
 func addSeries(n *node.Node, s *rec.Store, series *graphbroker.Series) {
 	settings := n.Config.Admin
-	pool := addSidePool(n, broker.Spec{
+	pool := addSidePool(n, worker.Spec{
 		Name: "adminGraphBroker", Key: bus.KeyLogGraph, Workers: settings.Pools.AdminGraphBroker, Probe: node.Probe(s), Handle: series.Handle,
 	})
 	if pool != nil {
@@ -48,7 +48,7 @@ func addSeries(n *node.Node, s *rec.Store, series *graphbroker.Series) {
 // addSyslog adds adminSyslogBroker, if there is a target.
 func addSyslog(n *node.Node) error {
 	settings := n.Config.Admin
-	spec := broker.Spec{Name: "adminSyslogBroker", Key: bus.KeyLogSyslog}
+	spec := worker.Spec{Name: "adminSyslogBroker", Key: bus.KeyLogSyslog}
 	if settings.Syslog.Target != "" {
 		forwarder, err := syslogbroker.New(settings.Syslog)
 		if err != nil {
@@ -62,7 +62,7 @@ func addSyslog(n *node.Node) error {
 }
 
 // addSidePool returns nil for a pool that is off, whose old queue is then kept from filling.
-func addSidePool(n *node.Node, spec broker.Spec) *broker.Pool {
+func addSidePool(n *node.Node, spec worker.Spec) *worker.Pool {
 	spec.IDMember, spec.Log = "event_id", n.LocalLog
 	pool := n.AddPool(spec)
 	if pool == nil {
@@ -73,7 +73,7 @@ func addSidePool(n *node.Node, spec broker.Spec) *broker.Pool {
 	return pool
 }
 
-func retire(ctx context.Context, n *node.Node, spec broker.Spec) {
+func retire(ctx context.Context, n *node.Node, spec worker.Spec) {
 	queue := n.Bus.Queue(spec.Key)
 	for {
 		left, err := queue.Retire(ctx)

@@ -5,12 +5,12 @@ import (
 	"context"
 	"time"
 
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/node/sweeper"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/template"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/services/appserver/internal/intake"
 	"github.com/beds-go/beds/services/appserver/internal/mbroker"
 	"github.com/beds-go/beds/services/appserver/internal/rbroker"
@@ -64,16 +64,16 @@ func addPools(n *node.Node, kind template.Store, es *editions) {
 		return es.review(ctx, kind)
 	}
 	n.AddTask(func(ctx context.Context) { es.keepReviewing(ctx, kind) })
-	add := func(name, key string, workers int, build func(intake.Intake, store.Store, int) broker.Handler) *broker.Pool {
-		handle := es.handler(func(e *edition, workers int) broker.Handler {
+	add := func(name, key string, workers int, build func(intake.Intake, store.Store, int) worker.Handler) *worker.Pool {
+		handle := es.handler(func(e *edition, workers int) worker.Handler {
 			return build(intake.Intake{Templates: e.templates, Key: key, Tenant: es.tenant, Dedicated: n.Config.DedicatedTenants()}, e.stores[kind], workers)
 		})
-		return n.AddRequestPool(broker.Spec{Name: name, Key: intake.Lane(key, es.tenant), Workers: workers, Probe: probe, Handle: handle, GroupCommit: key == kind.WriteKey()})
+		return n.AddRequestPool(worker.Spec{Name: name, Key: intake.Lane(key, es.tenant), Workers: workers, Probe: probe, Handle: handle, GroupCommit: key == kind.WriteKey()})
 	}
 	sizes := n.Config.AppServer.Pools
 	add("rBroker", kind.ReadKey(), sizes.RBroker, rbroker.Handler)
-	writers := add("wBroker", kind.WriteKey(), sizes.WBroker, func(in intake.Intake, s store.Store, _ int) broker.Handler { return wbroker.Handler(in, s) })
-	add("mBroker", kind.ObjectKey(), sizes.MBroker, func(in intake.Intake, s store.Store, _ int) broker.Handler {
+	writers := add("wBroker", kind.WriteKey(), sizes.WBroker, func(in intake.Intake, s store.Store, _ int) worker.Handler { return wbroker.Handler(in, s) })
+	add("mBroker", kind.ObjectKey(), sizes.MBroker, func(in intake.Intake, s store.Store, _ int) worker.Handler {
 		return mbroker.Handler(in, s, mbroker.Schema{Kind: kind, WBID: n.Config.ID.WBID, Log: n.Log, Operated: n.Operated, Review: func(ctx context.Context) { _ = es.review(ctx, kind) }})
 	})
 	if writers == nil {

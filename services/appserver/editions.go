@@ -6,12 +6,12 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/store/rec"
 	"github.com/beds-go/beds/internal/store/rel"
 	"github.com/beds-go/beds/internal/template"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/services/appserver/internal/relay"
 )
 
@@ -116,14 +116,14 @@ func (es *editions) with(kind template.Store, work func(store.Store) error) erro
 }
 
 // handler builds a pool's handler anew whenever the edition or the pool's size has changed.
-func (es *editions) handler(build func(e *edition, workers int) broker.Handler) broker.Handler {
+func (es *editions) handler(build func(e *edition, workers int) worker.Handler) worker.Handler {
 	type built struct {
 		edition *edition
 		workers int
-		handle  broker.Handler
+		handle  worker.Handler
 	}
 	var latest atomic.Pointer[built]
-	return func(ctx context.Context, jobs []*broker.Job) {
+	return func(ctx context.Context, jobs []*worker.Job) {
 		e, workers := es.acquire(), jobs[0].Workers()
 		defer e.inUse.RUnlock()
 		b := latest.Load()

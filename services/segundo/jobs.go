@@ -6,12 +6,12 @@ import (
 	"sync"
 	"time"
 
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/protocol"
 	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/store/rec"
 	"github.com/beds-go/beds/internal/template"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 	"github.com/beds-go/beds/services/segundo/internal/cbroker"
 	"github.com/beds-go/beds/services/segundo/internal/jobs"
@@ -42,7 +42,7 @@ func addJobs(n *node.Node, own *rec.Store) {
 		return nil
 	})
 	in := intake{ops: office.Ops, fetch: fetcher.Fetch, fetching: make(chan struct{}, coolFetches)}
-	pool := n.AddRequestPool(broker.Spec{Name: whbroker.Pool + "/" + cbroker.Pool, Key: event.KeyJobs, Workers: intakeWorkers, Probe: office.Probe, Handle: in.handle})
+	pool := n.AddRequestPool(worker.Spec{Name: whbroker.Pool + "/" + cbroker.Pool, Key: event.KeyJobs, Workers: intakeWorkers, Probe: office.Probe, Handle: in.handle})
 	n.AddTask(func(ctx context.Context) {
 		office.Serve(ctx, map[string]int{whbroker.Pool: sizes.WhBroker, cbroker.Pool: sizes.CBroker}, pool.Paused)
 	})
@@ -54,8 +54,8 @@ type intake struct {
 	fetching chan struct{}
 }
 
-func (in intake) handle(ctx context.Context, requests []*broker.Job) {
-	var fetches []*broker.Job
+func (in intake) handle(ctx context.Context, requests []*worker.Job) {
+	var fetches []*worker.Job
 	for _, request := range requests {
 		r := &request.Request
 		if protocol.ReadsCool(r) {
@@ -78,7 +78,7 @@ func (in intake) handle(ctx context.Context, requests []*broker.Job) {
 		in.fetching <- struct{}{}
 		running.Go(func() {
 			defer func() { <-in.fetching }()
-			broker.Isolate(ctx, []*broker.Job{request}, func(ctx context.Context, _ []*broker.Job) { node.Serve(ctx, request, in.fetch) })
+			worker.Isolate(ctx, []*worker.Job{request}, func(ctx context.Context, _ []*worker.Job) { node.Serve(ctx, request, in.fetch) })
 		})
 	}
 }

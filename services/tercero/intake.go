@@ -4,11 +4,11 @@ import (
 	"context"
 	"sync"
 
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/protocol"
 	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/template"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 	"github.com/beds-go/beds/services/tercero/internal/account"
 )
@@ -21,13 +21,13 @@ type intake struct {
 	key string
 	ops operator.Ops
 	// verify takes a batch's session.verify jobs together.
-	verify broker.Handler
+	verify worker.Handler
 }
 
-func (in intake) handle(ctx context.Context, jobs []*broker.Job) {
+func (in intake) handle(ctx context.Context, jobs []*worker.Job) {
 	var running sync.WaitGroup
 	defer running.Wait()
-	var verifying, others []*broker.Job
+	var verifying, others []*worker.Job
 	for _, job := range jobs {
 		switch {
 		case !in.admit(job):
@@ -45,13 +45,13 @@ func (in intake) handle(ctx context.Context, jobs []*broker.Job) {
 		room <- struct{}{}
 		running.Go(func() {
 			defer func() { <-room }()
-			broker.Isolate(ctx, []*broker.Job{job}, in.serve)
+			worker.Isolate(ctx, []*worker.Job{job}, in.serve)
 		})
 	}
 }
 
 // admit ends a job that is not this queue's to serve.
-func (in intake) admit(job *broker.Job) bool {
+func (in intake) admit(job *worker.Job) bool {
 	r := &job.Request
 	generic := protocol.KeyOf(r.Op) == ""
 	switch key := protocol.BuiltInKey(r); {
@@ -77,7 +77,7 @@ func (in intake) admit(job *broker.Job) bool {
 	return false
 }
 
-func (in intake) serve(ctx context.Context, jobs []*broker.Job) {
+func (in intake) serve(ctx context.Context, jobs []*worker.Job) {
 	node.Serve(ctx, jobs[0], in.ops[jobs[0].Request.Op])
 }
 

@@ -6,11 +6,11 @@ import (
 	"errors"
 	"time"
 
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/node/sweeper"
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 	"github.com/beds-go/beds/services/tercero/internal/account"
 	"github.com/beds-go/beds/services/tercero/internal/sbroker"
@@ -37,8 +37,8 @@ func setUp(n *node.Node) error {
 		return err
 	}
 	n.OnStop(book.Store.Close)
-	add := func(name string, workers int, in intake) *broker.Pool {
-		return n.AddRequestPool(broker.Spec{Name: name, Key: in.key, Workers: workers, Probe: node.Probe(book), Handle: in.handle})
+	add := func(name string, workers int, in intake) *worker.Pool {
+		return n.AddRequestPool(worker.Spec{Name: name, Key: in.key, Workers: workers, Probe: node.Probe(book), Handle: in.handle})
 	}
 	users, sessions := ubroker.Pool{Book: book}, sbroker.Pool{Book: book}
 	add("uBroker", settings.Pools.UBroker, intake{key: event.KeyUserRead, ops: users.Reads()})

@@ -21,8 +21,8 @@ var rules = []struct{ why, from, to, except string }{
 	{why: "no service imports another", from: `^services/appserver`, to: `^services/`, except: `^services/appserver`},
 	{why: "no service imports another", from: `^services/segundo`, to: `^services/`, except: `^services/segundo`},
 	{why: "no service imports another", from: `^services/tercero`, to: `^services/`, except: `^services/tercero`},
-	{why: "the bus knows nothing of templates or stores", from: `^internal/(bus|broker)$`, to: `^internal/(template|store)`},
-	{why: "stores know nothing of queues", from: `^internal/store`, to: `^internal/(bus|broker)`},
+	{why: "the bus knows nothing of templates or stores", from: `^internal/(bus|worker)$`, to: `^internal/(template|store)`},
+	{why: "stores know nothing of queues", from: `^internal/store`, to: `^internal/(bus|worker)`},
 	{why: "FerretDB is for the dev stack alone", from: `^(cmd/beds-|services/|pkg/)`, to: `FerretDB`},
 }
 

@@ -6,15 +6,15 @@ import (
 
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/internal/base/trace"
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/template"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 )
 
 // Receive reads a job of the log key into a complete record, and gives the job its id. Every pool
 // on that key reads through it, so that they agree on what is an event and on its event_id.
 // origin is nil unless the event was a Logger write.
-func Receive(job *broker.Job, now time.Time) (record template.Record, origin *Origin, cause *event.Error) {
+func Receive(job *worker.Job, now time.Time) (record template.Record, origin *Origin, cause *event.Error) {
 	body, eventID := job.Body, ""
 	if job.HandedOver() {
 		origin, eventID, body = unwrap(body)

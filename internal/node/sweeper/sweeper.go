@@ -7,9 +7,9 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/node"
+	"github.com/beds-go/beds/internal/worker"
 )
 
 const (
@@ -31,7 +31,7 @@ type Sweep func(ctx context.Context, before time.Time) (int64, error)
 // once every message published up to a window after it has been served. Queues that are empty show
 // that, but for the messages that consumers hold. Those are served, or back in the queue, by the
 // time of a second look some while later.
-func Run(ctx context.Context, sweep Sweep, pool *broker.Pool, other bus.Queue, window time.Duration, log zerolog.Logger) {
+func Run(ctx context.Context, sweep Sweep, pool *worker.Pool, other bus.Queue, window time.Duration, log zerolog.Logger) {
 	var clearAt time.Time
 	var session int64
 	node.Every(ctx, max(window/looksPerWindow, minLookInterval), func() {

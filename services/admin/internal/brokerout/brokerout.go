@@ -5,19 +5,19 @@ import (
 	"context"
 	"strings"
 
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/template"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 	"github.com/beds-go/beds/services/admin/internal/graphbroker"
 )
 
 // Handler answers fetches of log events. It knows no other template, so it hands every other
 // request on records over to appServer.
-func Handler(s store.Reader, logs *template.Template, series *graphbroker.Series) broker.Handler {
-	return func(ctx context.Context, jobs []*broker.Job) {
+func Handler(s store.Reader, logs *template.Template, series *graphbroker.Series) worker.Handler {
+	return func(ctx context.Context, jobs []*worker.Job) {
 		for _, job := range jobs {
 			switch r := &job.Request; r.Op {
 			case event.OpFetch, event.OpDescribe:

@@ -14,12 +14,12 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/beds-go/beds/internal/base/link"
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/logs/logevent"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -74,9 +74,9 @@ type sample struct {
 }
 
 // Handle counts a batch of log events.
-func (s *Series) Handle(ctx context.Context, jobs []*broker.Job) {
+func (s *Series) Handle(ctx context.Context, jobs []*worker.Job) {
 	now := time.Now()
-	samples, counting := make([]sample, 0, len(jobs)), make([]*broker.Job, 0, len(jobs))
+	samples, counting := make([]sample, 0, len(jobs)), make([]*worker.Job, 0, len(jobs))
 	for _, job := range jobs {
 		record, _, cause := logevent.Receive(job, now)
 		if cause != nil {
@@ -180,7 +180,7 @@ func (s *Series) nextBatch(samples []sample) (b mongodb.Batch, totals map[string
 }
 
 // Retain removes old minutes, and the batches that have left the window, until ctx ends.
-func (s *Series) Retain(ctx context.Context, pool *broker.Pool, log zerolog.Logger) {
+func (s *Series) Retain(ctx context.Context, pool *worker.Pool, log zerolog.Logger) {
 	for pause := firstTrim; link.Sleep(ctx, pause); {
 		if pool.Err() != nil {
 			continue

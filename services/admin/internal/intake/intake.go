@@ -11,10 +11,10 @@ import (
 
 	"golang.org/x/sync/singleflight"
 
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/protocol"
 	"github.com/beds-go/beds/internal/protocol/operator"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -26,18 +26,18 @@ type Intake struct {
 	// In are adminBrokerIn's ops, which are taken in order. Out are adminBrokerOut's.
 	In, Out operator.Ops
 	// Records takes the requests on log events and other records.
-	Records broker.Handler
+	Records worker.Handler
 
 	// underWay joins a request to its copy: a client repeats one whose answer is slow.
 	underWay singleflight.Group
 }
 
-// Handle implements [broker.Handler].
-func (in *Intake) Handle(ctx context.Context, jobs []*broker.Job) {
+// Handle implements [worker.Handler].
+func (in *Intake) Handle(ctx context.Context, jobs []*worker.Job) {
 	var running sync.WaitGroup
 	defer running.Wait()
 	room := make(chan struct{}, sideBySide)
-	var records []*broker.Job
+	var records []*worker.Job
 	for _, job := range jobs {
 		switch op := job.Request.Op; {
 		case in.In[op] != nil:
@@ -46,7 +46,7 @@ func (in *Intake) Handle(ctx context.Context, jobs []*broker.Job) {
 			room <- struct{}{}
 			running.Go(func() {
 				defer func() { <-room }()
-				broker.Isolate(ctx, []*broker.Job{job}, func(ctx context.Context, _ []*broker.Job) { in.serve(ctx, job, in.Out[op]) })
+				worker.Isolate(ctx, []*worker.Job{job}, func(ctx context.Context, _ []*worker.Job) { in.serve(ctx, job, in.Out[op]) })
 			})
 		case protocol.IsAdmin(op):
 			all := maps.Clone(in.Out)
@@ -59,7 +59,7 @@ func (in *Intake) Handle(ctx context.Context, jobs []*broker.Job) {
 	in.Records(ctx, records)
 }
 
-func (in *Intake) serve(ctx context.Context, job *broker.Job, op operator.Op) {
+func (in *Intake) serve(ctx context.Context, job *worker.Job, op operator.Op) {
 	node.Serve(ctx, job, func(ctx context.Context, r *event.Request) (event.Reply, error) {
 		// A command that has waited out an outage may no longer be meant.
 		if !r.Deadline.IsZero() && time.Now().After(r.Deadline) {

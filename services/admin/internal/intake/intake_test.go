@@ -8,12 +8,12 @@ import (
 
 	amqp "github.com/rabbitmq/amqp091-go"
 
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/testbed"
 	"github.com/beds-go/beds/internal/testbed/nodetest"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -24,7 +24,7 @@ func TestTwoTenantsWhoAskAlikeGetTheirOwnAnswers(t *testing.T) {
 	var asking atomic.Int32
 	answering, answer := context.WithCancel(t.Context())
 	defer answer()
-	in := &Intake{Records: func(context.Context, []*broker.Job) {}, Out: operator.Ops{
+	in := &Intake{Records: func(context.Context, []*worker.Job) {}, Out: operator.Ops{
 		event.OpAuditList: func(_ context.Context, r *event.Request) (event.Reply, error) {
 			asking.Add(1)
 			<-answering.Done()
@@ -35,7 +35,7 @@ func TestTwoTenantsWhoAskAlikeGetTheirOwnAnswers(t *testing.T) {
 	settings.Broker.URL, settings.Log.Ship = config.Secret(testbed.AMQP(t)), false
 	nodetest.Start(t, func(ctx context.Context, settings *config.Config, options node.Options) error {
 		return node.Run(ctx, settings, node.Service{Name: "admin", DrainTimeout: nodetest.Patience, Check: settings.CheckClient, SetUp: func(n *node.Node) error {
-			n.AddRequestPool(broker.Spec{Name: "adminBrokerOut", Key: event.KeyAdmin, Workers: 2, Handle: in.Handle})
+			n.AddRequestPool(worker.Spec{Name: "adminBrokerOut", Key: event.KeyAdmin, Workers: 2, Handle: in.Handle})
 			return nil
 		}}, options)
 	}, settings)

@@ -8,12 +8,12 @@ import (
 	"time"
 
 	"github.com/beds-go/beds/internal/base/rawjson"
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/logs/logevent"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/store/rec"
 	"github.com/beds-go/beds/internal/template"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -29,13 +29,13 @@ type Keeper struct {
 
 // arrival is an event that is fit to be stored.
 type arrival struct {
-	job       *broker.Job
+	job       *worker.Job
 	entry     rec.Entry
 	selection template.Selection
 }
 
 // Handle stores a batch with one insert.
-func (k Keeper) Handle(ctx context.Context, jobs []*broker.Job) {
+func (k Keeper) Handle(ctx context.Context, jobs []*worker.Job) {
 	now := time.Now()
 	arrivals := make([]*arrival, 0, len(jobs))
 	for _, job := range jobs {
@@ -48,7 +48,7 @@ func (k Keeper) Handle(ctx context.Context, jobs []*broker.Job) {
 	k.store(ctx, arrivals)
 }
 
-func (k Keeper) read(job *broker.Job, now time.Time) (*arrival, *event.Error) {
+func (k Keeper) read(job *worker.Job, now time.Time) (*arrival, *event.Error) {
 	record, origin, cause := logevent.Receive(job, now)
 	if cause != nil {
 		return nil, cause

@@ -7,7 +7,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/beds-go/beds/internal/base/link"
-	"github.com/beds-go/beds/internal/broker"
+	"github.com/beds-go/beds/internal/worker"
 )
 
 const (
@@ -17,7 +17,7 @@ const (
 
 // Retain removes events that are older than age, or beyond the newest keep, until ctx ends. keep
 // is off at 0.
-func (k Keeper) Retain(ctx context.Context, age time.Duration, keep int, pool *broker.Pool, log zerolog.Logger) {
+func (k Keeper) Retain(ctx context.Context, age time.Duration, keep int, pool *worker.Pool, log zerolog.Logger) {
 	// The first trim does not wait out an interval, or a node that restarts often would never make one.
 	interval := min(trimInterval, max(age/10, minTrimInterval))
 	for pause := minTrimInterval; link.Sleep(ctx, pause); {

@@ -8,10 +8,10 @@ import (
 	"time"
 
 	"github.com/beds-go/beds/internal/base/logform"
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/logs/logevent"
 	"github.com/beds-go/beds/internal/template"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -55,13 +55,13 @@ func (f *Forwarder) Close() {
 }
 
 type outgoing struct {
-	job     *broker.Job
+	job     *worker.Job
 	id      string
 	message []byte
 }
 
 // Handle forwards a batch. If the target fails, the pool pauses and the rest stays in the queue.
-func (f *Forwarder) Handle(ctx context.Context, jobs []*broker.Job) {
+func (f *Forwarder) Handle(ctx context.Context, jobs []*worker.Job) {
 	now := time.Now()
 	batch := make([]outgoing, 0, len(jobs))
 	for _, job := range jobs {

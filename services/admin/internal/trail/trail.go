@@ -10,11 +10,11 @@ import (
 
 	"github.com/beds-go/beds/internal/base/link"
 	"github.com/beds-go/beds/internal/base/rawjson"
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/protocol"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/store/rec"
 	"github.com/beds-go/beds/internal/template"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -31,8 +31,8 @@ type Trail struct {
 
 // Sift stores a batch's audit.record messages with one insert, and returns the other jobs. An
 // entry holds two records, so it may be larger and deeper than a request.
-func (t Trail) Sift(ctx context.Context, jobs []*broker.Job) (rest []*broker.Job) {
-	var storing []*broker.Job
+func (t Trail) Sift(ctx context.Context, jobs []*worker.Job) (rest []*worker.Job) {
+	var storing []*worker.Job
 	var entries []*rec.Entry
 	now := time.Now()
 	for _, job := range jobs {

@@ -5,15 +5,15 @@ import (
 
 	"github.com/google/uuid"
 
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/logs/logevent"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/template"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 )
 
 // handOverLog turns a Logger write into a log event, which admin answers once it is stored.
-func handOverLog(job *broker.Job) {
+func handOverLog(job *worker.Job) {
 	r := &job.Request
 	if cause := checkLogWrite(r); cause != nil {
 		job.Refuse(cause)

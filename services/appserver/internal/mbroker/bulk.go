@@ -5,13 +5,13 @@ import (
 	"context"
 	"encoding/json"
 
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/template"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 )
 
-func importChunk(ctx context.Context, s Store, t *template.Template, job *broker.Job) (event.Reply, error) {
+func importChunk(ctx context.Context, s Store, t *template.Template, job *worker.Job) (event.Reply, error) {
 	chunk, cause := store.NewImport(t, &job.Request)
 	if cause != nil {
 		return event.Reply{}, cause
@@ -30,7 +30,7 @@ func importChunk(ctx context.Context, s Store, t *template.Template, job *broker
 		len(report.Rejected), len(chunk.Rows), first.Row, first.Message)
 }
 
-func exportPage(ctx context.Context, s Store, t *template.Template, job *broker.Job) (event.Reply, error) {
+func exportPage(ctx context.Context, s Store, t *template.Template, job *worker.Job) (event.Reply, error) {
 	fetch := job.Request
 	fetch.Limit = cmp.Or(fetch.Limit, event.MaxLimit)
 	return store.Answer(ctx, s, t, fetch)

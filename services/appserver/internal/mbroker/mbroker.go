@@ -5,9 +5,9 @@ package mbroker
 import (
 	"context"
 
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/template"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 	"github.com/beds-go/beds/services/appserver/internal/intake"
 )
@@ -20,7 +20,7 @@ type Store interface {
 }
 
 // operation returns a job's reply, or an error of one of a store's three kinds.
-type operation func(ctx context.Context, s Store, t *template.Template, job *broker.Job) (event.Reply, error)
+type operation func(ctx context.Context, s Store, t *template.Template, job *worker.Job) (event.Reply, error)
 
 // operations has each op that [intake.KeyOf] sends here.
 var operations = map[event.Op]operation{
@@ -29,9 +29,9 @@ var operations = map[event.Op]operation{
 }
 
 // Handler serves a store's object queue.
-func Handler(in intake.Intake, s Store, schema Schema) broker.Handler {
+func Handler(in intake.Intake, s Store, schema Schema) worker.Handler {
 	schema.store, schema.templates, schema.tenant = s, in.Templates, in.Tenant
-	return func(ctx context.Context, jobs []*broker.Job) {
+	return func(ctx context.Context, jobs []*worker.Job) {
 		for _, job := range jobs {
 			if job.Paused() {
 				continue

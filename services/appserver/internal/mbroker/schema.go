@@ -9,11 +9,11 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/template"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 	"github.com/beds-go/beds/services/appserver/internal/intake"
 )
@@ -34,7 +34,7 @@ type Schema struct {
 	tenant string
 }
 
-func (s Schema) handle(ctx context.Context, job *broker.Job) {
+func (s Schema) handle(ctx context.Context, job *worker.Job) {
 	args, templates, cause := s.read(&job.Request)
 	if cause != nil {
 		job.Refuse(cause)

@@ -7,15 +7,15 @@ import (
 	"errors"
 	"sync"
 
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/template"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 	"github.com/beds-go/beds/services/appserver/internal/intake"
 )
 
 type fetch struct {
-	job   *broker.Job
+	job   *worker.Job
 	query *template.Query
 }
 
@@ -32,9 +32,9 @@ type pool struct {
 }
 
 // Handler serves a store's read queue, with as many searches at once as it has workers.
-func Handler(in intake.Intake, s store.Store, workers int) broker.Handler {
+func Handler(in intake.Intake, s store.Store, workers int) worker.Handler {
 	p := &pool{store: s, searching: make(chan struct{}, workers)}
-	return func(ctx context.Context, jobs []*broker.Job) {
+	return func(ctx context.Context, jobs []*worker.Job) {
 		byKey := map[source][]fetch{}
 		var searches []fetch
 		var asked statuses
@@ -107,7 +107,7 @@ func (p *pool) search(ctx context.Context, searches []fetch) {
 		p.searching <- struct{}{}
 		running.Go(func() {
 			defer func() { <-p.searching }()
-			broker.Isolate(ctx, []*broker.Job{f.job}, func(ctx context.Context, _ []*broker.Job) {
+			worker.Isolate(ctx, []*worker.Job{f.job}, func(ctx context.Context, _ []*worker.Job) {
 				if f.job.Expired() || f.job.Paused() {
 					return
 				}

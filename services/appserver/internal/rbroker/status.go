@@ -3,20 +3,20 @@ package rbroker
 import (
 	"context"
 
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/template"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 )
 
 // statuses are the request.status jobs of a batch, which are answered from one read of the receipts.
 type statuses struct {
-	jobs     []*broker.Job
+	jobs     []*worker.Job
 	subjects []store.Subject
 }
 
-func (ss *statuses) add(job *broker.Job, t *template.Template) {
+func (ss *statuses) add(job *worker.Job, t *template.Template) {
 	asked := job.Request
 	var cause *event.Error
 	if asked.ID, cause = operator.SubjectID(&job.Request); cause != nil {

@@ -10,9 +10,9 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/beds-go/beds/internal/base/link"
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/route"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -23,7 +23,7 @@ const (
 )
 
 // forwarder takes parcels onward: from the due queue, or from a staging queue to its remote.
-// It implements [broker.Stream].
+// It implements [worker.Stream].
 type forwarder struct {
 	post
 	trouble
@@ -36,7 +36,7 @@ type forwarder struct {
 	// targets are the remote's queues that routes name. They are made early, so that their consumers can start.
 	targets atomic.Pointer[[]string]
 
-	pool *broker.Pool
+	pool *worker.Pool
 	stop func()
 }
 
@@ -71,7 +71,7 @@ func (f *forwarder) reach(ctx context.Context) error {
 	return f.away
 }
 
-// Trouble implements [broker.Stream].
+// Trouble implements [worker.Stream].
 func (f *forwarder) Trouble() error {
 	if f.remote != nil {
 		if err := f.remote.Err(); err != nil {
@@ -81,8 +81,8 @@ func (f *forwarder) Trouble() error {
 	return f.trouble.Trouble()
 }
 
-// Work implements [broker.Stream].
-func (f *forwarder) Work(taking, finishing context.Context, pool *broker.Pool, deliveries <-chan *bus.Delivery) error {
+// Work implements [worker.Stream].
+func (f *forwarder) Work(taking, finishing context.Context, pool *worker.Pool, deliveries <-chan *bus.Delivery) error {
 	over := f.bus
 	if f.remote != nil {
 		over = f.remote

@@ -6,9 +6,9 @@ import (
 	"github.com/rs/zerolog"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/protocol/redact"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -24,7 +24,7 @@ type failure struct {
 }
 
 // toLanes acks each delivery once its lane has it, and logs once for them all.
-func toLanes(ctx context.Context, failures []failure, log zerolog.Logger) (tally broker.Tally, err error) {
+func toLanes(ctx context.Context, failures []failure, log zerolog.Logger) (tally worker.Tally, err error) {
 	var group errgroup.Group
 	group.SetLimit(parallelLanes)
 	var shown *event.Error

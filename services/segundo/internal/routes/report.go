@@ -10,12 +10,12 @@ import (
 	"strings"
 	"time"
 
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/cluster"
 	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/route"
 	"github.com/beds-go/beds/internal/template"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -32,7 +32,7 @@ type view struct {
 
 type shown struct {
 	plan  *plan
-	pool  *broker.Pool
+	pool  *worker.Pool
 	tally *tally
 }
 

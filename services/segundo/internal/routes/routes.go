@@ -17,12 +17,12 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/beds-go/beds/internal/base/link"
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/cluster"
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/route"
 	"github.com/beds-go/beds/internal/store/rec"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -95,10 +95,10 @@ func (m *manager) Unready() error { return *m.unready.Load() }
 // Queues implements [node.Extra].
 func (m *manager) Queues() []cluster.Watched { return m.view.Load().queues }
 
-func (m *manager) forward(life context.Context, key string, remote *bus.Bus) *broker.Pool {
+func (m *manager) forward(life context.Context, key string, remote *bus.Bus) *worker.Pool {
 	f := &forwarder{post: post{m.node.Bus}, queue: m.node.Bus.Queue(key), remote: remote, tallies: m.tallies, log: m.node.Log, window: m.node.Config.Broker.Prefetch}
 	f.targets.Store(new([]string))
-	f.pool, f.stop = m.node.StartStream(life, broker.Spec{Name: "forwarder", Key: key, Workers: 1, Stream: f})
+	f.pool, f.stop = m.node.StartStream(life, worker.Spec{Name: "forwarder", Key: key, Workers: 1, Stream: f})
 	m.forwarders[key] = f
 	return f.pool
 }
@@ -173,7 +173,7 @@ func (m *manager) apply(life context.Context, records []route.Record) error {
 	if err != nil {
 		return err
 	}
-	sessions := map[*broker.Pool]int64{}
+	sessions := map[*worker.Pool]int64{}
 	if len(plans) > 0 && m.forwarders[bus.KeyDue] == nil {
 		sessions[m.forward(life, bus.KeyDue, nil)] = 0
 	}
@@ -213,7 +213,7 @@ func (m *manager) apply(life context.Context, records []route.Record) error {
 }
 
 // prepareRemotes has each remote's forwarder make the queues that the routes name there.
-func (m *manager) prepareRemotes(plans map[string]*plan, sessions map[*broker.Pool]int64) {
+func (m *manager) prepareRemotes(plans map[string]*plan, sessions map[*worker.Pool]int64) {
 	byKey := map[string][]string{}
 	for _, p := range plans {
 		for _, to := range p.status.Route.Destinations {
@@ -229,7 +229,7 @@ func (m *manager) prepareRemotes(plans map[string]*plan, sessions map[*broker.Po
 }
 
 // settle waits for each pool to have had more than its number of sessions. One that cannot says why in its report.
-func settle(ctx context.Context, sessions map[*broker.Pool]int64) {
+func settle(ctx context.Context, sessions map[*worker.Pool]int64) {
 	ctx, cancel := context.WithTimeout(ctx, settleTimeout)
 	defer cancel()
 	for pool, before := range sessions {

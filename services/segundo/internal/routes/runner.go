@@ -6,14 +6,14 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/route"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// runner is one route's pool and queues. It implements [broker.Stream].
+// runner is one route's pool and queues. It implements [worker.Stream].
 type runner struct {
 	post
 	trouble
@@ -26,7 +26,7 @@ type runner struct {
 	declaring sync.Mutex
 
 	// These are the manager's.
-	pool *broker.Pool // nil while it is halted
+	pool *worker.Pool // nil while it is halted
 	stop func()
 	// How far a deleted route has been cleared away: at the last, no queue of it holds a message.
 	unbound, cleared, traceless bool
@@ -60,7 +60,7 @@ func (r *runner) follow(ctx, life context.Context, p *plan) (sessions int64) {
 }
 
 func (r *runner) start(life context.Context, workers int) {
-	r.pool, r.stop = r.node.StartStream(life, broker.Spec{Name: "route", Key: r.queue.Key(), Workers: workers, Stream: r})
+	r.pool, r.stop = r.node.StartStream(life, worker.Spec{Name: "route", Key: r.queue.Key(), Workers: workers, Stream: r})
 }
 
 func (r *runner) halt() {
@@ -109,7 +109,7 @@ func (r *runner) rebind(ctx context.Context, p *plan) (err error) {
 	return err
 }
 
-// Open implements [broker.Stream].
+// Open implements [worker.Stream].
 func (r *runner) Open(ctx context.Context) (*bus.Consumer, error) {
 	p, err := r.declare(ctx)
 	if err != nil {

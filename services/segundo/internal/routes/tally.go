@@ -6,8 +6,8 @@ import (
 
 	"github.com/prometheus/client_golang/prometheus"
 
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/route"
+	"github.com/beds-go/beds/internal/worker"
 )
 
 // tally is a route's counts since the node started. It is safe for concurrent use.
@@ -79,7 +79,7 @@ func (t *tally) ended(verdicts map[route.Verdict]int64) {
 	})
 }
 
-func (t *tally) failed(lanes broker.Tally) {
+func (t *tally) failed(lanes worker.Tally) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.counts.Add(route.Counts{Retried: int64(lanes.Retried), DeadLettered: int64(lanes.Dead)})

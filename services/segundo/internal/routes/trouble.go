@@ -25,7 +25,7 @@ func (t *trouble) note(s *shipment) (news bool) {
 	return news
 }
 
-// Trouble implements [broker.Stream].
+// Trouble implements [worker.Stream].
 func (t *trouble) Trouble() error {
 	t.mu.Lock()
 	defer t.mu.Unlock()

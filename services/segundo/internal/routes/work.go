@@ -8,9 +8,9 @@ import (
 	"time"
 
 	"github.com/beds-go/beds/internal/base/link"
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/route"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -36,8 +36,8 @@ type batch struct {
 	failures []failure
 }
 
-// Work implements [broker.Stream].
-func (r *runner) Work(taking, finishing context.Context, pool *broker.Pool, deliveries <-chan *bus.Delivery) error {
+// Work implements [worker.Stream].
+func (r *runner) Work(taking, finishing context.Context, pool *worker.Pool, deliveries <-chan *bus.Delivery) error {
 	courier, log := r.bus.Courier(), r.node.Log.With().Str("route", r.name).Logger()
 	defer courier.Close()
 	for {
@@ -109,7 +109,7 @@ func (r *runner) take(b *batch, d *bus.Delivery) (size int) {
 
 // fly acks each message once all its copies are confirmed. Only a copy that failed is sent again, so a
 // destination that is full holds the route up, and costs the others no second copy.
-func (r *runner) fly(taking, finishing context.Context, courier *bus.Courier, flights []*flight, pool *broker.Pool) error {
+func (r *runner) fly(taking, finishing context.Context, courier *bus.Courier, flights []*flight, pool *worker.Pool) error {
 	for began, failures := time.Now(), 1; ; failures++ {
 		var shipments []*shipment
 		for _, f := range flights {
@@ -126,7 +126,7 @@ func (r *runner) fly(taking, finishing context.Context, courier *bus.Courier, fl
 			return len(f.open) == 0
 		})
 		r.tally.ended(verdicts)
-		if pool.Count(broker.Tally{OK: before - len(flights)}); len(flights) == 0 || finishing.Err() != nil {
+		if pool.Count(worker.Tally{OK: before - len(flights)}); len(flights) == 0 || finishing.Err() != nil {
 			return finishing.Err()
 		}
 		if r.park(shipments, taking.Err() != nil || time.Since(began) > maxHold) {

@@ -4,15 +4,15 @@ import (
 	"context"
 
 	"github.com/beds-go/beds/internal/base/token"
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 	"github.com/beds-go/beds/services/tercero/internal/account"
 )
 
 // Verify answers session.verify jobs with two reads for them all.
-func (p Pool) Verify(ctx context.Context, jobs []*broker.Job) {
-	proofs := make(map[*broker.Job]token.Proof, len(jobs))
+func (p Pool) Verify(ctx context.Context, jobs []*worker.Job) {
+	proofs := make(map[*worker.Job]token.Proof, len(jobs))
 	var ids []string
 	for _, job := range jobs {
 		if proof, err := proofOf(&job.Request); err != nil {

@@ -1,4 +1,4 @@
-package broker
+package worker
 
 import (
 	"github.com/beds-go/beds/internal/base/rawjson"

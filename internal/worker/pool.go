@@ -1,7 +1,7 @@
-// Package broker runs pools. A pool's workers take what is waiting in one queue, from however many
+// Package worker runs pools. A pool's workers take what is waiting in one queue, from however many
 // messages, and give it to a handler as one batch. The handler gives each job an outcome; the pool
 // turns outcomes into replies, retries, hand-overs and dead letters, and only then acks.
-package broker
+package worker
 
 import (
 	"context"

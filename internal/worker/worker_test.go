@@ -1,4 +1,4 @@
-package broker_test
+package worker_test
 
 import (
 	"context"
@@ -18,11 +18,11 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/beds-go/beds/internal/base/rawjson"
-	"github.com/beds-go/beds/internal/broker"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/testbed"
 	"github.com/beds-go/beds/internal/testbed/nodetest"
+	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -62,24 +62,24 @@ func (r *rig) bus() *bus.Bus {
 	return b
 }
 
-func (r *rig) serve(key string) (pool *broker.Pool, stop func()) {
-	return r.serveWith(key, func(ctx context.Context, jobs []*broker.Job) {
+func (r *rig) serve(key string) (pool *worker.Pool, stop func()) {
+	return r.serveWith(key, func(ctx context.Context, jobs []*worker.Job) {
 		for _, job := range jobs {
 			r.act(ctx, key, job)
 		}
 	})
 }
 
-func (r *rig) serveWith(key string, handle broker.Handler) (pool *broker.Pool, stop func()) {
-	pool = broker.NewPool(broker.Spec{
-		Name: "test", Key: key, Workers: 2, IDMember: "id", Log: zerolog.Nop(), Handle: broker.Requests(event.Pong{}, handle),
+func (r *rig) serveWith(key string, handle worker.Handler) (pool *worker.Pool, stop func()) {
+	pool = worker.NewPool(worker.Spec{
+		Name: "test", Key: key, Workers: 2, IDMember: "id", Log: zerolog.Nop(), Handle: worker.Requests(event.Pong{}, handle),
 		Probe: func(context.Context) error {
 			if r.down.Load() {
 				return errOutage
 			}
 			return nil
 		},
-	}, r.bus(), broker.NewMetrics(prometheus.NewRegistry()))
+	}, r.bus(), worker.NewMetrics(prometheus.NewRegistry()))
 	taking, stopTaking := context.WithCancel(context.Background())
 	var running sync.WaitGroup
 	running.Go(func() {
@@ -93,7 +93,7 @@ func (r *rig) serveWith(key string, handle broker.Handler) (pool *broker.Pool, s
 	return pool, stop
 }
 
-func (r *rig) act(ctx context.Context, key string, job *broker.Job) {
+func (r *rig) act(ctx context.Context, key string, job *worker.Job) {
 	r.mu.Lock()
 	r.tries[job.ID]++
 	tries := r.tries[job.ID]
@@ -267,7 +267,7 @@ type blocker struct {
 	batches [][]string
 }
 
-func (b *blocker) handle(_ context.Context, jobs []*broker.Job) {
+func (b *blocker) handle(_ context.Context, jobs []*worker.Job) {
 	var ids []string
 	for _, job := range jobs {
 		if ids = append(ids, job.ID); job.Request.Template == "hold" {
