@@ -37,16 +37,16 @@ func (b *Bus) Courier() *Courier { return &Courier{burst: Burst{bus: b}} }
 // Close does not wait.
 func (c *Courier) Close() { c.burst.Close() }
 
-// Receipt is how a publish ended. Err is ErrRejected or one of package link's.
-type Receipt struct {
+// PublishResult is how a publish ended. Err is ErrRejected or one of package link's.
+type PublishResult struct {
 	Err error
 	// Took runs from the publish to its confirm.
 	Took time.Duration
 }
 
 // Send returns a receipt for each message. It waits for as long as RabbitMQ blocks publishers.
-func (c *Courier) Send(ctx context.Context, messages []link.Message) []Receipt {
-	receipts := make([]Receipt, len(messages))
+func (c *Courier) Send(ctx context.Context, messages []link.Message) []PublishResult {
+	receipts := make([]PublishResult, len(messages))
 	for at := 0; at < len(messages); at += courierLoad {
 		end := min(at+courierLoad, len(messages))
 		c.send(ctx, messages[at:end], receipts[at:end])
@@ -83,7 +83,7 @@ type pending struct {
 	sent    time.Time
 }
 
-func (c *Courier) send(ctx context.Context, messages []link.Message, receipts []Receipt) {
+func (c *Courier) send(ctx context.Context, messages []link.Message, receipts []PublishResult) {
 	answered, err := 0, c.open(ctx)
 	if err == nil {
 		answered, err = c.await(ctx, publishAside(c.burst.ch, slices.Clone(messages)), receipts)
@@ -93,7 +93,7 @@ func (c *Courier) send(ctx context.Context, messages []link.Message, receipts []
 		c.Close()
 	}
 	for at := answered; at < len(messages); at++ {
-		receipts[at] = Receipt{Err: err}
+		receipts[at] = PublishResult{Err: err}
 	}
 }
 
@@ -116,7 +116,7 @@ func publishAside(ch *amqp.Channel, messages []link.Message) <-chan pending {
 }
 
 // await fills in the receipts from the first, and returns how many, and why the rest have no answer.
-func (c *Courier) await(ctx context.Context, published <-chan pending, receipts []Receipt) (answered int, err error) {
+func (c *Courier) await(ctx context.Context, published <-chan pending, receipts []PublishResult) (answered int, err error) {
 	b := c.burst.bus
 	silence := time.NewTicker(courierTimeouts * b.config.ConfirmTimeout.Std())
 	defer silence.Stop()
@@ -130,7 +130,7 @@ func (c *Courier) await(ctx context.Context, published <-chan pending, receipts 
 			}
 			next, confirmed, unsent = p, p.confirm.Done(), nil
 		case <-confirmed:
-			receipts[answered] = Receipt{Took: time.Since(next.sent)}
+			receipts[answered] = PublishResult{Took: time.Since(next.sent)}
 			// Closing makes a pending confirm look like a nack.
 			if acked := next.confirm.Acked(); !acked && c.burst.ch.IsClosed() {
 				return answered, c.whyClosed()
@@ -164,7 +164,7 @@ func (c *Courier) whyClosed() error {
 
 // noteReturns relies on a return coming before its confirm. Messages that look alike are all taken
 // for returned, which can repeat one but not lose it.
-func (c *Courier) noteReturns(messages []link.Message, receipts []Receipt) {
+func (c *Courier) noteReturns(messages []link.Message, receipts []PublishResult) {
 	for len(c.returns) > 0 {
 		returned := <-c.returns
 		for at := range messages {

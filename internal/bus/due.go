@@ -36,9 +36,9 @@ func (q Queue) rungLanes() (lanes []lane) {
 	return lanes
 }
 
-// Rung returns a message to KeyDue after as much of a wait as one lane can take. The lane may
+// DelayQueue returns a message to KeyDue after as much of a wait as one lane can take. The lane may
 // overshoot by the shortest one's delay, so that a usual wait needs no second.
-func (b *Bus) Rung(wait time.Duration) Address {
+func (b *Bus) DelayQueue(wait time.Duration) Address {
 	chosen := rungs[0]
 	for _, delay := range rungs {
 		if delay <= wait+rungs[0] {

@@ -15,20 +15,20 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// desk is a session that talks to admin about dead letters.
-type desk struct {
+// dlqClient is a session that talks to admin about dead letters.
+type dlqClient struct {
 	*app
 	session *session
 }
 
 func (a *app) dlqCommand() *cobra.Command {
-	parent := a.lettersCommand("dlq", "Browse, replay and discard dead letters", desk.printGroups)
+	parent := a.lettersCommand("dlq", "Browse, replay and discard dead letters", dlqClient.printGroups)
 	parent.Long = "With no command, list the dead letters grouped by template and cause.\nAn ID is that of a letter or of a group."
 	parent.Example = "  beds dlq\n  beds dlq list 3f2a9c01\n  beds dlq replay 3f2a9c01\n  beds dlq replay --all"
 	parent.Args = cobra.NoArgs
 
 	var limit int
-	list := a.lettersCommand("list [ID...]", "List dead letters, oldest first", func(d desk, ctx context.Context, s dlq.Selection) error {
+	list := a.lettersCommand("list [ID...]", "List dead letters, oldest first", func(d dlqClient, ctx context.Context, s dlq.Selection) error {
 		return d.printLetters(ctx, s, limit)
 	})
 	list.Flags().IntVarP(&limit, "limit", "n", 100, "list at most `N`; 0 is all")
@@ -37,7 +37,7 @@ func (a *app) dlqCommand() *cobra.Command {
 }
 
 // lettersCommand makes a command that acts on the letters that its arguments and flags choose.
-func (a *app) lettersCommand(use, short string, run func(desk, context.Context, dlq.Selection) error) *cobra.Command {
+func (a *app) lettersCommand(use, short string, run func(dlqClient, context.Context, dlq.Selection) error) *cobra.Command {
 	var s dlq.Selection
 	command := &cobra.Command{Use: use, Short: short}
 	command.RunE = func(_ *cobra.Command, ids []string) error {
@@ -48,7 +48,7 @@ func (a *app) lettersCommand(use, short string, run func(desk, context.Context, 
 			}
 		}
 		s.Letters = ids
-		return a.atDesk(command.Context(), func(d desk) error { return run(d, command.Context(), s) })
+		return a.atDesk(command.Context(), func(d dlqClient) error { return run(d, command.Context(), s) })
 	}
 	flags := command.Flags()
 	flags.StringVar(&s.Template, "template", "", "only the letters of the template `NAME`")
@@ -59,17 +59,17 @@ func (a *app) lettersCommand(use, short string, run func(desk, context.Context, 
 	return command
 }
 
-func (a *app) atDesk(ctx context.Context, use func(desk) error) error {
+func (a *app) atDesk(ctx context.Context, use func(dlqClient) error) error {
 	s, err := a.connect(ctx)
 	if err != nil {
 		return err
 	}
 	defer s.Close()
-	return use(desk{a, s})
+	return use(dlqClient{a, s})
 }
 
 // dlqRecords yields an op's records, page after page. It ends after an error.
-func dlqRecords[T any](ctx context.Context, d desk, op event.Op, args any, limit int) iter.Seq2[T, error] {
+func dlqRecords[T any](ctx context.Context, d dlqClient, op event.Op, args any, limit int) iter.Seq2[T, error] {
 	return func(yield func(T, error) bool) {
 		for cursor := ""; ; {
 			var reply event.Reply
@@ -97,7 +97,7 @@ func dlqRecords[T any](ctx context.Context, d desk, op event.Op, args any, limit
 	}
 }
 
-func (d desk) printGroups(ctx context.Context, s dlq.Selection) error {
+func (d dlqClient) printGroups(ctx context.Context, s dlq.Selection) error {
 	groups, rows := []dlq.Group{}, [][]string{{"group", "letters", "template", "code", "newest", "cause"}}
 	for g, err := range dlqRecords[dlq.Group](ctx, d, event.OpDLQGroups, s, 0) {
 		if err != nil {
@@ -113,7 +113,7 @@ func (d desk) printGroups(ctx context.Context, s dlq.Selection) error {
 	return d.printFound(groups, rows)
 }
 
-func (d desk) printLetters(ctx context.Context, s dlq.Selection, limit int) error {
+func (d dlqClient) printLetters(ctx context.Context, s dlq.Selection, limit int) error {
 	if limit < 0 {
 		return errors.New("--limit cannot be negative")
 	}
@@ -134,7 +134,7 @@ func (d desk) printLetters(ctx context.Context, s dlq.Selection, limit int) erro
 	return d.printFound(letters, rows)
 }
 
-func (d desk) printFound(values any, rows [][]string) error {
+func (d dlqClient) printFound(values any, rows [][]string) error {
 	switch {
 	case d.wantsJSON():
 		return d.printJSON(values)

@@ -17,7 +17,7 @@ func (a *app) dlqReplayCommand() *cobra.Command {
 	var args dlq.ReplayArgs
 	var body string
 	var command *cobra.Command
-	command = a.lettersCommand("replay [ID...]", "Send dead letters again, each with its own id and actor", func(d desk, ctx context.Context, s dlq.Selection) (err error) {
+	command = a.lettersCommand("replay [ID...]", "Send dead letters again, each with its own id and actor", func(d dlqClient, ctx context.Context, s dlq.Selection) (err error) {
 		if args.Selection = s; command.Flags().Changed("body") {
 			if args.Body, err = d.readEdit(ctx, body); err != nil {
 				return err
@@ -33,12 +33,12 @@ func (a *app) dlqReplayCommand() *cobra.Command {
 }
 
 func (a *app) dlqDiscardCommand() *cobra.Command {
-	return a.lettersCommand("discard [ID...]", "Delete dead letters' bodies for good", func(d desk, ctx context.Context, s dlq.Selection) error {
+	return a.lettersCommand("discard [ID...]", "Delete dead letters' bodies for good", func(d dlqClient, ctx context.Context, s dlq.Selection) error {
 		return d.runCommand(ctx, event.OpDLQDiscard, s, s, "Discarded")
 	})
 }
 
-func (d desk) readEdit(ctx context.Context, source string) ([]byte, error) {
+func (d dlqClient) readEdit(ctx context.Context, source string) ([]byte, error) {
 	reader := *d.app
 	if !looksLikeData(source) {
 		file, err := os.Open(source)
@@ -59,12 +59,12 @@ func (d desk) readEdit(ctx context.Context, source string) ([]byte, error) {
 }
 
 // runCommand goes through all the pages, and says how far it came also when one fails.
-func (d desk) runCommand(ctx context.Context, op event.Op, s dlq.Selection, args any, did string) (failure error) {
+func (d dlqClient) runCommand(ctx context.Context, op event.Op, s dlq.Selection, args any, did string) (failure error) {
 	if len(s.Letters) == 0 && s.Template == "" && s.Key == "" && s.Code == "" && !s.All {
 		return errors.New("say which letters: the ids of letters or groups from `beds dlq`, --template, --key, --code, or --all")
 	}
-	var total dlq.Tally
-	for tally, err := range dlqRecords[dlq.Tally](ctx, d, op, args, 0) {
+	var total dlq.Counts
+	for tally, err := range dlqRecords[dlq.Counts](ctx, d, op, args, 0) {
 		total.Done, total.TooOld, total.Commands = total.Done+tally.Done, total.TooOld+tally.TooOld, total.Commands+tally.Commands
 		total.Redacted, failure = total.Redacted+tally.Redacted, err
 	}

@@ -26,7 +26,7 @@ func (a *app) dlqShowCommand() *cobra.Command {
 		Use: "show LETTER", Short: "Show a dead letter, with each attempt", Args: namedArguments,
 		RunE: func(command *cobra.Command, ids []string) error {
 			args.Letter = ids[0]
-			return a.atDesk(command.Context(), func(d desk) error {
+			return a.atDesk(command.Context(), func(d dlqClient) error {
 				if bodyOnly {
 					return d.printBody(command.Context(), args)
 				}
@@ -39,14 +39,14 @@ func (a *app) dlqShowCommand() *cobra.Command {
 	return command
 }
 
-func dlqRecord[T any](ctx context.Context, d desk, op event.Op, args any) (T, error) {
+func dlqRecord[T any](ctx context.Context, d dlqClient, op event.Op, args any) (T, error) {
 	for record, err := range dlqRecords[T](ctx, d, op, args, 0) {
 		return record, err
 	}
 	return *new(T), errors.New("admin's answer is empty")
 }
 
-func (d desk) readBody(ctx context.Context, args dlq.ShowArgs) (data []byte, masked bool, err error) {
+func (d dlqClient) readBody(ctx context.Context, args dlq.ShowArgs) (data []byte, masked bool, err error) {
 	for {
 		piece, err := dlqRecord[dlq.Piece](ctx, d, event.OpDLQBody, args)
 		if data, args.Offset = append(data, piece.Data...), piece.Next; err != nil || piece.Next == 0 {
@@ -55,7 +55,7 @@ func (d desk) readBody(ctx context.Context, args dlq.ShowArgs) (data []byte, mas
 	}
 }
 
-func (d desk) printBody(ctx context.Context, args dlq.ShowArgs) error {
+func (d dlqClient) printBody(ctx context.Context, args dlq.ShowArgs) error {
 	data, masked, err := d.readBody(ctx, args)
 	if err != nil {
 		return err
@@ -78,7 +78,7 @@ func printableLines(text string) string {
 	return strings.Join(lines, "\n")
 }
 
-func (d desk) printLetter(ctx context.Context, args dlq.ShowArgs) error {
+func (d dlqClient) printLetter(ctx context.Context, args dlq.ShowArgs) error {
 	l, err := dlqRecord[dlq.Letter](ctx, d, event.OpDLQShow, args)
 	if err != nil {
 		return err
@@ -113,7 +113,7 @@ func (d desk) printLetter(ctx context.Context, args dlq.ShowArgs) error {
 
 func (a *app) dlqExportCommand() *cobra.Command {
 	var path string
-	command := a.lettersCommand("export [ID...]", "Write dead letters as JSON Lines, with their histories and bodies", func(d desk, ctx context.Context, s dlq.Selection) error {
+	command := a.lettersCommand("export [ID...]", "Write dead letters as JSON Lines, with their histories and bodies", func(d dlqClient, ctx context.Context, s dlq.Selection) error {
 		if path == "" {
 			return d.exportLetters(ctx, s, d.stdout)
 		}
@@ -131,7 +131,7 @@ func (a *app) dlqExportCommand() *cobra.Command {
 	return command
 }
 
-func (d desk) exportLetters(ctx context.Context, s dlq.Selection, to io.Writer) error {
+func (d dlqClient) exportLetters(ctx context.Context, s dlq.Selection, to io.Writer) error {
 	out, count := bufio.NewWriter(to), 0
 	for l, err := range dlqRecords[dlq.Letter](ctx, d, event.OpDLQList, dlq.ListArgs{Selection: s, Full: true}, event.MaxLimit) {
 		if err == nil && l.BodyOmitted == dlq.OmittedLarge {

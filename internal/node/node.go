@@ -117,9 +117,9 @@ func (n *Node) AddRequestPool(spec worker.Spec) *worker.Pool {
 
 // AddSiftedPool is AddRequestPool for a queue that also carries messages beyond a request's limits.
 // sift ends those, and returns the other jobs.
-func (n *Node) AddSiftedPool(spec worker.Spec, sift func(context.Context, []*worker.Job) []*worker.Job) *worker.Pool {
+func (n *Node) AddSiftedPool(spec worker.Spec, sift func(context.Context, []*worker.Task) []*worker.Task) *worker.Pool {
 	requests := worker.Requests(n.pong(), spec.Handle)
-	spec.Handle = func(ctx context.Context, jobs []*worker.Job) { requests(ctx, sift(ctx, jobs)) }
+	spec.Handle = func(ctx context.Context, jobs []*worker.Task) { requests(ctx, sift(ctx, jobs)) }
 	spec.IDMember, spec.Log = "id", n.Log
 	return n.AddPool(spec)
 }

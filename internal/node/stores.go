@@ -23,7 +23,7 @@ func Probe(s interface{ Probe(context.Context) error }) func(context.Context) er
 
 // Serve ends a job with the outcome of an op that works on a store, unless the job has expired or
 // its pool has paused.
-func Serve(ctx context.Context, job *worker.Job, op operator.Op) {
+func Serve(ctx context.Context, job *worker.Task, op operator.Op) {
 	if job.Expired() || job.Paused() {
 		return
 	}

@@ -40,8 +40,8 @@ type Step struct {
 	Name     string
 }
 
-// Left gives, by key, why a step did not write a record.
-type Left map[string]string
+// Skipped gives, by key, why a step did not write a record.
+type Skipped map[string]string
 
 // Mover moves records as they are, with no events. A move survives crashes, and an owner that wakes
 // after it has lost its job, if it goes in this order:
@@ -64,11 +64,11 @@ type Mover interface {
 	// Reserve returns, by key, the places that Put is to write the items in. A key may have none.
 	Reserve(ctx context.Context, t *template.Template, items []Item) (map[string]Item, error)
 	// Put stores each item whose place is still as it was, and checks it by reading it back.
-	Put(ctx context.Context, step Step, items []Item, places map[string]Item) (Left, error)
-	// Held tells which of the items other rows refer to. It returns an [*event.Error] if it cannot know.
-	Held(ctx context.Context, t *template.Template, items []Item) (Left, error)
+	Put(ctx context.Context, step Step, items []Item, places map[string]Item) (Skipped, error)
+	// Referenced tells which of the items other rows refer to. It returns an [*event.Error] if it cannot know.
+	Referenced(ctx context.Context, t *template.Template, items []Item) (Skipped, error)
 	// Remove takes out each item that is still as it was read, and that nothing holds.
-	Remove(ctx context.Context, step Step, items []Item) (Left, error)
+	Remove(ctx context.Context, step Step, items []Item) (Skipped, error)
 	// SettlePut and SettleRemove keep a step from writing any more, and return the keys that it wrote.
 	SettlePut(ctx context.Context, step Step, keys []string) ([]string, error)
 	// doubted are among the removed: they are gone, and nothing tells whether the step took them.
@@ -95,7 +95,7 @@ func KeysOf(items []Item) []string {
 }
 
 // Without returns the items that were not left.
-func (l Left) Without(items []Item) []Item {
+func (l Skipped) Without(items []Item) []Item {
 	if len(l) == 0 {
 		return items
 	}

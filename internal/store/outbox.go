@@ -67,14 +67,14 @@ type Outbox interface {
 	Recover(ctx context.Context) error
 }
 
-// Bell implements [Outbox.OnEvents].
-type Bell struct{ wake func() }
+// Notifier implements [Outbox.OnEvents].
+type Notifier struct{ wake func() }
 
 // OnEvents implements [Outbox].
-func (b *Bell) OnEvents(wake func()) { b.wake = wake }
+func (b *Notifier) OnEvents(wake func()) { b.wake = wake }
 
-// Ring says that events have committed.
-func (b *Bell) Ring() {
+// Notify says that events have committed.
+func (b *Notifier) Notify() {
 	if b.wake != nil {
 		b.wake()
 	}

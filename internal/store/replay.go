@@ -27,8 +27,8 @@ type Subject struct {
 	Key      ReceiptKey
 }
 
-// Ledger reads the receipts.
-type Ledger interface {
+// ReceiptStore reads the receipts.
+type ReceiptStore interface {
 	// Receipts returns those of the subjects that have had their outcome.
 	Receipts(ctx context.Context, subjects []Subject) (map[ReceiptKey]Receipt, error)
 	// Settle makes sure that a request which was begun has an outcome, by refusing all that it has
@@ -43,11 +43,11 @@ func (r Receipt) Refused() bool {
 }
 
 // Latest returns, by each subject's own key, the receipt that ends its chain.
-func Latest(ctx context.Context, l Ledger, subjects []Subject) (map[ReceiptKey]Receipt, error) {
+func Latest(ctx context.Context, l ReceiptStore, subjects []Subject) (map[ReceiptKey]Receipt, error) {
 	return walkChains(ctx, l, subjects, sweptLinks+1)
 }
 
-func walkChains(ctx context.Context, l Ledger, subjects []Subject, linksAtOnce int) (map[ReceiptKey]Receipt, error) {
+func walkChains(ctx context.Context, l ReceiptStore, subjects []Subject, linksAtOnce int) (map[ReceiptKey]Receipt, error) {
 	type walk struct {
 		from ReceiptKey
 		Subject
@@ -126,7 +126,7 @@ func FollowUp(ctx context.Context, s Store, writes []*Write, isReplay func(at in
 
 // mayGoOn reports whether the write met a refusal that was there before it. That may be another
 // body's, since an operator may have edited the request.
-func (w *Write) mayGoOn(ctx context.Context, l Ledger) bool {
+func (w *Write) mayGoOn(ctx context.Context, l ReceiptStore) bool {
 	if w.Err != nil || !w.reusedID {
 		return w.refusedBefore()
 	}
@@ -141,7 +141,7 @@ func (w *Write) mayGoOn(ctx context.Context, l Ledger) bool {
 	return exists && receipt.Refused()
 }
 
-func answerCopies(ctx context.Context, l Ledger, copies []*Write) {
+func answerCopies(ctx context.Context, l ReceiptStore, copies []*Write) {
 	subjects := make([]Subject, len(copies))
 	for at, w := range copies {
 		subjects[at] = Subject{w.subject().Template, w.Key.next()}

@@ -37,7 +37,7 @@ type Reader interface {
 type Store interface {
 	Reader
 	Importer
-	Ledger
+	ReceiptStore
 	Migrator
 	Outbox
 	// Probe is nil if the store answers. Until it has once succeeded, it also creates the missing

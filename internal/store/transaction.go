@@ -40,7 +40,7 @@ const maxStepRecords = 10_000
 
 // StepTally gathers the results of a transaction's steps.
 type StepTally struct {
-	records    Tally
+	records    ResultBuilder
 	counts     []int
 	briefBytes int
 }

@@ -91,7 +91,7 @@ func Refusal(cause *event.Error) Result {
 
 // Changed is the result of a write to one record. A removed record is shown as it last was.
 func Changed(c *template.Change, old, next template.Record) Result {
-	tally := Tally{Change: c}
+	tally := ResultBuilder{Change: c}
 	tally.Add(old, next)
 	return tally.Result(nil)
 }
@@ -99,15 +99,15 @@ func Changed(c *template.Change, old, next template.Record) Result {
 // fullRecordBytes is where a reply stops showing whole records, so that it fits one message.
 const fullRecordBytes = 4 << 20
 
-// Tally gathers the records that a write has changed.
-type Tally struct {
+// ResultBuilder gathers the records that a write has changed.
+type ResultBuilder struct {
 	Change      *template.Change
 	full, brief []json.RawMessage
 	size        int
 }
 
 // Add counts a record.
-func (t *Tally) Add(old, next template.Record) {
+func (t *ResultBuilder) Add(old, next template.Record) {
 	if next == nil {
 		next = old
 	}
@@ -115,7 +115,7 @@ func (t *Tally) Add(old, next template.Record) {
 }
 
 // AddRendered counts a record, given whole and as its key and version.
-func (t *Tally) AddRendered(full, brief []byte) {
+func (t *ResultBuilder) AddRendered(full, brief []byte) {
 	if t.size+len(full) > fullRecordBytes && len(t.full) > 0 || len(full) > pageBytes {
 		full = brief
 	}
@@ -124,10 +124,10 @@ func (t *Tally) AddRendered(full, brief []byte) {
 }
 
 // Count returns the number of records so far.
-func (t *Tally) Count() int { return len(t.full) }
+func (t *ResultBuilder) Count() int { return len(t.full) }
 
 // Result ends the tally. cause is nil unless some records were refused.
-func (t *Tally) Result(cause *event.Error) Result {
+func (t *ResultBuilder) Result(cause *event.Error) Result {
 	reply := event.Reply{OK: cause == nil, Count: len(t.full), Records: t.brief, Error: cause}
 	outcome := encode(reply)
 	if len(t.full) == 1 || t.size+len(outcome) < event.MaxMessageBytes {

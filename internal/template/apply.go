@@ -58,8 +58,8 @@ func (c *Change) admit(key string, old Record) *event.Error {
 	t := c.Template
 	deleted := old != nil && t.SoftDeleted(old)
 	switch {
-	case old != nil && !c.reach.filter.Matches(old):
-		return c.outOfReach(key)
+	case old != nil && !c.scope.filter.Matches(old):
+		return c.outOfScope(key)
 	case c.Op == event.OpWrite && deleted:
 		return event.Errorf(event.CodeConflict, "key", "%s has a soft-deleted record %s; restore or upsert it", t.Name, t.ShowKey(key))
 	case c.Op == event.OpWrite && old != nil:

@@ -25,7 +25,7 @@ func (t *Template) CheckImporter(r *event.Request) *event.Error {
 	if t.binds(r.Actor) {
 		return event.Errorf(event.CodeForbidden, "op", "%s needs the role %s", r.Op, event.RoleOperator)
 	}
-	_, err := t.reachOf(r, event.OpWrite)
+	_, err := t.scopeOf(r, event.OpWrite)
 	return err
 }
 
@@ -120,7 +120,7 @@ func (c *Change) isAheadOf(old Record) bool {
 }
 
 // Reaches reports whether a stored record is one that the change may know of.
-func (c *Change) Reaches(old Record) bool { return c.reach.filter.Matches(old) }
+func (c *Change) Reaches(old Record) bool { return c.scope.filter.Matches(old) }
 
 // Agrees reports whether a stored record has every value that the imported row gives.
 func (c *Change) Agrees(old Record) bool {

@@ -24,7 +24,7 @@ type Change struct {
 	MaxAffected int
 	Select      Selection
 
-	reach reach
+	scope accessScope
 	// ownerImplied means that the request leaves the owner to BEDS.
 	ownerImplied bool
 	ifVersion    *int64
@@ -56,7 +56,7 @@ func (t *Template) NewChange(r *event.Request) (*Change, *event.Error) {
 
 // newChange takes as given the fields, and perhaps the key, that earlier steps will supply.
 func (t *Template) newChange(r *event.Request, later []*Field, keyLater bool) (*Change, *event.Error) {
-	scope, err := t.reachOf(r, r.Op)
+	scope, err := t.scopeOf(r, r.Op)
 	if err != nil {
 		return nil, err
 	}
@@ -70,7 +70,7 @@ func (t *Template) newChange(r *event.Request, later []*Field, keyLater bool) (*
 		return nil, invalid("if_version", "%s has no version to test; name one with version_column in its template", t.Name)
 	}
 	c := &Change{
-		Template: t, Op: r.Op, reach: scope, ifVersion: r.IfVersion, MaxAffected: min(cmp.Or(r.MaxAffected, defaultMaxAffected), affectedLimit),
+		Template: t, Op: r.Op, scope: scope, ifVersion: r.IfVersion, MaxAffected: min(cmp.Or(r.MaxAffected, defaultMaxAffected), affectedLimit),
 		values: t.NewRecord(), uses: make([]use, len(t.Fields)),
 	}
 	if c.Select, err = t.selection(r.Select); err != nil {
@@ -91,7 +91,7 @@ func (t *Template) newChange(r *event.Request, later []*Field, keyLater bool) (*
 		}
 	}
 	if err = c.readTarget(r); err == nil && scope.blind {
-		err = c.blindfold(r)
+		err = c.hideUnreadableFields(r)
 	}
 	if err != nil {
 		return nil, err
@@ -155,8 +155,8 @@ func (c *Change) readTarget(r *event.Request) *event.Error {
 	if where == nil {
 		return invalid("where", "%s needs a key or a where that is not empty", c.Op)
 	}
-	t.scopeIDs(where, c.reach.tenant)
-	c.Where = all(c.reach.filter, where, t.deletedFilter(c.Op == event.OpRestore))
+	t.scopeIDs(where, c.scope.tenant)
+	c.Where = all(c.scope.filter, where, t.deletedFilter(c.Op == event.OpRestore))
 	return nil
 }
 

@@ -122,7 +122,7 @@ func (t *Template) parseDump(object []byte, prefix string, r Record) *event.Erro
 func (r Record) Equal(other Record) bool { return slices.EqualFunc(r, other, Value.Equal) }
 
 // IsOf reports whether a job for a tenant, or for "" and so for all, may touch a record.
-func (t *Template) IsOf(r Record, tenant string) bool { return t.tenantReach(tenant).filter.Matches(r) }
+func (t *Template) IsOf(r Record, tenant string) bool { return t.tenantScope(tenant).filter.Matches(r) }
 
 // DumpIsOf is IsOf for a dump that may not be readable.
 func (t *Template) DumpIsOf(line []byte, tenant string) bool {

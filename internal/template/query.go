@@ -48,7 +48,7 @@ type Query struct {
 
 // NewQuery checks a fetch, and holds it to the access rules and to its tenant.
 func (t *Template) NewQuery(r *event.Request) (*Query, *event.Error) {
-	scope, err := t.reachOf(r, event.OpFetch)
+	scope, err := t.scopeOf(r, event.OpFetch)
 	if err != nil {
 		return nil, err
 	}
@@ -61,10 +61,10 @@ func (t *Template) NewQuery(r *event.Request) (*Query, *event.Error) {
 // NewSurvey is NewQuery for a trusted job: no rules, and every tenant unless the request has one.
 // Across tenants, a key or a condition on id is a stored key.
 func (t *Template) NewSurvey(r *event.Request) (*Query, *event.Error) {
-	return t.newQuery(r, t.tenantReach(r.Tenant))
+	return t.newQuery(r, t.tenantScope(r.Tenant))
 }
 
-func (t *Template) newQuery(r *event.Request, scope reach) (*Query, *event.Error) {
+func (t *Template) newQuery(r *event.Request, scope accessScope) (*Query, *event.Error) {
 	if err := CheckMembers(r); err != nil {
 		return nil, err
 	}

@@ -79,7 +79,7 @@ func parseReference(raw []byte, member string, values int, earlier []*Step) (ref
 	switch {
 	case from.change.Where != nil:
 		return ref, invalid(member, "%s refers to step %s, which goes by where and so has no one record", member, label)
-	case hasPath && from.change.reach.blind:
+	case hasPath && from.change.scope.blind:
 		return ref, event.Errorf(event.CodeForbidden, member, "%s refers to step %s, whose record this user may not fetch", member, label)
 	case len(ref.sources) != values:
 		return ref, invalid(member, "%s takes %d values, and %q gives %d", member, values, text, len(ref.sources))

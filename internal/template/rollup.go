@@ -77,7 +77,7 @@ func (t *Template) HeaderOf(number int64) *Filter { return test(t.Rollup.run, In
 // Outdated matches the rows, within a run's tenant, of all the runs before it but some.
 func (t *Template) Outdated(by Run, kept []int64) *Filter {
 	f := t.Rollup.run
-	where := all(test(f, Greater, IntValue(0)), test(f, Less, IntValue(by.Number)), t.tenantReach(by.Tenant).filter)
+	where := all(test(f, Greater, IntValue(0)), test(f, Less, IntValue(by.Number)), t.tenantScope(by.Tenant).filter)
 	if len(kept) == 0 {
 		return where
 	}
@@ -99,7 +99,7 @@ type Reading struct {
 
 // newRollupQuery makes a key a condition, since it names a row only within a run. Rows come in the
 // order of their groups, unless the request has another.
-func (t *Template) newRollupQuery(r *event.Request, scope reach) (*Query, *event.Error) {
+func (t *Template) newRollupQuery(r *event.Request, scope accessScope) (*Query, *event.Error) {
 	if r.Tier == event.TierCool {
 		return nil, invalid("tier", "%s is a rollup, which sums up live and cool records together", t.Name)
 	}

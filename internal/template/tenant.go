@@ -60,10 +60,10 @@ func (t *Template) storedKey(tenant, id string) string {
 }
 
 // NewKey makes the key of a managed record whose create gave none.
-func (c *Change) NewKey() string { return c.Template.storedKey(c.reach.tenant, ids.New()) }
+func (c *Change) NewKey() string { return c.Template.storedKey(c.scope.tenant, ids.New()) }
 
 // SetID names the managed record that the change creates.
-func (c *Change) SetID(id string) { c.Key = c.Template.storedKey(c.reach.tenant, id) }
+func (c *Change) SetID(id string) { c.Key = c.Template.storedKey(c.scope.tenant, id) }
 
 // scopeIDs makes a caller's conditions on id hold for the stored keys.
 func (t *Template) scopeIDs(f *Filter, tenant string) {

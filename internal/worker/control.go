@@ -76,10 +76,10 @@ func (p *Pool) Outcomes() map[string]int64 {
 }
 
 // Workers returns the size of the job's pool.
-func (j *Job) Workers() int { return j.message.session.pool.Workers() }
+func (j *Task) Workers() int { return j.message.session.pool.Workers() }
 
 // IsReplay reports whether an operator sent the job again from the dead letters.
-func (j *Job) IsReplay() bool { return j.message.delivery.IsReplay() }
+func (j *Task) IsReplay() bool { return j.message.delivery.IsReplay() }
 
 func gauge(on bool) float64 {
 	if on {

@@ -9,10 +9,10 @@ import (
 type lineage struct{ traceID, parentID string }
 
 // MessageTraceparent returns the AMQP header traceparent, which is the default of the message's jobs.
-func (j *Job) MessageTraceparent() string { return j.message.delivery.Traceparent() }
+func (j *Task) MessageTraceparent() string { return j.message.delivery.Traceparent() }
 
 // traceparent also looks in the body, since a request that is refused may not have been read to its end.
-func (j *Job) traceparent() string {
+func (j *Task) traceparent() string {
 	for _, given := range []string{j.Request.Traceparent, j.text(trace.Header), j.MessageTraceparent()} {
 		if trace.ID(given) != "" {
 			return given
@@ -21,7 +21,7 @@ func (j *Job) traceparent() string {
 	return ""
 }
 
-func (j *Job) lineage() lineage {
+func (j *Task) lineage() lineage {
 	l := lineage{trace.ID(j.traceparent()), j.Request.ParentID}
 	if l.parentID == "" {
 		l.parentID = j.text("parent_id")
@@ -29,14 +29,14 @@ func (j *Job) lineage() lineage {
 	return l
 }
 
-func (j *Job) text(member string) string {
+func (j *Task) text(member string) string {
 	text, _ := rawjson.Text(rawjson.Member(j.Body, member))
 	return text
 }
 
 // report logs once for each trace and parent in a message: every sender finds its warning, and a
 // bad bundle does not flood the logs.
-func (m *message) report(jobs []*Job, what string) {
+func (m *message) report(jobs []*Task, what string) {
 	lineages, counts := make([]lineage, len(jobs)), map[lineage]int{}
 	for at, job := range jobs {
 		lineages[at] = job.lineage()

@@ -27,7 +27,7 @@ type message struct {
 	bundle   bool
 	// whole means that the body could not be split, and its one job stands for all of it.
 	whole bool
-	jobs  []*Job
+	jobs  []*Task
 
 	mu          sync.Mutex
 	open        int
@@ -36,7 +36,7 @@ type message struct {
 }
 
 // open splits a delivery into jobs. One that is refused whole is settled here, and has none.
-func (s *session) open(delivery *bus.Delivery) []*Job {
+func (s *session) open(delivery *bus.Delivery) []*Task {
 	m := &message{session: s, delivery: delivery}
 	bodies, cause, readable := m.split()
 	if cause != nil {
@@ -50,10 +50,10 @@ func (s *session) open(delivery *bus.Delivery) []*Job {
 		delivery.Ack()
 		return nil
 	}
-	jobs := make([]Job, len(bodies))
-	m.jobs, m.open = make([]*Job, len(bodies)), len(bodies)
+	jobs := make([]Task, len(bodies))
+	m.jobs, m.open = make([]*Task, len(bodies)), len(bodies)
 	for at, body := range bodies {
-		jobs[at] = Job{Body: body, message: m}
+		jobs[at] = Task{Body: body, message: m}
 		m.jobs[at] = &jobs[at]
 		if id := delivery.MessageID(); id != "" && m.bundle {
 			jobs[at].ID = id + ":" + strconv.Itoa(at)
@@ -66,7 +66,7 @@ func (s *session) open(delivery *bus.Delivery) []*Job {
 
 // EnsureID gives the job an id if neither its body nor its message did. Retries then apply it
 // once, though a redelivery cannot.
-func (j *Job) EnsureID() {
+func (j *Task) EnsureID() {
 	if j.ID == "" {
 		j.ID = ids.New()
 	}
@@ -100,11 +100,11 @@ func (m *message) split() (bodies [][]byte, cause *event.Error, readable bool) {
 
 // refuseWhole keeps an unreadable body even when it can answer, since the sender may be broken.
 func (m *message) refuseWhole(cause *event.Error, readable bool) {
-	job := &Job{Body: m.delivery.Body(), message: m}
+	job := &Task{Body: m.delivery.Body(), message: m}
 	if !m.bundle {
 		job.ID = m.delivery.MessageID()
 	}
-	m.whole, m.jobs, m.open = true, []*Job{job}, 1
+	m.whole, m.jobs, m.open = true, []*Task{job}, 1
 	if readable || m.session.pool.queue.IsSide() {
 		job.Refuse(cause)
 	} else {
@@ -112,7 +112,7 @@ func (m *message) refuseWhole(cause *event.Error, readable bool) {
 	}
 }
 
-func (m *message) finish(job *Job, o outcome, cause *event.Error, reply []byte) {
+func (m *message) finish(job *Task, o outcome, cause *event.Error, reply []byte) {
 	m.mu.Lock()
 	job.outcome, job.cause, job.reply = o, cause, reply
 	m.open--

@@ -59,7 +59,7 @@ func (m *Metrics) of(pool, queue string) poolMetrics {
 	return p
 }
 
-func (p poolMetrics) count(jobs []*Job) {
+func (p poolMetrics) count(jobs []*Task) {
 	for _, job := range jobs {
 		p.jobs[job.outcome].Inc()
 	}

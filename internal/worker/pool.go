@@ -25,7 +25,7 @@ const (
 var ErrFatal = errors.New("cannot start")
 
 // Handler gives every job an outcome before it returns. It is called from several workers at once.
-type Handler func(ctx context.Context, jobs []*Job)
+type Handler func(ctx context.Context, jobs []*Task)
 
 // Spec describes a pool on one queue.
 type Spec struct {

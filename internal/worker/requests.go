@@ -18,8 +18,8 @@ import (
 // answers pings as who, drops reads past their deadline, hands other keys' ops over, and gives the
 // rest to handle.
 func Requests(who event.Pong, handle Handler) Handler {
-	return func(ctx context.Context, jobs []*Job) {
-		rest := make([]*Job, 0, len(jobs))
+	return func(ctx context.Context, jobs []*Task) {
+		rest := make([]*Task, 0, len(jobs))
 		for _, job := range jobs {
 			switch cause := job.decode(); {
 			case cause != nil:
@@ -41,7 +41,7 @@ func Requests(who event.Pong, handle Handler) Handler {
 	}
 }
 
-func (j *Job) decode() *event.Error {
+func (j *Task) decode() *event.Error {
 	r := &j.Request
 	cause, _ := errors.AsType[*event.Error](r.UnmarshalJSON(j.Body))
 	j.ID = cmp.Or(r.ID, j.ID)
@@ -60,7 +60,7 @@ func (j *Job) decode() *event.Error {
 }
 
 // takeTenant gives the request the message's tenant, with which its own must agree.
-func (j *Job) takeTenant() *event.Error {
+func (j *Task) takeTenant() *event.Error {
 	name, given := j.message.delivery.Tenant()
 	if !given {
 		return nil
@@ -96,7 +96,7 @@ func checkShared(r *event.Request) *event.Error {
 }
 
 // CheckID refuses a default id that could not have been given as one.
-func (j *Job) CheckID() *event.Error {
+func (j *Task) CheckID() *event.Error {
 	if len(j.ID) > event.MaxIDBytes || !utf8.ValidString(j.ID) {
 		member := j.message.session.pool.spec.IDMember
 		return event.Errorf(event.CodeInvalid, member, "%s comes from the message_id, and must be at most %d bytes of UTF-8", member, event.MaxIDBytes)
@@ -104,7 +104,7 @@ func (j *Job) CheckID() *event.Error {
 	return nil
 }
 
-func (j *Job) pong(who event.Pong) {
+func (j *Task) pong(who event.Pong) {
 	pool := j.message.session.pool
 	who.Pool, who.Queue = pool.spec.Name, pool.queue.Name()
 	record, _ := json.Marshal(who) // It holds only strings.

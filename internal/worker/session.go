@@ -91,7 +91,7 @@ func (s *session) work(working context.Context, busySince *atomic.Int64) {
 }
 
 // take returns the next batch, or none once taking has ended. The caller closes ended after it.
-func (s *session) take(busySince *atomic.Int64) (jobs []*Job, ended chan struct{}) {
+func (s *session) take(busySince *atomic.Int64) (jobs []*Task, ended chan struct{}) {
 	s.gathering.Lock()
 	defer s.gathering.Unlock()
 	ended = make(chan struct{})
@@ -108,7 +108,7 @@ func (s *session) take(busySince *atomic.Int64) (jobs []*Job, ended chan struct{
 }
 
 // gather adds whatever else is waiting. On a pool that is otherwise idle, it never waits for more.
-func (s *session) gather(delivery *bus.Delivery) (jobs []*Job) {
+func (s *session) gather(delivery *bus.Delivery) (jobs []*Task) {
 	var patience <-chan time.Time
 	for size := 0; ; {
 		jobs = append(jobs, s.open(delivery)...)
@@ -138,7 +138,7 @@ func (s *session) gather(delivery *bus.Delivery) (jobs []*Job) {
 
 // Isolate runs a handler so that a panic costs only the job that causes it: the others are run
 // again, one by one. A handler that starts goroutines runs its work in them through Isolate.
-func Isolate(ctx context.Context, jobs []*Job, handle Handler) {
+func Isolate(ctx context.Context, jobs []*Task, handle Handler) {
 	cause := "the handler gave the request no outcome"
 	func() {
 		defer func() {
@@ -153,7 +153,7 @@ func Isolate(ctx context.Context, jobs []*Job, handle Handler) {
 		switch {
 		case job.ended:
 		case len(jobs) > 1:
-			Isolate(ctx, []*Job{job}, handle)
+			Isolate(ctx, []*Task{job}, handle)
 		default:
 			job.deadLetter(cause)
 		}

@@ -46,11 +46,11 @@ func (m *message) conclude() {
 }
 
 func (m *message) has(outcomes ...outcome) bool {
-	return slices.ContainsFunc(m.jobs, func(job *Job) bool { return slices.Contains(outcomes, job.outcome) })
+	return slices.ContainsFunc(m.jobs, func(job *Task) bool { return slices.Contains(outcomes, job.outcome) })
 }
 
-func (m *message) with(o outcome) []*Job {
-	return slices.DeleteFunc(slices.Clone(m.jobs), func(job *Job) bool { return job.outcome != o })
+func (m *message) with(o outcome) []*Task {
+	return slices.DeleteFunc(slices.Clone(m.jobs), func(job *Task) bool { return job.outcome != o })
 }
 
 func (m *message) republish(ctx context.Context) error {
@@ -81,7 +81,7 @@ func (m *message) republish(ctx context.Context) error {
 }
 
 func (m *message) handOver(ctx context.Context) {
-	byKey := map[string][]*Job{}
+	byKey := map[string][]*Task{}
 	for _, job := range m.with(handedOver) {
 		byKey[job.target.key] = append(byKey[job.target.key], job)
 	}
@@ -95,7 +95,7 @@ func (m *message) handOver(ctx context.Context) {
 }
 
 // hold deals with jobs whose hand-over failed. A read is turned away; a write was accepted, so it waits.
-func (m *message) hold(jobs []*Job, key string, failure error) {
+func (m *message) hold(jobs []*Task, key string, failure error) {
 	cause := event.Errorf(event.CodeUnavailable, "", "the request belongs on %s: %v", key, failure)
 	if errors.Is(failure, link.ErrUnroutable) {
 		cause = event.Errorf(event.CodeUnavailable, "", "%s", link.NoQueue(key))
@@ -111,7 +111,7 @@ func (m *message) hold(jobs []*Job, key string, failure error) {
 	}
 }
 
-func (m *message) wait(ctx context.Context, held []*Job) error {
+func (m *message) wait(ctx context.Context, held []*Task) error {
 	if len(held) > 0 && m.delivery.FirstWait() {
 		m.report(held, "cannot be served yet; it waits")
 	}
@@ -126,12 +126,12 @@ func (m *message) wait(ctx context.Context, held []*Job) error {
 // part is a message to republish, and the jobs in it.
 type part struct {
 	bus.Part
-	jobs []*Job
+	jobs []*Task
 }
 
 // parts packs jobs into messages of the original's shape, which the replies will have too.
-func (m *message) parts(jobs []*Job, asTargets bool) (parts []part) {
-	var packed []*Job
+func (m *message) parts(jobs []*Task, asTargets bool) (parts []part) {
+	var packed []*Task
 	var bodies [][]byte
 	for _, job := range jobs {
 		body := job.Body
@@ -141,7 +141,7 @@ func (m *message) parts(jobs []*Job, asTargets bool) (parts []part) {
 		if named, fits := m.named(job, body); m.bundle && fits {
 			packed, bodies = append(packed, job), append(bodies, named)
 		} else {
-			parts = append(parts, part{m.alone(job, body), []*Job{job}})
+			parts = append(parts, part{m.alone(job, body), []*Task{job}})
 		}
 	}
 	for group := range within(event.MaxMessageBytes, bodies) {
@@ -152,7 +152,7 @@ func (m *message) parts(jobs []*Job, asTargets bool) (parts []part) {
 }
 
 // alone makes a message of one job. A body that came alone is kept byte for byte.
-func (m *message) alone(job *Job, body []byte) bus.Part {
+func (m *message) alone(job *Task, body []byte) bus.Part {
 	if m.whole {
 		return bus.Part{Body: body, MessageID: m.delivery.MessageID()}
 	}
@@ -166,7 +166,7 @@ func (m *message) alone(job *Job, body []byte) bus.Part {
 
 // named writes the job's id into its body, since a default id depends on its place in the bundle.
 // fits is false, and the body unchanged, if that would take it past the limit.
-func (m *message) named(job *Job, body []byte) (named []byte, fits bool) {
+func (m *message) named(job *Task, body []byte) (named []byte, fits bool) {
 	member := m.session.pool.spec.IDMember
 	given := rawjson.Member(body, member)
 	if job.ID == "" || rawjson.KindOf(body) != rawjson.Object || rawjson.KindOf(given) != rawjson.Null && string(given) != `""` {

@@ -22,11 +22,11 @@ type Stream interface {
 // Restart has the pool consume anew, once the batches in hand have finished.
 func (p *Pool) Restart() { p.control.changed() }
 
-// Tally is what became of some of a stream's messages.
-type Tally struct{ OK, Retried, Waiting, Dead int }
+// OutcomeCounts is what became of some of a stream's messages.
+type OutcomeCounts struct{ OK, Retried, Waiting, Dead int }
 
 // Count adds to the pool's outcomes.
-func (p *Pool) Count(t Tally) {
+func (p *Pool) Count(t OutcomeCounts) {
 	for o, count := range map[outcome]int{succeeded: t.OK, retried: t.Retried, waiting: t.Waiting, dead: t.Dead} {
 		p.metrics.jobs[o].Add(float64(count))
 	}

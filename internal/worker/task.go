@@ -31,8 +31,8 @@ const (
 	interrupted outcome = "interrupted"
 )
 
-// Job is one request or log event of a message. A handler calls one of its outcome methods, once.
-type Job struct {
+// Task is one request or log event of a message. A handler calls one of its outcome methods, once.
+type Task struct {
 	// ID starts as the default that the message gives, and the handler replaces it with the
 	// body's own. Replies carry it.
 	ID string
@@ -56,17 +56,17 @@ type target struct {
 }
 
 // WantsReply reports whether anyone will see the job's reply.
-func (j *Job) WantsReply() bool { return j.message.delivery.WantsReply() }
+func (j *Task) WantsReply() bool { return j.message.delivery.WantsReply() }
 
 // HandedOver reports whether another pool sent the job here.
-func (j *Job) HandedOver() bool { return j.message.delivery.HandOvers() > 0 }
+func (j *Task) HandedOver() bool { return j.message.delivery.HandOvers() > 0 }
 
 // Hops counts the routes that led to the job.
-func (j *Job) Hops() int { return j.message.delivery.Hops() }
+func (j *Task) Hops() int { return j.message.delivery.Hops() }
 
 // Reply ends the job with an answer. A refusal that nobody is waiting for becomes a dead letter,
 // unless it is only for now: the job then waits.
-func (j *Job) Reply(reply event.Reply) {
+func (j *Task) Reply(reply event.Reply) {
 	switch {
 	case reply.Error != nil && j.message.session.pool.queue.IsSide():
 		j.Skip()
@@ -84,14 +84,14 @@ func (j *Job) Reply(reply event.Reply) {
 }
 
 // Refuse ends the job as the caller's fault.
-func (j *Job) Refuse(cause *event.Error) { j.Reply(event.Reply{Error: cause}) }
+func (j *Task) Refuse(cause *event.Error) { j.Reply(event.Reply{Error: cause}) }
 
 // Skip ends a side queue's job that is of no concern to its pool. A refusal there comes to the
 // same, since the key's own pool makes the dead letter.
-func (j *Job) Skip() { j.finish(skipped, nil, nil) }
+func (j *Task) Skip() { j.finish(skipped, nil, nil) }
 
 // Retry ends this attempt over a passing fault. After the last one, the job is a dead letter.
-func (j *Job) Retry(cause error) {
+func (j *Task) Retry(cause error) {
 	if delivery := j.message.delivery; !delivery.CanRetry() {
 		j.deadLetter(fmt.Sprintf("%v (attempt %d, the last)", cause, delivery.Attempts()+1))
 		return
@@ -100,14 +100,14 @@ func (j *Job) Retry(cause error) {
 }
 
 // Interrupt pauses the pool until its store answers again. The job stays queued and uses no attempt.
-func (j *Job) Interrupt(cause error) {
+func (j *Task) Interrupt(cause error) {
 	j.message.session.stop(cause)
 	j.finish(interrupted, nil, nil)
 }
 
 // Paused gives the job back to its queue if the pool has stopped taking work, and reports whether
 // it did. It spares a long batch from meeting an outage, or holding up a drain, job by job.
-func (j *Job) Paused() bool {
+func (j *Task) Paused() bool {
 	paused := j.message.session.taking.Err() != nil
 	if paused {
 		j.finish(interrupted, nil, nil)
@@ -117,7 +117,7 @@ func (j *Job) Paused() bool {
 
 // HandOver sends the job to the pool of another key, which answers in this one's place. A body
 // that is not nil is sent in place of the job's own.
-func (j *Job) HandOver(key string, body []byte) {
+func (j *Task) HandOver(key string, body []byte) {
 	if j.message.delivery.HandOvers() >= maxHandOvers {
 		j.deadLetter(fmt.Sprintf("it was handed over %d times, and again belongs on %s: do the nodes have different templates?", maxHandOvers, key))
 		return
@@ -127,7 +127,7 @@ func (j *Job) HandOver(key string, body []byte) {
 }
 
 // Expired drops a read whose deadline has passed, and reports whether it did.
-func (j *Job) Expired() bool {
+func (j *Task) Expired() bool {
 	late := j.isRead() && !j.Request.Deadline.IsZero() && time.Now().After(j.Request.Deadline)
 	if late {
 		j.finish(expired, nil, nil)
@@ -135,11 +135,11 @@ func (j *Job) Expired() bool {
 	return late
 }
 
-func (j *Job) isRead() bool { return protocol.Expires(j.Request.Op) }
+func (j *Task) isRead() bool { return protocol.Expires(j.Request.Op) }
 
 // Fail ends the job by the kind of its error: an [*event.Error] is the caller's fault, one that
 // matches outage or comes after ctx has ended interrupts, and any other is passing.
-func (j *Job) Fail(ctx context.Context, err, outage error) {
+func (j *Task) Fail(ctx context.Context, err, outage error) {
 	if cause, ok := errors.AsType[*event.Error](err); ok {
 		j.Refuse(cause)
 	} else if errors.Is(err, outage) || ctx.Err() != nil {
@@ -149,12 +149,12 @@ func (j *Job) Fail(ctx context.Context, err, outage error) {
 	}
 }
 
-func (j *Job) deadLetter(reason string) {
+func (j *Task) deadLetter(reason string) {
 	reply := event.Reply{Error: event.Errorf(event.CodeDeadLettered, "", "%s; it is kept in %s.dlq", reason, j.message.session.pool.queue.Name())}
 	j.finish(dead, event.Errorf(event.CodeInternal, "", "%s", reason), &reply)
 }
 
-func (j *Job) finish(o outcome, cause *event.Error, reply *event.Reply) {
+func (j *Task) finish(o outcome, cause *event.Error, reply *event.Reply) {
 	var encoded []byte
 	if reply != nil && j.message.delivery.WantsReply() {
 		encoded = j.encode(*reply)
@@ -163,7 +163,7 @@ func (j *Job) finish(o outcome, cause *event.Error, reply *event.Reply) {
 	j.message.finish(j, o, cause, encoded)
 }
 
-func (j *Job) encode(reply event.Reply) []byte {
+func (j *Task) encode(reply event.Reply) []byte {
 	reply.ID = cmp.Or(reply.ID, j.ID)
 	encoded, _ := reply.MarshalJSON() // Only strings and numbers are encoded, which cannot fail.
 	return encoded

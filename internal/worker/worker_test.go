@@ -63,7 +63,7 @@ func (r *rig) bus() *bus.Bus {
 }
 
 func (r *rig) serve(key string) (pool *worker.Pool, stop func()) {
-	return r.serveWith(key, func(ctx context.Context, jobs []*worker.Job) {
+	return r.serveWith(key, func(ctx context.Context, jobs []*worker.Task) {
 		for _, job := range jobs {
 			r.act(ctx, key, job)
 		}
@@ -93,7 +93,7 @@ func (r *rig) serveWith(key string, handle worker.Handler) (pool *worker.Pool, s
 	return pool, stop
 }
 
-func (r *rig) act(ctx context.Context, key string, job *worker.Job) {
+func (r *rig) act(ctx context.Context, key string, job *worker.Task) {
 	r.mu.Lock()
 	r.tries[job.ID]++
 	tries := r.tries[job.ID]
@@ -267,7 +267,7 @@ type blocker struct {
 	batches [][]string
 }
 
-func (b *blocker) handle(_ context.Context, jobs []*worker.Job) {
+func (b *blocker) handle(_ context.Context, jobs []*worker.Task) {
 	var ids []string
 	for _, job := range jobs {
 		if ids = append(ids, job.ID); job.Request.Template == "hold" {

@@ -17,7 +17,7 @@ type call struct {
 	room  *int
 	reads bool
 
-	flight *flight
+	flight *batch
 	// copies counts the attempts that RabbitMQ has, or may have.
 	copies int
 	// setback is why the latest attempt failed, if it did.

@@ -62,15 +62,15 @@ type Client struct {
 	publisher *link.Publisher
 	routes    routes
 
-	patience atomic.Pointer[patience]
+	patience atomic.Pointer[sharedDeadline]
 	// life ends at Close, and with it every flight.
 	life  context.Context
 	end   context.CancelFunc
 	tasks sync.WaitGroup
 
 	mu         sync.Mutex
-	lanes      map[address]*lane
-	flights    map[string]*flight // by correlation id
+	lanes      map[address]*batcher
+	flights    map[string]*batch // by correlation id
 	lastFlight uint64
 }
 
@@ -100,7 +100,7 @@ func New(config Config) (*Client, error) {
 	if err != nil {
 		return nil, event.Errorf(event.CodeInvalid, "", "%v", err)
 	}
-	c := &Client{config: config, conn: conn, lanes: map[address]*lane{}, flights: map[string]*flight{}}
+	c := &Client{config: config, conn: conn, lanes: map[address]*batcher{}, flights: map[string]*batch{}}
 	c.life, c.end = context.WithCancel(context.Background())
 	c.publisher = link.NewPublisher(conn, c.receive)
 	return c, nil
@@ -123,8 +123,8 @@ func (c *Client) Err() error {
 	return nil
 }
 
-// patience is a deadline that the calls of a moment share, since a timer each is a tenth of their cost.
-type patience struct {
+// sharedDeadline is a deadline that the calls of a moment share, since a timer each is a tenth of their cost.
+type sharedDeadline struct {
 	context.Context
 	until time.Time
 }
@@ -142,7 +142,7 @@ func (c *Client) bound(ctx context.Context) (context.Context, context.CancelFunc
 	if p == nil || now.After(p.until) {
 		shared, cancel := context.WithTimeout(context.Background(), timeout+timeout/100)
 		context.AfterFunc(shared, cancel)
-		p = &patience{shared, now.Add(timeout / 100)}
+		p = &sharedDeadline{shared, now.Add(timeout / 100)}
 		c.patience.Store(p)
 	}
 	return p, func() {}

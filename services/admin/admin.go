@@ -34,7 +34,7 @@ type admin struct {
 	logs   template.Template
 	audit  trail.Trail
 	series *graphbroker.Series
-	office *deadletters.Office
+	office *deadletters.Service
 	nodes  brokerout.Cluster
 }
 
@@ -48,7 +48,7 @@ func (a *admin) open(n *node.Node) (err error) {
 	n.OnStop(a.store.Close)
 	a.audit = trail.Trail{Store: a.store, Entries: &entries}
 	a.series = graphbroker.New(mongodb.NewCounters(a.store.Database(), wbid+"LogSeries"), n.Config.Admin.Series, n.Metrics)
-	roster := brokerin.NewRoster(n, a.store)
+	roster := brokerin.NewNodeRegistry(n, a.store)
 	a.office = deadletters.Open(n, a.store, roster)
 	a.nodes = brokerout.Cluster{Node: n, Roster: roster, CountDead: a.office.CountDead}
 	if n.Config.Admin.Listen == "" {

@@ -18,7 +18,7 @@ func addAudit(n *node.Node, audit trail.Trail, in *intake.Intake) worker.Handler
 		n.AddTask(func(ctx context.Context) { audit.Retain(ctx, age, n.Log) })
 	}
 	in.Out[event.OpAuditList] = audit.List
-	return func(ctx context.Context, jobs []*worker.Job) {
+	return func(ctx context.Context, jobs []*worker.Task) {
 		for _, job := range jobs {
 			if r := &job.Request; r.Op == event.OpFetch && strings.EqualFold(r.Template, audit.Entries.Name) {
 				r.Op = event.OpAuditList

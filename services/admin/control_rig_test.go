@@ -145,9 +145,9 @@ func records[T any](r *controlRig, op, args string) (all []T) {
 	}
 }
 
-func (r *controlRig) tally(op, args string) (total dlq.Tally) {
+func (r *controlRig) tally(op, args string) (total dlq.Counts) {
 	r.t.Helper()
-	for _, page := range records[dlq.Tally](r, op, args) {
+	for _, page := range records[dlq.Counts](r, op, args) {
 		total.Done, total.TooOld, total.Commands = total.Done+page.Done, total.TooOld+page.TooOld, total.Commands+page.Commands
 	}
 	return total

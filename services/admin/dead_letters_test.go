@@ -238,7 +238,7 @@ func TestOldLettersNeedForceAndCommandsTheirOwnID(t *testing.T) {
 	r.ok(`{"op":"write","template":"rel","key":"k","data":{"n":0}}`)
 	testbed.Eventually(t, "the window to pass", func() bool { return time.Since(l.FirstFailed) > time.Second })
 	r.refused(r.replay(l, ""), event.CodeConflict, "dedup window of 1s")
-	if got := r.tally("dlq.replay", `{"all":true}`); got != (dlq.Tally{TooOld: 1, Commands: 1}) {
+	if got := r.tally("dlq.replay", `{"all":true}`); got != (dlq.Counts{TooOld: 1, Commands: 1}) {
 		t.Errorf("without force: %+v", got)
 	}
 	forced := `{"id":"once","op":"dlq.replay","args":{"all":true,"force":true}}`

@@ -30,7 +30,7 @@ func setUp(n *node.Node) error {
 	var all sites
 	metrics := relay.NewMetrics(n.Metrics)
 	for _, tenant := range n.Config.ServedTenants() {
-		es := &editions{node: n, tenant: tenant}
+		es := &snapshots{node: n, tenant: tenant}
 		for _, kind := range []template.Store{template.Rec, template.Rel} {
 			if n.Config.ServesTenant(tenant, string(kind)) && n.Config.AppServer.Pools != (config.AppServerPools{}) {
 				es.kinds = append(es.kinds, kind)
@@ -56,7 +56,7 @@ func setUp(n *node.Node) error {
 	return serveGateway(n, all)
 }
 
-func addPools(n *node.Node, kind template.Store, es *editions) {
+func addPools(n *node.Node, kind template.Store, es *snapshots) {
 	probe := func(ctx context.Context) error {
 		if err := es.with(kind, func(s store.Store) error { return node.Probe(s)(ctx) }); err != nil {
 			return err
@@ -65,7 +65,7 @@ func addPools(n *node.Node, kind template.Store, es *editions) {
 	}
 	n.AddTask(func(ctx context.Context) { es.keepReviewing(ctx, kind) })
 	add := func(name, key string, workers int, build func(intake.Intake, store.Store, int) worker.Handler) *worker.Pool {
-		handle := es.handler(func(e *edition, workers int) worker.Handler {
+		handle := es.handler(func(e *snapshot, workers int) worker.Handler {
 			return build(intake.Intake{Templates: e.templates, Key: key, Tenant: es.tenant, Dedicated: n.Config.DedicatedTenants()}, e.stores[kind], workers)
 		})
 		return n.AddRequestPool(worker.Spec{Name: name, Key: intake.Lane(key, es.tenant), Workers: workers, Probe: probe, Handle: handle, GroupCommit: key == kind.WriteKey()})

@@ -15,7 +15,7 @@ import (
 const flushPatience = 2 * time.Second
 
 // addRelays comes before the first edition is opened, whose stores wake them.
-func (es *editions) addRelays(metrics *relay.Metrics) {
+func (es *snapshots) addRelays(metrics *relay.Metrics) {
 	n := es.node
 	es.relays = map[template.Store]*relay.Relay{}
 	for _, kind := range es.kinds {
@@ -38,7 +38,7 @@ func (es *editions) addRelays(metrics *relay.Metrics) {
 	}
 }
 
-func (es *editions) flushRelays() {
+func (es *snapshots) flushRelays() {
 	ctx, cancel := context.WithTimeout(context.Background(), flushPatience)
 	defer cancel()
 	for _, r := range es.relays {

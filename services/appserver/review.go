@@ -16,7 +16,7 @@ const reviewInterval = store.Settle / 3
 
 // review closes the templates that disagree with their tables, and opens those that no longer do.
 // The node goes on, so that its other templates are served and its mBroker can mend the table.
-func (e *edition) review(ctx context.Context, kind template.Store, log zerolog.Logger) error {
+func (e *snapshot) review(ctx context.Context, kind template.Store, log zerolog.Logger) error {
 	e.reviewing.Lock()
 	defer e.reviewing.Unlock()
 	for _, t := range e.templates.In(kind) {
@@ -37,14 +37,14 @@ func (e *edition) review(ctx context.Context, kind template.Store, log zerolog.L
 	return nil
 }
 
-func (es *editions) review(ctx context.Context, kind template.Store) error {
+func (es *snapshots) review(ctx context.Context, kind template.Store) error {
 	e := es.acquire()
 	defer e.inUse.RUnlock()
 	return e.review(ctx, kind, es.node.Log)
 }
 
 // keepReviewing passes over an error: an outage is the pools' to report, and they review on resuming.
-func (es *editions) keepReviewing(ctx context.Context, kind template.Store) {
+func (es *snapshots) keepReviewing(ctx context.Context, kind template.Store) {
 	node.Every(ctx, reviewInterval, func() {
 		ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
 		defer cancel()

@@ -8,11 +8,11 @@ import (
 )
 
 // sites are the editions of the common pools and of each dedicated tenant that the node serves.
-type sites []*editions
+type sites []*snapshots
 
 // adopt checks the set against every store before any of them creates a table or an index for it.
 func (all sites) adopt(ctx context.Context, templates *template.Set) (err error) {
-	next := map[*editions]*edition{}
+	next := map[*snapshots]*snapshot{}
 	for _, es := range all {
 		e, failure := es.open(templates)
 		if err = errors.Join(err, failure); failure != nil {

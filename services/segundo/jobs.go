@@ -37,8 +37,8 @@ func addJobs(n *node.Node, own *rec.Store) {
 	office, fetcher := jobs.New(n, own, n.Templates(), kinds), tiers.NewFetcher(n.Config, n.Templates())
 	n.OnStop(fetcher.Close)
 	n.OnReload(func(_ context.Context, templates *template.Set) error {
-		office.Adopt(templates)
-		fetcher.Adopt(templates)
+		office.Reload(templates)
+		fetcher.Reload(templates)
 		return nil
 	})
 	in := intake{ops: office.Ops, fetch: fetcher.Fetch, fetching: make(chan struct{}, coolFetches)}
@@ -54,8 +54,8 @@ type intake struct {
 	fetching chan struct{}
 }
 
-func (in intake) handle(ctx context.Context, requests []*worker.Job) {
-	var fetches []*worker.Job
+func (in intake) handle(ctx context.Context, requests []*worker.Task) {
+	var fetches []*worker.Task
 	for _, request := range requests {
 		r := &request.Request
 		if protocol.ReadsCool(r) {
@@ -78,7 +78,7 @@ func (in intake) handle(ctx context.Context, requests []*worker.Job) {
 		in.fetching <- struct{}{}
 		running.Go(func() {
 			defer func() { <-in.fetching }()
-			worker.Isolate(ctx, []*worker.Job{request}, func(ctx context.Context, _ []*worker.Job) { node.Serve(ctx, request, in.fetch) })
+			worker.Isolate(ctx, []*worker.Task{request}, func(ctx context.Context, _ []*worker.Task) { node.Serve(ctx, request, in.fetch) })
 		})
 	}
 }

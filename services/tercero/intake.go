@@ -24,10 +24,10 @@ type intake struct {
 	verify worker.Handler
 }
 
-func (in intake) handle(ctx context.Context, jobs []*worker.Job) {
+func (in intake) handle(ctx context.Context, jobs []*worker.Task) {
 	var running sync.WaitGroup
 	defer running.Wait()
-	var verifying, others []*worker.Job
+	var verifying, others []*worker.Task
 	for _, job := range jobs {
 		switch {
 		case !in.admit(job):
@@ -45,13 +45,13 @@ func (in intake) handle(ctx context.Context, jobs []*worker.Job) {
 		room <- struct{}{}
 		running.Go(func() {
 			defer func() { <-room }()
-			worker.Isolate(ctx, []*worker.Job{job}, in.serve)
+			worker.Isolate(ctx, []*worker.Task{job}, in.serve)
 		})
 	}
 }
 
 // admit ends a job that is not this queue's to serve.
-func (in intake) admit(job *worker.Job) bool {
+func (in intake) admit(job *worker.Task) bool {
 	r := &job.Request
 	generic := protocol.KeyOf(r.Op) == ""
 	switch key := protocol.BuiltInKey(r); {
@@ -77,7 +77,7 @@ func (in intake) admit(job *worker.Job) bool {
 	return false
 }
 
-func (in intake) serve(ctx context.Context, jobs []*worker.Job) {
+func (in intake) serve(ctx context.Context, jobs []*worker.Task) {
 	node.Serve(ctx, jobs[0], in.ops[jobs[0].Request.Op])
 }
 

@@ -47,7 +47,7 @@ func TestAnOperatorMendsDeadLettersAndStopsTheStack(t *testing.T) {
 	holds(t, u.onTerminal(t, "dlq", "replay", missing.Group), "Replayed 1 dead letter.")
 	rig.Await(t, "the replayed update", func() bool { return strings.Contains(u.ok(t, "fetch", "Orders", "a"), `"quantity":1`) })
 	holds(t, u.onTerminal(t, "dlq"), "No dead letters.")
-	same(t, decode[dlq.Tally](t, u.ok(t, "dlq", "discard", "--all", "--state", "replayed")).Done, 2)
+	same(t, decode[dlq.Counts](t, u.ok(t, "dlq", "discard", "--all", "--state", "replayed")).Done, 2)
 
 	u.ok(t, "node", "shutdown", "admin")
 	rig.Await(t, "a status without admin", func() bool { return len(decode[cluster.Status](t, u.ok(t, "status")).Nodes) == 3 })

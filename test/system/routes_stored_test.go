@@ -73,7 +73,7 @@ func (s switchboard) letters(key string, count int) (letters []dlq.Letter) {
 }
 
 func (s switchboard) replay(key string) {
-	adminSays[dlq.Tally](s.T, s.client, event.OpDLQReplay, dlq.Selection{Key: key})
+	adminSays[dlq.Counts](s.T, s.client, event.OpDLQReplay, dlq.Selection{Key: key})
 }
 
 // isBound publishes on a key, and reports whether any queue took the message.

@@ -47,7 +47,7 @@ type Import struct {
 	// Progress, if set, is told of each lot of rows that has had its outcome.
 	Progress func(rows int)
 
-	Tally
+	Counts
 
 	id       string
 	chunks   int

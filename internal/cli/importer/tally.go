@@ -27,8 +27,8 @@ func decodePlace(text []byte) place {
 	return place{int(binary.BigEndian.Uint64(text)), int(binary.BigEndian.Uint64(text[8:]))}
 }
 
-// Tally is what has become of the rows.
-type Tally struct {
+// Counts is what has become of the rows.
+type Counts struct {
 	Created, Replaced, Skipped, Rejected int
 	// Keyless counts the rows that had no key, and SkippedKeyless those of them that were skipped.
 	Keyless, SkippedKeyless int
@@ -44,7 +44,7 @@ type Rejection struct {
 	datafile.Fault
 }
 
-func (t *Tally) reject(at place, fault datafile.Fault) {
+func (t *Counts) reject(at place, fault datafile.Fault) {
 	t.Rejected++
 	t.rejected.add(at.encode(), binary.AppendUvarint(nil, uint64(len(fault.Field))), []byte(fault.Field), []byte(fault.Reason))
 	t.FirstRejections = append(t.FirstRejections, Rejection{at.line, fault})
@@ -52,7 +52,7 @@ func (t *Tally) reject(at place, fault datafile.Fault) {
 	t.FirstRejections = t.FirstRejections[:min(len(t.FirstRejections), shownRejections)]
 }
 
-func (t *Tally) skip(at place, keyless bool) {
+func (t *Counts) skip(at place, keyless bool) {
 	if t.Skipped++; keyless {
 		t.SkippedKeyless++
 		t.skipped.add(at.encode())
@@ -86,7 +86,7 @@ func (im *Import) WriteSkipped(ctx context.Context, to io.Writer) error {
 }
 
 // Close frees the temporary files.
-func (t *Tally) Close() {
+func (t *Counts) Close() {
 	t.rejected.close()
 	t.skipped.close()
 }

@@ -14,7 +14,7 @@ import (
 // Receive reads a job of the log key into a complete record, and gives the job its id. Every pool
 // on that key reads through it, so that they agree on what is an event and on its event_id.
 // origin is nil unless the event was a Logger write.
-func Receive(job *worker.Job, now time.Time) (record template.Record, origin *Origin, cause *event.Error) {
+func Receive(job *worker.Task, now time.Time) (record template.Record, origin *Origin, cause *event.Error) {
 	body, eventID := job.Body, ""
 	if job.HandedOver() {
 		origin, eventID, body = unwrap(body)

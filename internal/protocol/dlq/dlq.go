@@ -130,8 +130,8 @@ type Piece struct {
 	Masked bool `json:"masked,omitempty"`
 }
 
-// Tally is the record of a dlq.replay or dlq.discard reply.
-type Tally struct {
+// Counts is the record of a dlq.replay or dlq.discard reply.
+type Counts struct {
 	Done int `json:"done"`
 	// TooOld counts the letters that need Force.
 	TooOld int `json:"too_old,omitempty"`

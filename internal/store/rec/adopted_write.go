@@ -58,7 +58,7 @@ func (s *Store) changeAdopted(ctx context.Context, c *template.Change) (store.Re
 			return store.Refusal(refusal), nil
 		}
 	}
-	tally := store.Tally{Change: c}
+	tally := store.ResultBuilder{Change: c}
 	for _, key := range slices.Compact(keys) {
 		err := s.changeDocument(ctx, c, key, &tally)
 		refusal, refused := errors.AsType[*event.Error](err)
@@ -92,7 +92,7 @@ func (s *Store) matchingKeys(ctx context.Context, c *template.Change) ([]string,
 }
 
 // changeDocument tries again while other writers change what the change rests on.
-func (s *Store) changeDocument(ctx context.Context, c *template.Change, key string, tally *store.Tally) error {
+func (s *Store) changeDocument(ctx context.Context, c *template.Change, key string, tally *store.ResultBuilder) error {
 	t := c.Template
 	if key != "" {
 		unlock, err := s.locks.lock(ctx, t, []string{key})

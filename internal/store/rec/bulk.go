@@ -130,7 +130,7 @@ func (s *Store) importAdopted(ctx context.Context, chunk *store.Import, rows []*
 		} else if row.Verdict != store.Create {
 			continue
 		}
-		err := s.changeDocument(ctx, change, change.Key, &store.Tally{Change: change})
+		err := s.changeDocument(ctx, change, change.Key, &store.ResultBuilder{Change: change})
 		if refusal, callers := errors.AsType[*event.Error](err); callers {
 			row.Refuse(refusal)
 			refused = append(refused, row)

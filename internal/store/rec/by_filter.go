@@ -70,7 +70,7 @@ func (s *Store) claimMatches(ctx context.Context, w *store.Write, name string) (
 }
 
 func (s *Store) changeMatches(ctx context.Context, w *store.Write, name string, keys []string) (store.Result, error) {
-	tally := store.Tally{Change: w.Change}
+	tally := store.ResultBuilder{Change: w.Change}
 	var first *event.Error
 	refusals := 0
 	for chunk := range slices.Chunk(keys, filterChunk) {

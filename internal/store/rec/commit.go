@@ -88,7 +88,7 @@ func (st *step) apply(revision int64, old template.Record, now time.Time) (templ
 		return old, store.Refusal(st.refusal)
 	}
 	if c.Where != nil && (old == nil || !c.Where.Matches(old)) {
-		return old, (&store.Tally{Change: c}).Result(nil)
+		return old, (&store.ResultBuilder{Change: c}).Result(nil)
 	}
 	next, refusal := c.Apply(st.key, old, now)
 	if refusal != nil {

@@ -124,7 +124,7 @@ func (s *Store) unload(ctx context.Context, t *template.Template, loads []load) 
 		clears[at] = mongo.NewUpdateOneModel().SetFilter(append(mongodb.Doc(idField, l.key), mongodb.Doc(revisionField, l.revision)...)).
 			SetUpdate(mongodb.Doc("$unset", append(mongodb.Doc(eventsField, ""), mongodb.Doc(pendingField, "")...)))
 	}
-	defer s.Ring()
+	defer s.Notify()
 	_, _, err := s.collection(t).Write(ctx, clears...)
 	return err
 }

@@ -15,7 +15,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// Receipts implements [store.Ledger]. An outcome moves from its document to the receipts, so it is
+// Receipts implements [store.ReceiptStore]. An outcome moves from its document to the receipts, so it is
 // looked for in that order.
 func (s *Store) Receipts(ctx context.Context, subjects []store.Subject) (map[store.ReceiptKey]store.Receipt, error) {
 	found := map[string]*receipt{}
@@ -64,7 +64,7 @@ func (s *Store) readCarried(ctx context.Context, t *template.Template, keys []st
 	})
 }
 
-// Settle implements [store.Ledger]. It runs as one more copy of the request, whose steps refuse.
+// Settle implements [store.ReceiptStore]. It runs as one more copy of the request, whose steps refuse.
 // A claim does not say whether its write is by key or by filter, so the steps of both are run.
 func (s *Store) Settle(ctx context.Context, subject store.Subject) error {
 	name, found := receiptName(subject.Key), map[string]*receipt{}
@@ -88,7 +88,7 @@ func (s *Store) Settle(ctx context.Context, subject store.Subject) error {
 	if err := s.runAll(ctx, subject.Template, parts); err != nil {
 		return err
 	}
-	var tally store.Tally
+	var tally store.ResultBuilder
 	for _, part := range parts {
 		for _, record := range part.write.Reply.Records {
 			tally.AddRendered(record, record)

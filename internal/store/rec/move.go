@@ -53,8 +53,8 @@ func moved(t *template.Template, item store.Item, d document, now time.Time) bso
 }
 
 // replace writes each item in its place, once the outcomes and events that were there are safe.
-func (s *Store) replace(ctx context.Context, step store.Step, items []store.Item, places map[string]store.Item) (store.Left, error) {
-	t, left, now := step.Template, store.Left{}, time.Now()
+func (s *Store) replace(ctx context.Context, step store.Step, items []store.Item, places map[string]store.Item) (store.Skipped, error) {
+	t, left, now := step.Template, store.Skipped{}, time.Now()
 	var keys []string
 	var outcomes []bson.Raw
 	var loads []load
@@ -119,12 +119,12 @@ func (s *Store) written(ctx context.Context, step store.Step, keys []string) (wr
 }
 
 // Put implements [store.Mover].
-func (s *Store) Put(ctx context.Context, step store.Step, items []store.Item, places map[string]store.Item) (store.Left, error) {
+func (s *Store) Put(ctx context.Context, step store.Step, items []store.Item, places map[string]store.Item) (store.Skipped, error) {
 	t := step.Template
 	if !revised(t) {
 		return s.insertAdopted(ctx, step, items)
 	}
-	clashing := store.Left{}
+	clashing := store.Skipped{}
 	for _, item := range items {
 		for element := range bsonvalue.Elements(item.Document) {
 			if slices.Contains(ownFields, element.Key()) {
@@ -155,7 +155,7 @@ func (s *Store) verify(ctx context.Context, step store.Step, items []store.Item)
 }
 
 // Remove implements [store.Mover]. A live record leaves a tombstone, as a delete does.
-func (s *Store) Remove(ctx context.Context, step store.Step, items []store.Item) (store.Left, error) {
+func (s *Store) Remove(ctx context.Context, step store.Step, items []store.Item) (store.Skipped, error) {
 	t := step.Template
 	if !revised(t) {
 		return s.removeAdopted(ctx, step, items)
@@ -172,5 +172,5 @@ func (s *Store) Remove(ctx context.Context, step store.Step, items []store.Item)
 		// Only a job changes the cool tier.
 		return nil, store.ErrSettled
 	}
-	return store.Left{}, s.db.Classify(ctx, err)
+	return store.Skipped{}, s.db.Classify(ctx, err)
 }

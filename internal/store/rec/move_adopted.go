@@ -19,8 +19,8 @@ import (
 
 // insertAdopted cannot be stopped once it has begun, and need not be: at worst, a record is in two
 // tiers until the next move.
-func (s *Store) insertAdopted(ctx context.Context, step store.Step, items []store.Item) (store.Left, error) {
-	t, left, documents := step.Template, store.Left{}, make([]bson.Raw, len(items))
+func (s *Store) insertAdopted(ctx context.Context, step store.Step, items []store.Item) (store.Skipped, error) {
+	t, left, documents := step.Template, store.Skipped{}, make([]bson.Raw, len(items))
 	for at, item := range items {
 		documents[at] = documentOf(t, item)
 	}
@@ -42,8 +42,8 @@ func (s *Store) insertAdopted(ctx context.Context, step store.Step, items []stor
 // removeAdopted has no revision to go by. It deletes a document if each value is as it was read, and
 // puts it back if it had gained a field that no template names, or if the journal cannot note it.
 // A stop that is asked for waits for the document in hand, and so leaves no doubt.
-func (s *Store) removeAdopted(stopping context.Context, step store.Step, items []store.Item) (store.Left, error) {
-	t, left, ctx := step.Template, store.Left{}, context.WithoutCancel(stopping)
+func (s *Store) removeAdopted(stopping context.Context, step store.Step, items []store.Item) (store.Skipped, error) {
+	t, left, ctx := step.Template, store.Skipped{}, context.WithoutCancel(stopping)
 	if len(items) == 0 || stopping.Err() != nil {
 		return left, stopping.Err()
 	}

@@ -175,10 +175,10 @@ func (s *Store) Reserve(ctx context.Context, t *template.Template, items []store
 	return s.places(ctx, t, store.KeysOf(items))
 }
 
-// Held implements [store.Mover]. MongoDB has no foreign keys, so it holds only the documents that it
+// Referenced implements [store.Mover]. MongoDB has no foreign keys, so it holds only the documents that it
 // would not store again as they are.
-func (s *Store) Held(_ context.Context, _ *template.Template, items []store.Item) (store.Left, error) {
-	held := store.Left{}
+func (s *Store) Referenced(_ context.Context, _ *template.Template, items []store.Item) (store.Skipped, error) {
+	held := store.Skipped{}
 	for _, item := range items {
 		for element := range bsonvalue.Elements(item.Document) {
 			seconds, counter, isTimestamp := element.Value().TimestampOK()

@@ -17,7 +17,7 @@ import (
 // Store implements [store.Store].
 type Store struct {
 	store.Prober
-	store.Bell
+	store.Notifier
 	db        *mongodb.Database
 	templates []*template.Template // all but the adopted
 	adopted   []*template.Template

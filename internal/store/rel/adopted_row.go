@@ -158,7 +158,7 @@ func (tb *table) editByFilter(ctx context.Context, t *tx, c *template.Change) (s
 	if err != nil {
 		return store.Result{}, err
 	}
-	tally := store.Tally{Change: c}
+	tally := store.ResultBuilder{Change: c}
 	for _, key := range keys {
 		e := &edit{change: c}
 		if e.old, err = tb.lockOne(ctx, t, key); err == nil && (e.old == nil || !c.Where.Matches(e.old)) {
@@ -182,7 +182,7 @@ func (tb *table) editByFilter(ctx context.Context, t *tx, c *template.Change) (s
 }
 
 // refuseMatches ends a write by filter at a row that refuses it.
-func (tb *table) refuseMatches(cause *event.Error, key string, tally *store.Tally) (store.Result, error) {
+func (tb *table) refuseMatches(cause *event.Error, key string, tally *store.ResultBuilder) (store.Result, error) {
 	shown := tb.template.ShowKey(key)
 	if tb.adopted.Transactional {
 		return store.Result{}, event.Errorf(cause.Code, cause.Field, "record %s: %s; nothing was changed", shown, cause.Message)

@@ -148,7 +148,7 @@ func (rs *rowSet) applyByFilter(ctx context.Context, t *tx, w *store.Write, now 
 	if len(keys) > c.MaxAffected {
 		return c.TooManyMatches()
 	}
-	tally := store.Tally{Change: c}
+	tally := store.ResultBuilder{Change: c}
 	for len(keys) > 0 {
 		clear(rs.rows)
 		covered, err := rs.lock(ctx, t, keys[:min(len(keys), filterChunk)])

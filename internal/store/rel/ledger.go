@@ -10,7 +10,7 @@ import (
 // ledgerRows keeps a read of receipts far below the limit on placeholders.
 const ledgerRows = 1000
 
-// Receipts implements [store.Ledger].
+// Receipts implements [store.ReceiptStore].
 func (s *Store) Receipts(ctx context.Context, subjects []store.Subject) (map[store.ReceiptKey]store.Receipt, error) {
 	bounded, cancel := context.WithTimeout(ctx, workTimeout)
 	defer cancel()
@@ -40,5 +40,5 @@ func (s *Store) addReceipts(ctx context.Context, subjects []store.Subject, recei
 	return err
 }
 
-// Settle implements [store.Ledger]. A receipt commits with its effect, so no request is ever half done.
+// Settle implements [store.ReceiptStore]. A receipt commits with its effect, so no request is ever half done.
 func (s *Store) Settle(context.Context, store.Subject) error { return nil }

@@ -42,9 +42,9 @@ func (s *Store) Movable(ctx context.Context, t *template.Template) error {
 }
 
 // Put implements [store.Mover].
-func (s *Store) Put(ctx context.Context, step store.Step, items []store.Item, places map[string]store.Item) (store.Left, error) {
+func (s *Store) Put(ctx context.Context, step store.Step, items []store.Item, places map[string]store.Item) (store.Skipped, error) {
 	tb := s.tables[step.Template]
-	return s.step(ctx, step, store.KeysOf(items), func(ctx context.Context, t *tx, left store.Left) error {
+	return s.step(ctx, step, store.KeysOf(items), func(ctx context.Context, t *tx, left store.Skipped) error {
 		return t.halving(ctx, items, left, func(items []store.Item) error { return tb.put(ctx, t, items, places) })
 	})
 }
@@ -120,9 +120,9 @@ func (tb *table) deleteItems(ctx context.Context, t *tx, items []store.Item) err
 }
 
 // Remove implements [store.Mover].
-func (s *Store) Remove(ctx context.Context, step store.Step, items []store.Item) (store.Left, error) {
+func (s *Store) Remove(ctx context.Context, step store.Step, items []store.Item) (store.Skipped, error) {
 	tb := s.tables[step.Template]
-	return s.step(ctx, step, nil, func(ctx context.Context, t *tx, left store.Left) error {
+	return s.step(ctx, step, nil, func(ctx context.Context, t *tx, left store.Skipped) error {
 		if len(items) == 0 {
 			return nil
 		}
@@ -143,7 +143,7 @@ func (s *Store) Remove(ctx context.Context, step store.Step, items []store.Item)
 }
 
 // deleteUnchanged takes a live row that a writer has locked as changed, so a move never waits for one.
-func (tb *table) deleteUnchanged(ctx context.Context, t *tx, items []store.Item, left store.Left) error {
+func (tb *table) deleteUnchanged(ctx context.Context, t *tx, items []store.Item, left store.Skipped) error {
 	lock := " FOR UPDATE SKIP LOCKED"
 	if tb.template.Cool {
 		lock = " FOR UPDATE"
@@ -165,7 +165,7 @@ func (tb *table) deleteUnchanged(ctx context.Context, t *tx, items []store.Item,
 
 // halving runs write on the items, and then on halves of what the server refuses, until each row at
 // fault is alone.
-func (t *tx) halving(ctx context.Context, items []store.Item, left store.Left, write func([]store.Item) error) error {
+func (t *tx) halving(ctx context.Context, items []store.Item, left store.Skipped, write func([]store.Item) error) error {
 	if len(items) == 0 {
 		return nil
 	}

@@ -34,7 +34,7 @@ func (s *Store) readHolders(ctx context.Context, tb *table) (holders []holder, e
 }
 
 // findHeld adds the items that are held to left. No row can come to refer to one that is locked.
-func (tb *table) findHeld(ctx context.Context, t *tx, items []store.Item, left store.Left) error {
+func (tb *table) findHeld(ctx context.Context, t *tx, items []store.Item, left store.Skipped) error {
 	if len(items) == 0 {
 		return nil
 	}
@@ -52,9 +52,9 @@ func (tb *table) findHeld(ctx context.Context, t *tx, items []store.Item, left s
 	return nil
 }
 
-// Held implements [store.Mover].
-func (s *Store) Held(ctx context.Context, t *template.Template, items []store.Item) (store.Left, error) {
-	tb, left := s.tables[t], store.Left{}
+// Referenced implements [store.Mover].
+func (s *Store) Referenced(ctx context.Context, t *template.Template, items []store.Item) (store.Skipped, error) {
+	tb, left := s.tables[t], store.Skipped{}
 	if tb.unseen != nil || len(tb.holders) == 0 {
 		return left, tb.unseen
 	}

@@ -19,7 +19,7 @@ const (
 )
 
 // step runs work in the step's transaction, which also stores the keys that it is to recall.
-func (s *Store) step(ctx context.Context, step store.Step, recalled []string, work func(context.Context, *tx, store.Left) error) (store.Left, error) {
+func (s *Store) step(ctx context.Context, step store.Step, recalled []string, work func(context.Context, *tx, store.Skipped) error) (store.Skipped, error) {
 	bounded, cancel := context.WithTimeout(ctx, workTimeout+s.lockWait)
 	defer cancel()
 	t, err := s.begin(bounded, false)
@@ -27,7 +27,7 @@ func (s *Store) step(ctx context.Context, step store.Step, recalled []string, wo
 		return nil, s.primary.judge(ctx, err)
 	}
 	defer t.end(context.WithoutCancel(ctx))
-	left := store.Left{}
+	left := store.Skipped{}
 	if err := work(bounded, t, left); err != nil {
 		if errors.Is(err, errReshaped) {
 			return nil, err
@@ -60,7 +60,7 @@ func (s *Store) SettlePut(ctx context.Context, step store.Step, keys []string) (
 	if err != nil || len(outcomes) == 0 {
 		return nil, s.primary.judge(ctx, err)
 	}
-	var left store.Left
+	var left store.Skipped
 	var recalled []string
 	if err := json.Unmarshal([]byte(outcomes[0]), &[]any{&left, &recalled}); err != nil {
 		return nil, fmt.Errorf("%w: the step %s in %s: %w", store.ErrUnreadable, step.Name, stepsTable, err)

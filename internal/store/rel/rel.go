@@ -32,7 +32,7 @@ const abandonedAfter = "10"
 // Store implements [store.Store].
 type Store struct {
 	store.Prober
-	store.Bell
+	store.Notifier
 	primary, replica *server
 	tables           map[*template.Template]*table
 	ordered          []*table // the managed ones

@@ -107,7 +107,7 @@ func (t *tx) commit(ctx context.Context) error {
 	err := t.send(ctx)
 	if t.committed = err == nil; t.hasEvents {
 		// A commit whose answer was lost may have been made.
-		t.store.Ring()
+		t.store.Notify()
 	}
 	return err
 }

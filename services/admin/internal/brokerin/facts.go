@@ -18,7 +18,7 @@ type fact struct {
 }
 
 // learn needs r.mu.
-func (r *Roster) learn(report *cluster.Report) {
+func (r *NodeRegistry) learn(report *cluster.Report) {
 	add := func(words ...string) {
 		if f := (fact{strings.Join(words, " ")}); !r.facts[f] {
 			r.facts[f] = false
@@ -35,7 +35,7 @@ func (r *Roster) learn(report *cluster.Report) {
 	}
 }
 
-func (r *Roster) loadFacts(ctx context.Context) error {
+func (r *NodeRegistry) loadFacts(ctx context.Context) error {
 	facts, err := r.known.Find(ctx, bson.D{}, options.Find())
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -46,7 +46,7 @@ func (r *Roster) loadFacts(ctx context.Context) error {
 }
 
 // Keys returns every routing key that a node is known to have served.
-func (r *Roster) Keys() (keys []string) {
+func (r *NodeRegistry) Keys() (keys []string) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for f := range r.facts {
@@ -59,7 +59,7 @@ func (r *Roster) Keys() (keys []string) {
 }
 
 // Hidden returns, by lower-case template name, every field that a node has ever had hidden.
-func (r *Roster) Hidden(ctx context.Context) (map[string][]string, error) {
+func (r *NodeRegistry) Hidden(ctx context.Context) (map[string][]string, error) {
 	if err := r.loadFacts(ctx); err != nil {
 		return nil, err
 	}

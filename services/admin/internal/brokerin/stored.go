@@ -23,7 +23,7 @@ type storedEntry struct {
 }
 
 // Sync stores what this admin has learnt, and reads what others have.
-func (r *Roster) Sync(ctx context.Context) error {
+func (r *NodeRegistry) Sync(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, syncTimeout)
 	defer cancel()
 	if err := r.save(ctx); err != nil {
@@ -66,7 +66,7 @@ func (r *Roster) Sync(ctx context.Context) error {
 }
 
 // save writes only what has changed, so a steady cluster costs MongoDB nothing.
-func (r *Roster) save(ctx context.Context) error {
+func (r *NodeRegistry) save(ctx context.Context) error {
 	r.mu.Lock()
 	var facts []fact
 	for f, stored := range r.facts {
@@ -102,7 +102,7 @@ func (r *Roster) save(ctx context.Context) error {
 	return nil
 }
 
-func (r *Roster) write(ctx context.Context, facts []fact, entries []storedEntry, dropped []string) error {
+func (r *NodeRegistry) write(ctx context.Context, facts []fact, entries []storedEntry, dropped []string) error {
 	if len(dropped) > 0 {
 		if err := r.entries.Delete(ctx, bson.D{{Key: "_id", Value: bson.M{"$in": dropped}}}); err != nil {
 			return err

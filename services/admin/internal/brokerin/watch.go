@@ -20,7 +20,7 @@ const (
 var errDeaf = errors.New("admin does not hear its own answer")
 
 // Watch calls the roll until ctx ends. It logs each node that goes down, and keeps the metrics.
-func (r *Roster) Watch(ctx context.Context) {
+func (r *NodeRegistry) Watch(ctx context.Context) {
 	view := &gauges{}
 	view.status.Store(&cluster.Status{})
 	r.node.Metrics.MustRegister(view)
@@ -49,7 +49,7 @@ func (r *Roster) Watch(ctx context.Context) {
 }
 
 // logChanges returns how many calls in a row each node that is down has missed.
-func (r *Roster) logChanges(nodes []cluster.Report, before map[string]int) map[string]int {
+func (r *NodeRegistry) logChanges(nodes []cluster.Report, before map[string]int) map[string]int {
 	misses := map[string]int{}
 	for _, report := range nodes {
 		if report.State == cluster.Down {

@@ -17,7 +17,7 @@ import (
 // Handler answers fetches of log events. It knows no other template, so it hands every other
 // request on records over to appServer.
 func Handler(s store.Reader, logs *template.Template, series *graphbroker.Series) worker.Handler {
-	return func(ctx context.Context, jobs []*worker.Job) {
+	return func(ctx context.Context, jobs []*worker.Task) {
 		for _, job := range jobs {
 			switch r := &job.Request; r.Op {
 			case event.OpFetch, event.OpDescribe:

@@ -22,7 +22,7 @@ const (
 // Cluster answers for the nodes.
 type Cluster struct {
 	Node   *node.Node
-	Roster *brokerin.Roster
+	Roster *brokerin.NodeRegistry
 	// CountDead counts the stored letters that wait for an operator.
 	CountDead func(context.Context) (int64, error)
 }

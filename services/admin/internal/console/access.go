@@ -43,7 +43,7 @@ func keyHolder(name string) *identity {
 
 // identify remembers nothing, so a revocation holds from the next request. It never takes a bearer
 // token that it does not know for none.
-func (v *visit) identify() (*identity, error) {
+func (v *pageRequest) identify() (*identity, error) {
 	if v.r.Header["Authorization"] != nil {
 		credential, _ := web.Bearer(v.r)
 		if proof, isLogin := token.Login.Read(credential); isLogin {
@@ -75,7 +75,7 @@ func (c *console) pass(name string, expires int64) string {
 }
 
 // holderOf compares digests, and all of them, so that timing tells nothing.
-func (v *visit) holderOf(credential string) (holder *identity, err error) {
+func (v *pageRequest) holderOf(credential string) (holder *identity, err error) {
 	given := sha256.Sum256([]byte(credential))
 	for name, key := range v.Node.Config.Admin.Keys {
 		if known := sha256.Sum256([]byte(key.Key.Reveal())); hmac.Equal(given[:], known[:]) {
@@ -93,7 +93,7 @@ func (v *visit) holderOf(credential string) (holder *identity, err error) {
 }
 
 // verify sends the token's digest, which keeps the token off RabbitMQ's disk.
-func (v *visit) verify(proof token.Proof, name string) (*identity, error) {
+func (v *pageRequest) verify(proof token.Proof, name string) (*identity, error) {
 	ctx, cancel := context.WithTimeout(v.r.Context(), verifyPatience)
 	defer cancel()
 	s, err := one[event.Session](v.send(ctx, nil, *request(event.OpSessionVerify, map[string]string{"session": proof.ID, "digest": proof.Digest})))
@@ -123,19 +123,19 @@ type signInData struct {
 	Refusal     *event.Error
 }
 
-func (v *visit) signInPage(next, email string, refusal *event.Error) *page {
+func (v *pageRequest) signInPage(next, email string, refusal *event.Error) *page {
 	data := signInData{localPath(next), email, len(v.Node.Config.Admin.Keys) > 0, refusal}
 	return &page{template: "sign-in", Title: "Sign in", Data: data, refusal: refusal}
 }
 
-func (v *visit) signInForm() (*page, error) {
+func (v *pageRequest) signInForm() (*page, error) {
 	if v.open {
 		return v.redirect("/", "")
 	}
 	return v.signInPage(v.query.Get("next"), "", nil), nil
 }
 
-func (v *visit) signIn() (*page, error) {
+func (v *pageRequest) signIn() (*page, error) {
 	form, err := v.form(smallFormBytes)
 	if err != nil {
 		return nil, err
@@ -155,7 +155,7 @@ func (v *visit) signIn() (*page, error) {
 	return v.redirect(localPath(form.Get("next")), "")
 }
 
-func (v *visit) logIn(email, password string) (who *identity, credential string, err error) {
+func (v *pageRequest) logIn(email, password string) (who *identity, credential string, err error) {
 	args := map[string]string{"email": email, "password": password, "source": v.proxies.Origin(v.r)}
 	s, err := one[event.Session](v.ask(*request(event.OpSessionLogin, args)))
 	if err != nil {
@@ -167,12 +167,12 @@ func (v *visit) logIn(email, password string) (who *identity, credential string,
 	return who, s.Token, err
 }
 
-func (v *visit) logOut(session string, who *identity) error {
+func (v *pageRequest) logOut(session string, who *identity) error {
 	_, err := v.send(v.ctx, who, event.Request{Op: event.OpSessionLogout, Key: rawjson.AppendString(nil, session)})
 	return err
 }
 
-func (v *visit) signOut() (*page, error) {
+func (v *pageRequest) signOut() (*page, error) {
 	v.setCookie(sessionCookie, "")
 	credential, _, _ := strings.Cut(v.cookie(sessionCookie), " ")
 	if proof, isLogin := token.Login.Read(credential); isLogin {
@@ -188,9 +188,9 @@ func (v *visit) signOut() (*page, error) {
 }
 
 // cookieName differs by environment, since a browser shares cookies among a host's ports.
-func (v *visit) cookieName(name string) string { return name + "_" + v.Node.Config.ID.EnvName }
+func (v *pageRequest) cookieName(name string) string { return name + "_" + v.Node.Config.ID.EnvName }
 
-func (v *visit) cookie(name string) string {
+func (v *pageRequest) cookie(name string) string {
 	cookie, err := v.r.Cookie(v.cookieName(name))
 	if err != nil {
 		return ""
@@ -200,7 +200,7 @@ func (v *visit) cookie(name string) string {
 }
 
 // setCookie removes the cookie if the value is empty. Origin tells of a proxy that ends TLS.
-func (v *visit) setCookie(name, value string) {
+func (v *pageRequest) setCookie(name, value string) {
 	cookie := &http.Cookie{
 		Name: v.cookieName(name), Value: url.QueryEscape(value), Path: "/", HttpOnly: true, SameSite: http.SameSiteLaxMode,
 		Secure: v.r.TLS != nil || strings.HasPrefix(v.r.Header.Get("Origin"), "https:"),

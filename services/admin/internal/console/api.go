@@ -19,19 +19,19 @@ import (
 
 const apiPrefix = "/v1/"
 
-func (v *visit) respond(status int, contentType string, body []byte) {
+func (v *pageRequest) respond(status int, contentType string, body []byte) {
 	v.w.Header().Set("Content-Type", contentType)
 	v.w.WriteHeader(status)
 	fmt.Fprintf(v.w, "%s\n", body)
 }
 
-func (v *visit) refuse(p web.Problem) {
+func (v *pageRequest) refuse(p web.Problem) {
 	status, body := p.Render(v.w.Header())
 	v.respond(status, web.ProblemType, body)
 }
 
 // allows refuses any other method.
-func (v *visit) allows(methods ...string) bool {
+func (v *pageRequest) allows(methods ...string) bool {
 	if slices.Contains(methods, v.r.Method) {
 		return true
 	}
@@ -41,7 +41,7 @@ func (v *visit) allows(methods ...string) bool {
 	return false
 }
 
-func (v *visit) apiRoutes() (*page, error) {
+func (v *pageRequest) apiRoutes() (*page, error) {
 	if !v.allows(http.MethodGet, http.MethodHead) {
 		return nil, nil
 	}
@@ -56,7 +56,7 @@ func (v *visit) apiRoutes() (*page, error) {
 	return nil, err
 }
 
-func (v *visit) apiRoute() (_ *page, err error) {
+func (v *pageRequest) apiRoute() (_ *page, err error) {
 	if !v.allows(http.MethodGet, http.MethodHead, http.MethodPut, http.MethodDelete) {
 		return nil, nil
 	}
@@ -81,7 +81,7 @@ func (v *visit) apiRoute() (_ *page, err error) {
 }
 
 // apiTestRoute tries a message on the route, or on a definition that is not stored.
-func (v *visit) apiTestRoute() (*page, error) {
+func (v *pageRequest) apiTestRoute() (*page, error) {
 	if !v.allows(http.MethodPost) {
 		return nil, nil
 	}
@@ -104,7 +104,7 @@ func (v *visit) apiTestRoute() (*page, error) {
 }
 
 // relay answers with the reply's one record.
-func (v *visit) relay(r *event.Request) (*page, error) {
+func (v *pageRequest) relay(r *event.Request) (*page, error) {
 	reply, err := v.ask(*r)
 	record, err := one[json.RawMessage](reply, err)
 	if err != nil {
@@ -122,7 +122,7 @@ func (v *visit) relay(r *event.Request) (*page, error) {
 	return nil, nil
 }
 
-func (v *visit) readObject() ([]byte, error) {
+func (v *pageRequest) readObject() ([]byte, error) {
 	body, err := io.ReadAll(http.MaxBytesReader(v.w, v.r.Body, event.MaxRequestBytes))
 	if err != nil {
 		return nil, err
@@ -137,7 +137,7 @@ func (v *visit) readObject() ([]byte, error) {
 }
 
 // named gives an object the path's name, with which its own must agree. Its reader takes a member in any letter case.
-func (v *visit) named(object []byte) ([]byte, error) {
+func (v *pageRequest) named(object []byte) ([]byte, error) {
 	name := v.r.PathValue("name")
 	for member, value := range rawjson.Members(object) {
 		if own, _ := rawjson.Text(value); strings.EqualFold(string(member), "name") && own != name {

@@ -49,7 +49,7 @@ type trailData struct {
 	Refusal *event.Error
 }
 
-func (v *visit) trail(where event.Filter, order string) (data trailData) {
+func (v *pageRequest) trail(where event.Filter, order string) (data trailData) {
 	r := event.Request{Op: event.OpAuditList, Order: []string{order}, Limit: pageSize, Cursor: v.query.Get("cursor")}
 	r.Where, _ = json.Marshal(where) // It holds only strings.
 	reply, err := v.read(v.ctx, &r)
@@ -60,7 +60,7 @@ func (v *visit) trail(where event.Filter, order string) (data trailData) {
 	return data
 }
 
-func (v *visit) audit() (*page, error) {
+func (v *pageRequest) audit() (*page, error) {
 	where := event.Filter{"sequence": event.Filter{"is": nil}}
 	if v.query.Has("changes") {
 		where = event.Filter{"not": where}

@@ -88,43 +88,43 @@ func New(o Options) (*http.Server, error) {
 }
 
 // A view returns the page to show, or nil if it has answered by itself.
-type view func(*visit) (*page, error)
+type view func(*pageRequest) (*page, error)
 
 var operatorViews = map[string]view{
-	"GET /{$}":                         (*visit).overview,
-	"POST /nodes/{node}/{action}":      (*visit).commandNode,
-	"GET /logs":                        (*visit).logs,
-	"GET /logs/event":                  (*visit).logEvent,
-	"GET /dead-letters":                (*visit).deadGroups,
-	"GET /dead-letters/{id}":           (*visit).deadLetters,
-	"GET /dead-letters/{id}/edit":      (*visit).editLetter,
-	"GET /dead-letters/{id}/body":      (*visit).letterBody,
-	"POST /dead-letters/{id}/edit":     (*visit).replayEdit,
-	"POST /dead-letters/{id}/{action}": (*visit).commandLetters,
-	"GET /progress/{id}":               (*visit).sweepProgress,
-	"POST /progress/{id}/stop":         (*visit).stopSweep,
-	"GET /data":                        (*visit).templates,
-	"GET /data/{template}":             (*visit).records,
-	"GET /data/{template}/fields":      (*visit).fields,
-	"GET /data/{template}/record":      (*visit).record,
-	"GET /audit":                       (*visit).audit,
-	"GET /jobs":                        (*visit).jobs,
-	"GET /jobs/{id}":                   (*visit).job,
-	"POST /jobs/{id}/cancel":           (*visit).cancelJob,
-	"GET /routes":                      (*visit).routes,
-	"GET /routes/{name}":               (*visit).route,
-	"POST /routes/{name}":              (*visit).route,
-	apiPrefix + "routes":               (*visit).apiRoutes,
-	apiPrefix + "routes/{name}":        (*visit).apiRoute,
-	apiPrefix + "routes/{name}/test":   (*visit).apiTestRoute,
-	"/":                                (*visit).notFound,
+	"GET /{$}":                         (*pageRequest).overview,
+	"POST /nodes/{node}/{action}":      (*pageRequest).commandNode,
+	"GET /logs":                        (*pageRequest).logs,
+	"GET /logs/event":                  (*pageRequest).logEvent,
+	"GET /dead-letters":                (*pageRequest).deadGroups,
+	"GET /dead-letters/{id}":           (*pageRequest).deadLetters,
+	"GET /dead-letters/{id}/edit":      (*pageRequest).editLetter,
+	"GET /dead-letters/{id}/body":      (*pageRequest).letterBody,
+	"POST /dead-letters/{id}/edit":     (*pageRequest).replayEdit,
+	"POST /dead-letters/{id}/{action}": (*pageRequest).commandLetters,
+	"GET /progress/{id}":               (*pageRequest).sweepProgress,
+	"POST /progress/{id}/stop":         (*pageRequest).stopSweep,
+	"GET /data":                        (*pageRequest).templates,
+	"GET /data/{template}":             (*pageRequest).records,
+	"GET /data/{template}/fields":      (*pageRequest).fields,
+	"GET /data/{template}/record":      (*pageRequest).record,
+	"GET /audit":                       (*pageRequest).audit,
+	"GET /jobs":                        (*pageRequest).jobs,
+	"GET /jobs/{id}":                   (*pageRequest).job,
+	"POST /jobs/{id}/cancel":           (*pageRequest).cancelJob,
+	"GET /routes":                      (*pageRequest).routes,
+	"GET /routes/{name}":               (*pageRequest).route,
+	"POST /routes/{name}":              (*pageRequest).route,
+	apiPrefix + "routes":               (*pageRequest).apiRoutes,
+	apiPrefix + "routes/{name}":        (*pageRequest).apiRoute,
+	apiPrefix + "routes/{name}/test":   (*pageRequest).apiTestRoute,
+	"/":                                (*pageRequest).notFound,
 }
 
 var publicViews = map[string]view{
-	"GET /sign-in":   (*visit).signInForm,
-	"POST /sign-in":  (*visit).signIn,
-	"POST /sign-out": (*visit).signOut,
-	"GET /static/":   (*visit).static,
+	"GET /sign-in":   (*pageRequest).signInForm,
+	"POST /sign-in":  (*pageRequest).signIn,
+	"POST /sign-out": (*pageRequest).signOut,
+	"GET /static/":   (*pageRequest).static,
 }
 
 func (c *console) handler() http.Handler {
@@ -133,7 +133,7 @@ func (c *console) handler() http.Handler {
 		mux.Handle(pattern, c.serve(show))
 	}
 	for pattern, show := range operatorViews {
-		mux.Handle(pattern, c.serve(func(v *visit) (_ *page, err error) {
+		mux.Handle(pattern, c.serve(func(v *pageRequest) (_ *page, err error) {
 			if v.who, err = v.identify(); err != nil {
 				return nil, err
 			}
@@ -150,7 +150,7 @@ func (c *console) serve(show view) http.HandlerFunc {
 		header.Set("X-Content-Type-Options", "nosniff")
 		header.Set("Referrer-Policy", "same-origin")
 		header.Set("Cache-Control", "no-store")
-		v := &visit{console: c, w: w, r: r, ctx: r.Context(), query: r.URL.Query()}
+		v := &pageRequest{console: c, w: w, r: r, ctx: r.Context(), query: r.URL.Query()}
 		var p *page
 		err := v.admit()
 		if err == nil {
@@ -168,7 +168,7 @@ func (c *console) serve(show view) http.HandlerFunc {
 }
 
 // admit keeps other sites' pages from acting, and from an open console altogether.
-func (v *visit) admit() error {
+func (v *pageRequest) admit() error {
 	if v.open {
 		if cause := localOnly.Check(v.r, false); cause != nil {
 			return cause
@@ -180,6 +180,6 @@ func (v *visit) admit() error {
 	return nil
 }
 
-func (v *visit) notFound() (*page, error) {
+func (v *pageRequest) notFound() (*page, error) {
 	return nil, event.Errorf(event.CodeNotFound, "", "there is nothing at %s %.128q", v.r.Method, v.r.URL.Path)
 }

@@ -14,7 +14,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-func (v *visit) descriptions() ([]event.Description, error) {
+func (v *pageRequest) descriptions() ([]event.Description, error) {
 	if err := v.needBroker(); err != nil {
 		return nil, err
 	}
@@ -23,7 +23,7 @@ func (v *visit) descriptions() ([]event.Description, error) {
 	return v.Client.Describe(ctx)
 }
 
-func (v *visit) describe(name string) (event.Description, error) {
+func (v *pageRequest) describe(name string) (event.Description, error) {
 	known, err := v.descriptions()
 	if err != nil {
 		return event.Description{}, err
@@ -35,7 +35,7 @@ func (v *visit) describe(name string) (event.Description, error) {
 	return known[at], nil
 }
 
-func (v *visit) templates() (*page, error) {
+func (v *pageRequest) templates() (*page, error) {
 	known, err := v.descriptions()
 	// Logger has pages of its own.
 	known = slices.DeleteFunc(known, func(t event.Description) bool { return t.Name == "Logger" })
@@ -57,7 +57,7 @@ func (d templateData) Searchable(f event.FieldDescription) bool {
 	return !f.Hidden && f.Type != "object"
 }
 
-func (v *visit) template() (data templateData, err error) {
+func (v *pageRequest) template() (data templateData, err error) {
 	data.T, err = v.describe(v.r.PathValue("template"))
 	if data.Fields = flatten("", data.T.Fields); data.T.TenantField != "" {
 		data.Tenant = strings.TrimSpace(v.query.Get("tenant"))
@@ -73,7 +73,7 @@ func flatten(prefix string, fields []event.FieldDescription) (flat []event.Field
 	return flat
 }
 
-func (v *visit) fields() (*page, error) {
+func (v *pageRequest) fields() (*page, error) {
 	data, err := v.template()
 	return &page{template: "fields", Title: data.T.Name, Data: data}, err
 }
@@ -97,7 +97,7 @@ type recordRow struct {
 }
 
 // records keeps each filter in a parameter "where", spelled as the HTTP API spells it.
-func (v *visit) records() (_ *page, err error) {
+func (v *pageRequest) records() (_ *page, err error) {
 	if v.query.Has("field") {
 		return v.redirect(v.withNewFilter(), "")
 	}
@@ -137,7 +137,7 @@ func columnsOf(t event.Description) []event.FieldDescription {
 }
 
 // withNewFilter folds the form's field, op and value into the URL's filters.
-func (v *visit) withNewFilter() string {
+func (v *pageRequest) withNewFilter() string {
 	query := v.query
 	switch field, op, operand := query.Get("field"), query.Get("op"), query.Get("value"); {
 	case field == "":
@@ -156,7 +156,7 @@ func (v *visit) withNewFilter() string {
 	return withQuery(v.r.URL.EscapedPath(), query, "field", "", "op", "", "value", "", "cursor", "")
 }
 
-func (v *visit) fetchRows(data *recordsData) error {
+func (v *pageRequest) fetchRows(data *recordsData) error {
 	r := event.Request{
 		Op: event.OpFetch, Template: data.T.Name, Tenant: data.Tenant, Limit: pageSize,
 		Cursor: v.query.Get("cursor"), Count: v.query.Has("count"), Deleted: v.query.Get("deleted"),
@@ -215,7 +215,7 @@ type recordData struct {
 	History trailData
 }
 
-func (v *visit) record() (_ *page, err error) {
+func (v *pageRequest) record() (_ *page, err error) {
 	data := recordData{Key: v.query.Get("key")}
 	if data.templateData, err = v.template(); err != nil {
 		return nil, err

@@ -43,7 +43,7 @@ type barPart struct {
 	Y, Height float64
 }
 
-func (v *visit) histogram(filter logsearch.Filter) (h histogram, err error) {
+func (v *pageRequest) histogram(filter logsearch.Filter) (h histogram, err error) {
 	if h.From, h.To = filter.Since, filter.Until; h.To.IsZero() {
 		h.To = time.Now()
 	}

@@ -13,14 +13,14 @@ type jobsData struct {
 	Cursor string
 }
 
-func (v *visit) askJob(op event.Op, ticket string) (event.Job, error) {
+func (v *pageRequest) askJob(op event.Op, ticket string) (event.Job, error) {
 	return one[event.Job](v.ask(event.Request{Op: op, Key: rawjson.AppendString(nil, ticket)}))
 }
 
 func unended(job event.Job) bool { return !job.State.Ended() }
 
 // jobs lists once, and then follows by their tickets only the jobs that have not ended.
-func (v *visit) jobs() (_ *page, err error) {
+func (v *pageRequest) jobs() (_ *page, err error) {
 	r := request(event.OpJobList, struct {
 		State string `json:"state,omitempty"`
 	}{v.query.Get("state")})
@@ -44,14 +44,14 @@ func (v *visit) jobs() (_ *page, err error) {
 	return p, nil
 }
 
-func (v *visit) job() (*page, error) {
+func (v *pageRequest) job() (*page, error) {
 	return livePage("job", "Job", func() (any, bool, error) {
 		job, err := v.askJob(event.OpJobStatus, v.r.PathValue("id"))
 		return job, unended(job), err
 	})
 }
 
-func (v *visit) cancelJob() (*page, error) {
+func (v *pageRequest) cancelJob() (*page, error) {
 	job, err := v.askJob(event.OpJobCancel, v.r.PathValue("id"))
 	if err != nil {
 		return nil, err

@@ -27,7 +27,7 @@ type groupsData struct {
 	Sweeps []progress
 }
 
-func (v *visit) groups(ids ...string) (data groupsData, err error) {
+func (v *pageRequest) groups(ids ...string) (data groupsData, err error) {
 	data.State = cmp.Or(dlq.State(v.query.Get("state")), dlq.Dead)
 	data.Groups, err = all[dlq.Group](v.read(v.ctx, request(event.OpDLQGroups, dlq.Selection{Letters: ids, State: data.State})))
 	for at, g := range data.Groups {
@@ -37,7 +37,7 @@ func (v *visit) groups(ids ...string) (data groupsData, err error) {
 	return data, err
 }
 
-func (v *visit) deadGroups() (*page, error) {
+func (v *pageRequest) deadGroups() (*page, error) {
 	data, err := v.groups()
 	data.Sweeps = v.sweeps.running()
 	return &page{template: "dead-groups", Title: "Dead letters", Data: data}, err
@@ -50,7 +50,7 @@ type groupData struct {
 }
 
 // deadLetters shows a group or a letter, as the id says.
-func (v *visit) deadLetters() (_ *page, err error) {
+func (v *pageRequest) deadLetters() (_ *page, err error) {
 	data := groupData{ID: v.r.PathValue("id")}
 	if len(data.ID) != groupIDLength {
 		return v.letter()
@@ -77,7 +77,7 @@ type letterData struct {
 	Record  string
 }
 
-func (v *visit) readLetter(original bool) (data letterData, err error) {
+func (v *pageRequest) readLetter(original bool) (data letterData, err error) {
 	data.Letter, err = one[dlq.Letter](v.read(v.ctx, request(event.OpDLQShow, dlq.ShowArgs{Letter: v.r.PathValue("id"), Original: original})))
 	if data.Body != nil {
 		data.Text, data.Editable = pretty([]byte(*data.Body)), true
@@ -85,7 +85,7 @@ func (v *visit) readLetter(original bool) (data letterData, err error) {
 	return data, err
 }
 
-func (v *visit) letter() (*page, error) {
+func (v *pageRequest) letter() (*page, error) {
 	data, err := v.readLetter(v.query.Has("original"))
 	if err != nil {
 		return nil, err
@@ -110,7 +110,7 @@ func (v *visit) letter() (*page, error) {
 }
 
 // findOutcome asks for the write's receipt. A refusal there may be the first one, so it counts as pending.
-func (v *visit) findOutcome(l *letterData) {
+func (v *pageRequest) findOutcome(l *letterData) {
 	if l.State != dlq.Replayed || l.RequestID == "" || l.Template == "" {
 		return
 	}
@@ -135,7 +135,7 @@ func (v *visit) findOutcome(l *letterData) {
 	}
 }
 
-func (v *visit) editLetter() (*page, error) {
+func (v *pageRequest) editLetter() (*page, error) {
 	data, err := v.readLetter(false)
 	if err == nil && !data.Editable {
 		err = event.Errorf(event.CodeInvalid, "", "this body is large, discarded or not text, so it cannot be edited here; `beds dlq replay --body` takes a file")
@@ -144,7 +144,7 @@ func (v *visit) editLetter() (*page, error) {
 }
 
 // replayEdit passes the text on undecoded. After a refusal the editor still holds it.
-func (v *visit) replayEdit() (*page, error) {
+func (v *pageRequest) replayEdit() (*page, error) {
 	form, err := v.form(maxFormBytes)
 	if err != nil {
 		return nil, err
@@ -165,7 +165,7 @@ func (v *visit) replayEdit() (*page, error) {
 }
 
 // letterBody is a download, so that the browser never takes a body for a page.
-func (v *visit) letterBody() (*page, error) {
+func (v *pageRequest) letterBody() (*page, error) {
 	var body []byte
 	args := dlq.ShowArgs{Letter: v.r.PathValue("id"), Original: v.query.Has("original")}
 	for more := true; more; more = args.Offset > 0 {
@@ -190,7 +190,7 @@ var letterActions = map[string]struct {
 }
 
 // commandLetters acts on one letter at once, and on a group or all of them as a sweep.
-func (v *visit) commandLetters() (*page, error) {
+func (v *pageRequest) commandLetters() (*page, error) {
 	id := v.r.PathValue("id")
 	action, known := letterActions[v.r.PathValue("action")]
 	if !known {

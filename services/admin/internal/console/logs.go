@@ -53,7 +53,7 @@ func searchOf(query url.Values) (logsearch.Filter, error) {
 	return filter, nil
 }
 
-func (v *visit) logs() (*page, error) {
+func (v *pageRequest) logs() (*page, error) {
 	p := &page{template: "logs", Title: "Logs"}
 	var data logsData
 	filter, err := searchOf(v.query)
@@ -76,7 +76,7 @@ func (v *visit) logs() (*page, error) {
 	return p, nil
 }
 
-func (v *visit) newestLogs(filter logsearch.Filter) (rows []logRow, cursor string, err error) {
+func (v *pageRequest) newestLogs(filter logsearch.Filter) (rows []logRow, cursor string, err error) {
 	r, err := logsearch.Query(filter.Where(), logPage, "-created", "-event_id")
 	if err != nil {
 		return nil, "", err
@@ -90,7 +90,7 @@ func (v *visit) newestLogs(filter logsearch.Filter) (rows []logRow, cursor strin
 }
 
 // tail binds before its one fetch, so that no event falls between the two. The page drops repeats.
-func (v *visit) tail(s *stream, filter logsearch.Filter) error {
+func (v *pageRequest) tail(s *stream, filter logsearch.Filter) error {
 	if err := v.needBroker(); err != nil {
 		return err
 	}
@@ -159,7 +159,7 @@ type branch struct {
 	Children      []branch
 }
 
-func (v *visit) logEvent() (*page, error) {
+func (v *pageRequest) logEvent() (*page, error) {
 	id := v.query.Get("id")
 	tree, err := logsearch.Trace(v.ctx, v.read, id, treeEvents)
 	if err != nil {

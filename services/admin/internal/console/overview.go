@@ -42,7 +42,7 @@ type lane struct {
 	Rate  float64
 }
 
-func (v *visit) overview() (*page, error) {
+func (v *pageRequest) overview() (*page, error) {
 	name := cmp.Or(v.query.Get("span"), "5m")
 	if plotSpans[name] == 0 {
 		return nil, event.Errorf(event.CodeInvalid, "span", "span is 5m, 15m or 1h")
@@ -53,7 +53,7 @@ func (v *visit) overview() (*page, error) {
 	}, nil
 }
 
-func (v *visit) picture(spanName string, fresh bool) overviewData {
+func (v *pageRequest) picture(spanName string, fresh bool) overviewData {
 	data, length := overviewData{Span: spanName}, plotSpans[spanName]
 	from := time.Now().Add(-length)
 	samples, rates := v.monitor.recent(from, length/plotPoints)
@@ -103,7 +103,7 @@ var nodeActions = map[string]struct {
 }
 
 // commandNode goes by the control queues, which work while adm is paused or waits for MongoDB.
-func (v *visit) commandNode() (*page, error) {
+func (v *pageRequest) commandNode() (*page, error) {
 	action, known := nodeActions[v.r.PathValue("action")]
 	if !known {
 		return v.notFound()
@@ -122,7 +122,7 @@ func (v *visit) commandNode() (*page, error) {
 	return v.redirect(href("/", "span", form.Get("span")), fmt.Sprintf(action.notice, args.Pool, args.Node))
 }
 
-func (v *visit) command(r *event.Request) error {
+func (v *pageRequest) command(r *event.Request) error {
 	if err := v.needBroker(); err != nil {
 		return err
 	}

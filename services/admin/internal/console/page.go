@@ -58,7 +58,7 @@ type frame struct {
 	Path     string
 }
 
-func (v *visit) frame(p *page) frame {
+func (v *pageRequest) frame(p *page) frame {
 	f := frame{
 		page: p, Env: v.Node.Config.ID.EnvName, Version: version.String(), Open: v.open,
 		Outage: v.Node.Bus.Err(), Query: v.query, Path: v.r.URL.EscapedPath(),
@@ -95,7 +95,7 @@ func render(page, part string, data any) (string, error) {
 	return text.String(), err
 }
 
-func (v *visit) show(p *page) {
+func (v *pageRequest) show(p *page) {
 	f := v.frame(p)
 	if f.Notice = v.cookie(noticeCookie); f.Notice != "" {
 		v.setCookie(noticeCookie, "")
@@ -114,7 +114,7 @@ func (v *visit) show(p *page) {
 }
 
 // redirect leaves a notice for the page that it leads to.
-func (v *visit) redirect(to, notice string) (*page, error) {
+func (v *pageRequest) redirect(to, notice string) (*page, error) {
 	if notice != "" {
 		v.setCookie(noticeCookie, notice)
 	}
@@ -122,7 +122,7 @@ func (v *visit) redirect(to, notice string) (*page, error) {
 	return nil, nil
 }
 
-func (v *visit) fail(cause *event.Error) {
+func (v *pageRequest) fail(cause *event.Error) {
 	next := ""
 	if v.r.Method == http.MethodGet {
 		next = v.r.URL.RequestURI()
@@ -144,7 +144,7 @@ func (v *visit) fail(cause *event.Error) {
 	}
 }
 
-func (v *visit) static() (*page, error) {
+func (v *pageRequest) static() (*page, error) {
 	name := strings.TrimPrefix(v.r.URL.Path, "/")
 	content, err := files.ReadFile(name)
 	if err != nil {

@@ -9,7 +9,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-func (v *visit) routes() (*page, error) {
+func (v *pageRequest) routes() (*page, error) {
 	statuses, err := all[route.Status](v.ask(event.Request{Op: event.OpRouteList}))
 	return &page{template: "routes", Title: "Routes", Data: statuses}, err
 }
@@ -23,7 +23,7 @@ type routeData struct {
 }
 
 // route also tries the sample message that a POST brings.
-func (v *visit) route() (_ *page, err error) {
+func (v *pageRequest) route() (_ *page, err error) {
 	var data routeData
 	if data.Status, err = one[route.Status](v.ask(*request(event.OpRouteShow, route.Named{Name: v.r.PathValue("name")}))); err != nil {
 		return nil, err

@@ -35,7 +35,7 @@ type stream struct {
 	mu sync.Mutex
 }
 
-func (v *visit) streaming() bool {
+func (v *pageRequest) streaming() bool {
 	return v.r.Method == http.MethodGet && v.r.Header.Get("Accept") == streamType
 }
 
@@ -53,7 +53,7 @@ func (s *stream) write(format string, args ...any) error {
 }
 
 // follow streams a page for as long as its operator's credential holds.
-func (v *visit) follow(p *page) {
+func (v *pageRequest) follow(p *page) {
 	ctx, end := context.WithCancelCause(v.ctx)
 	defer context.AfterFunc(v.life, func() { end(nil) })()
 	v.ctx = ctx
@@ -93,7 +93,7 @@ func (v *visit) follow(p *page) {
 	guard.Wait()
 }
 
-func (v *visit) redraw(p *page, s *stream) error {
+func (v *pageRequest) redraw(p *page, s *stream) error {
 	for last := ""; ; {
 		text, err := render(p.template, "main", v.frame(p))
 		if err == nil && text != last {

@@ -22,7 +22,7 @@ type progress struct {
 	ID, Doing, Did string
 	// Total is counted at the start.
 	Total int
-	dlq.Tally
+	dlq.Counts
 	// One that has ended is finished unless it was stopped or failed first.
 	Stopping, Ended, Finished bool
 	Failure                   *event.Error
@@ -64,7 +64,7 @@ func (s *sweeps) add(p *progress) {
 	s.all = append(s.all, p)
 }
 
-func (v *visit) startSweep(r event.Request, start progress) (id string) {
+func (v *pageRequest) startSweep(r event.Request, start progress) (id string) {
 	start.ID = ids.New()
 	v.sweeps.add(&start)
 	go v.sweep(start.ID, v.who, r)
@@ -74,7 +74,7 @@ func (v *visit) startSweep(r event.Request, start progress) (id string) {
 func (c *console) sweep(id string, who *identity, r event.Request) {
 	for ended := false; !ended; {
 		reply, err := c.send(c.life, who, r)
-		tally, err := one[dlq.Tally](reply, err)
+		tally, err := one[dlq.Counts](reply, err)
 		r.Cursor = reply.Cursor
 		_, _ = c.sweeps.change(id, func(p *progress) { // It is kept until it has ended.
 			p.Done, p.TooOld, p.Commands, p.Redacted = p.Done+tally.Done, p.TooOld+tally.TooOld, p.Commands+tally.Commands, p.Redacted+tally.Redacted
@@ -89,7 +89,7 @@ func (c *console) sweep(id string, who *identity, r event.Request) {
 	}
 }
 
-func (v *visit) sweepProgress() (*page, error) {
+func (v *pageRequest) sweepProgress() (*page, error) {
 	look := func() (any, bool, error) {
 		p, err := v.sweeps.change(v.r.PathValue("id"), func(*progress) {})
 		return p, !p.Ended, err
@@ -97,7 +97,7 @@ func (v *visit) sweepProgress() (*page, error) {
 	return livePage("progress", "Dead letters", look)
 }
 
-func (v *visit) stopSweep() (*page, error) {
+func (v *pageRequest) stopSweep() (*page, error) {
 	p, err := v.sweeps.change(v.r.PathValue("id"), func(p *progress) { p.Stopping = true })
 	if err != nil {
 		return nil, err

@@ -57,7 +57,7 @@ func (l *letter) setBody(data []byte, sum string) (pieces []piece) {
 	return pieces
 }
 
-func (o *Office) storePieces(ctx context.Context, pieces []piece) error {
+func (o *Service) storePieces(ctx context.Context, pieces []piece) error {
 	for len(pieces) > 0 {
 		count := fitting(pieces, func(p piece) int { return len(p.Data) })
 		if _, err := o.pieces.Insert(ctx, pieces[:count]...); err != nil {
@@ -79,7 +79,7 @@ func fitting[T any](items []T, size func(T) int) (count int) {
 }
 
 // readBodies returns each body's bytes, or nil for one that has been discarded meanwhile.
-func (o *Office) readBodies(ctx context.Context, bodies ...body) ([][]byte, error) {
+func (o *Service) readBodies(ctx context.Context, bodies ...body) ([][]byte, error) {
 	var ids []string
 	for _, b := range bodies {
 		ids = append(ids, b.pieceIDs()...)

@@ -18,7 +18,7 @@ const (
 	pageBytes = 3 << 20
 )
 
-func (o *Office) list(ctx context.Context, r *event.Request) (event.Reply, error) {
+func (o *Service) list(ctx context.Context, r *event.Request) (event.Reply, error) {
 	var args dlq.ListArgs
 	cause := operator.ReadArgs(r, &args, "limit", "cursor")
 	c, badChoice := choose(args.Selection, nil)
@@ -56,7 +56,7 @@ func (o *Office) list(ctx context.Context, r *event.Request) (event.Reply, error
 }
 
 // one returns the letter that a request names, with the body that it asks for as its own.
-func (o *Office) one(ctx context.Context, r *event.Request) (*letter, dlq.ShowArgs, error) {
+func (o *Service) one(ctx context.Context, r *event.Request) (*letter, dlq.ShowArgs, error) {
 	var args dlq.ShowArgs
 	if cause := operator.ReadArgs(r, &args); cause != nil {
 		return nil, args, cause
@@ -75,7 +75,7 @@ func (o *Office) one(ctx context.Context, r *event.Request) (*letter, dlq.ShowAr
 	return l, args, nil
 }
 
-func (o *Office) show(ctx context.Context, r *event.Request) (event.Reply, error) {
+func (o *Service) show(ctx context.Context, r *event.Request) (event.Reply, error) {
 	l, _, err := o.one(ctx, r)
 	if err != nil {
 		return event.Reply{}, err
@@ -87,7 +87,7 @@ func (o *Office) show(ctx context.Context, r *event.Request) (event.Reply, error
 	return operator.Records(views...)
 }
 
-func (o *Office) body(ctx context.Context, r *event.Request) (event.Reply, error) {
+func (o *Service) body(ctx context.Context, r *event.Request) (event.Reply, error) {
 	l, args, err := o.one(ctx, r)
 	if err != nil {
 		return event.Reply{}, err
@@ -111,7 +111,7 @@ func (o *Office) body(ctx context.Context, r *event.Request) (event.Reply, error
 	return operator.Records(p)
 }
 
-func (o *Office) readBody(ctx context.Context, l *letter) ([]byte, error) {
+func (o *Service) readBody(ctx context.Context, l *letter) ([]byte, error) {
 	bodies, err := o.readBodies(ctx, l.Standing.Body)
 	if err != nil {
 		return nil, err
@@ -127,7 +127,7 @@ func discarded(l *letter) *event.Error {
 }
 
 // find tells whether one of the actor's own requests is a dead letter. A replay makes it pending again.
-func (o *Office) find(ctx context.Context, r *event.Request) (event.Reply, error) {
+func (o *Service) find(ctx context.Context, r *event.Request) (event.Reply, error) {
 	id, cause := operator.SubjectID(r)
 	if cause != nil {
 		return event.Reply{}, cause

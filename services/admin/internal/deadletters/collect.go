@@ -26,7 +26,7 @@ const (
 )
 
 // Collect empties every dead-letter queue of the environment into MongoDB, until ctx ends.
-func (o *Office) Collect(ctx context.Context) {
+func (o *Service) Collect(ctx context.Context) {
 	collected := promauto.With(o.node.Metrics).NewCounterVec(prometheus.CounterOpts{
 		Name: "beds_dead_letters_collected_total", Help: "Messages moved from a dead-letter queue into MongoDB.",
 	}, []string{"queue"})
@@ -51,7 +51,7 @@ func (o *Office) Collect(ctx context.Context) {
 }
 
 // search finds the queues of nodes that came and went before any admin had started.
-func (o *Office) search(ctx context.Context, known []string) (found []string, err error) {
+func (o *Service) search(ctx context.Context, known []string) (found []string, err error) {
 	for _, key := range cluster.UsualKeys {
 		if slices.Contains(known, key) {
 			continue
@@ -67,7 +67,7 @@ func (o *Office) search(ctx context.Context, known []string) (found []string, er
 	return found, nil
 }
 
-func (o *Office) collect(ctx context.Context, queue bus.Queue, collected prometheus.Counter) {
+func (o *Service) collect(ctx context.Context, queue bus.Queue, collected prometheus.Counter) {
 	told := false
 	for failures := 1; ; failures++ {
 		began := time.Now()
@@ -91,7 +91,7 @@ func (o *Office) collect(ctx context.Context, queue bus.Queue, collected prometh
 }
 
 // drain acks a letter only once it is stored. Those in hand go back to the queue when it fails.
-func (o *Office) drain(ctx context.Context, queue bus.Queue, collected prometheus.Counter, stored func()) error {
+func (o *Service) drain(ctx context.Context, queue bus.Queue, collected prometheus.Counter, stored func()) error {
 	consumer, err := queue.ConsumeDeadLetters(ctx)
 	if err != nil {
 		return err

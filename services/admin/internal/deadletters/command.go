@@ -15,20 +15,20 @@ import (
 )
 
 // command runs act on a page of the chosen letters, and records who did what to which.
-func (o *Office) command(ctx context.Context, r *event.Request, c choice, fields projection, args any, act func([]*letter, *dlq.Tally) ([]*letter, error)) (event.Reply, error) {
+func (o *Service) command(ctx context.Context, r *event.Request, c choice, fields projection, args any, act func([]*letter, *dlq.Counts) ([]*letter, error)) (event.Reply, error) {
 	page, more, err := o.page(ctx, c, r, commandPage, fields)
 	if err != nil {
 		return event.Reply{}, err
 	}
 	letters := slices.DeleteFunc(slices.Clone(page), func(l *letter) bool { return slices.Contains(l.Commands, commandName(r)) })
-	tally := dlq.Tally{Done: len(page) - len(letters)}
+	tally := dlq.Counts{Done: len(page) - len(letters)}
 	done, err := act(letters, &tally)
 	tally.Done += len(done)
 
 	operation := node.Operation{Request: r, Err: err}
 	operation.Args, _ = operator.Encode(args) // Both hold only strings, numbers and flags.
 	operation.Result, _ = operator.Encode(struct {
-		dlq.Tally
+		dlq.Counts
 		Letters []string `json:"letters"`
 	}{tally, idsOf(done)})
 	if o.node.Operated(ctx, operation); err != nil {
@@ -51,7 +51,7 @@ func idsOf(letters []*letter) []string {
 
 // mark records an act. A letter takes the state only if it has not failed again since it was read,
 // which a replayed one may have done already.
-func (o *Office) mark(ctx context.Context, r *event.Request, letters []*letter, state dlq.State, what string) error {
+func (o *Service) mark(ctx context.Context, r *event.Request, letters []*letter, state dlq.State, what string) error {
 	type version struct {
 		revision int64
 		failures int

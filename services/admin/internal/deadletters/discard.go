@@ -21,14 +21,14 @@ const (
 )
 
 // discard removes the letters' bodies. The rest stays a while, to say what became of each request.
-func (o *Office) discard(ctx context.Context, r *event.Request) (event.Reply, error) {
+func (o *Service) discard(ctx context.Context, r *event.Request) (event.Reply, error) {
 	var args dlq.Selection
 	cause := operator.ReadArgs(r, &args, "limit", "cursor")
 	c, badChoice := choose(args, r)
 	if cause = cmp.Or(cause, badChoice); cause != nil {
 		return event.Reply{}, cause
 	}
-	return o.command(ctx, r, c, withoutHistory, args, func(letters []*letter, _ *dlq.Tally) (done []*letter, err error) {
+	return o.command(ctx, r, c, withoutHistory, args, func(letters []*letter, _ *dlq.Counts) (done []*letter, err error) {
 		letters = slices.DeleteFunc(letters, func(l *letter) bool { return l.Standing.State == dlq.Discarded })
 		if err := o.mark(ctx, r, letters, dlq.Discarded, "discarded"); err != nil {
 			return nil, err
@@ -50,7 +50,7 @@ func (o *Office) discard(ctx context.Context, r *event.Request) (event.Reply, er
 
 // Retain removes the letters that were replayed or discarded longer ago than age, until ctx ends.
 // They outlast the dedup window, since a letter's age is what guards its replay.
-func (o *Office) Retain(ctx context.Context, age time.Duration) {
+func (o *Service) Retain(ctx context.Context, age time.Duration) {
 	for pause := min(age, firstTrim); link.Sleep(ctx, max(pause, rosterInterval)); pause = min(age, trimInterval) {
 		err := o.trim(ctx, time.Now().Add(-max(age, o.roster.DedupWindow())))
 		if err != nil && ctx.Err() == nil {
@@ -59,7 +59,7 @@ func (o *Office) Retain(ctx context.Context, age time.Duration) {
 	}
 }
 
-func (o *Office) trim(ctx context.Context, before time.Time) error {
+func (o *Service) trim(ctx context.Context, before time.Time) error {
 	old := and(among("state", []string{string(dlq.Replayed), string(dlq.Discarded)}), "touched", bson.M{"$lt": before})
 	for {
 		var ids []string

@@ -13,7 +13,7 @@ import (
 )
 
 // edit stores the letter with a new body, so that a second replay sends what the first did.
-func (o *Office) edit(ctx context.Context, l *letter, edited []byte) error {
+func (o *Service) edit(ctx context.Context, l *letter, edited []byte) error {
 	old, err := o.readBody(ctx, l)
 	if err != nil {
 		return err

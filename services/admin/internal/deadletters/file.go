@@ -78,7 +78,7 @@ func newArrival(key string, death bus.Death, data []byte) *arrival {
 }
 
 // file adds each arrival to its letter, and returns once a read has shown or an insert has stored all.
-func (o *Office) file(ctx context.Context, arrivals []*arrival) error {
+func (o *Service) file(ctx context.Context, arrivals []*arrival) error {
 	for range maxRounds {
 		var wanted []string
 		for _, a := range arrivals {
@@ -152,7 +152,7 @@ func (a *arrival) is(f failure) bool {
 }
 
 // write reports whether every change was made.
-func (o *Office) write(ctx context.Context, f *filing) (done bool, err error) {
+func (o *Service) write(ctx context.Context, f *filing) (done bool, err error) {
 	if err := o.storePieces(ctx, f.pieces); err != nil {
 		return false, err
 	}

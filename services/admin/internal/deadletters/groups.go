@@ -16,7 +16,7 @@ import (
 )
 
 // groups returns the largest groups first. The reply's total counts them all.
-func (o *Office) groups(ctx context.Context, r *event.Request) (event.Reply, error) {
+func (o *Service) groups(ctx context.Context, r *event.Request) (event.Reply, error) {
 	var args dlq.Selection
 	cause := operator.ReadArgs(r, &args)
 	c, badChoice := choose(args, nil)
@@ -62,7 +62,7 @@ func (set groupSet) add(l letter) {
 }
 
 // scanGroups reads every chosen letter. It is for FerretDB, which cannot run aggregateGroups.
-func (o *Office) scanGroups(ctx context.Context, c choice) (largest []*dlq.Group, total int, err error) {
+func (o *Service) scanGroups(ctx context.Context, c choice) (largest []*dlq.Group, total int, err error) {
 	set := groupSet{}
 	err = o.letters.Each(ctx, c.filter(), groupFields.find(), func(l letter) {
 		set.add(l)
@@ -87,7 +87,7 @@ type groupSummary struct {
 }
 
 // aggregateGroups lets MongoDB count the chosen letters, and then reads a few of each large group.
-func (o *Office) aggregateGroups(ctx context.Context, c choice) (largest []*dlq.Group, total int, err error) {
+func (o *Service) aggregateGroups(ctx context.Context, c choice) (largest []*dlq.Group, total int, err error) {
 	summaries, err := o.summarize(ctx, c)
 	if err != nil || len(summaries) == 0 {
 		return nil, 0, err
@@ -126,7 +126,7 @@ func (o *Office) aggregateGroups(ctx context.Context, c choice) (largest []*dlq.
 }
 
 // summarize returns every group of the chosen letters, the largest first.
-func (o *Office) summarize(ctx context.Context, c choice) ([]groupSummary, error) {
+func (o *Service) summarize(ctx context.Context, c choice) ([]groupSummary, error) {
 	// MongoDB compares documents field by field, so the greatest of these is the one touched last.
 	touch := bson.D{{Key: "touched", Value: "$touched"}, {Key: "order", Value: "$order"}}
 	pipeline := mongo.Pipeline{

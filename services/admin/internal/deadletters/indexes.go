@@ -25,7 +25,7 @@ var searchIndexes = []mongodb.Index{
 }
 
 // createCollections builds the indexes that must exist before the first letter is stored.
-func (o *Office) createCollections(ctx context.Context) error {
+func (o *Service) createCollections(ctx context.Context) error {
 	if err := o.letters.Index(ctx, "order"); err != nil {
 		return err
 	}
@@ -33,6 +33,6 @@ func (o *Office) createCollections(ctx context.Context) error {
 }
 
 // BuildIndexes builds the search indexes that the collection lacks. Letters are served meanwhile.
-func (o *Office) BuildIndexes(ctx context.Context) {
+func (o *Service) BuildIndexes(ctx context.Context) {
 	o.letters.BuildIndexes(ctx, o.prober.Probe, o.node.LocalLog, searchIndexes...)
 }

@@ -22,7 +22,7 @@ const (
 	parallelPublishes = 8
 )
 
-func (o *Office) replay(ctx context.Context, r *event.Request) (event.Reply, error) {
+func (o *Service) replay(ctx context.Context, r *event.Request) (event.Reply, error) {
 	var args dlq.ReplayArgs
 	cause := operator.ReadArgs(r, &args, "limit", "cursor")
 	c, badChoice := choose(args.Selection, r)
@@ -42,7 +42,7 @@ func (o *Office) replay(ctx context.Context, r *event.Request) (event.Reply, err
 		// An edit stores the whole letter again.
 		fields = allFields
 	}
-	return o.command(ctx, r, c, fields, shown, func(letters []*letter, tally *dlq.Tally) ([]*letter, error) {
+	return o.command(ctx, r, c, fields, shown, func(letters []*letter, tally *dlq.Counts) ([]*letter, error) {
 		letters, err := o.replayable(letters, len(c.named) > 0, args.Force, tally)
 		if err != nil || len(letters) == 0 {
 			return nil, err
@@ -59,7 +59,7 @@ func (o *Office) replay(ctx context.Context, r *event.Request) (event.Reply, err
 }
 
 // replayable leaves out the letters that may not be replayed. If they were named, that is an error.
-func (o *Office) replayable(letters []*letter, named, force bool, tally *dlq.Tally) (fit []*letter, err error) {
+func (o *Service) replayable(letters []*letter, named, force bool, tally *dlq.Counts) (fit []*letter, err error) {
 	window := o.roster.DedupWindow()
 	for _, l := range letters {
 		// A log event is stored once by its id for as long as it is kept.
@@ -87,7 +87,7 @@ func (o *Office) replayable(letters []*letter, named, force bool, tally *dlq.Tal
 }
 
 // send returns the letters that RabbitMQ has confirmed, also when it fails for others.
-func (o *Office) send(ctx context.Context, letters []*letter) (sent []*letter, err error) {
+func (o *Service) send(ctx context.Context, letters []*letter) (sent []*letter, err error) {
 	var mu sync.Mutex
 	for len(letters) > 0 && err == nil {
 		count := fitting(letters, func(l *letter) int { return l.Standing.Body.Bytes })
@@ -119,7 +119,7 @@ func (o *Office) send(ctx context.Context, letters []*letter) (sent []*letter, e
 	return sent, cmp.Or(err, ctx.Err())
 }
 
-func (o *Office) publish(ctx context.Context, l *letter, data []byte) error {
+func (o *Service) publish(ctx context.Context, l *letter, data []byte) error {
 	envelope, err := l.envelope()
 	if err != nil {
 		return err

@@ -27,12 +27,12 @@ import (
 func TestMain(m *testing.M) { testbed.Main(m) }
 
 // emptyRoster knows of no node.
-type emptyRoster struct{ Roster }
+type emptyRoster struct{ NodeRegistry }
 
 func (emptyRoster) Hidden(context.Context) (map[string][]string, error) { return nil, nil }
 
 // officeWith stores letters, and returns their office and a count of the bytes that MongoDB then sends.
-func officeWith(t *testing.T, letters []letter) (*Office, *atomic.Int64) {
+func officeWith(t *testing.T, letters []letter) (*Service, *atomic.Int64) {
 	t.Helper()
 	received := new(atomic.Int64)
 	counting := options.Client().SetMonitor(&driverevent.CommandMonitor{
@@ -42,7 +42,7 @@ func officeWith(t *testing.T, letters []letter) (*Office, *atomic.Int64) {
 	db, err := mongodb.Open(config.Rec{URI: config.Secret(uri), Database: name}, counting)
 	must(t, err)
 	t.Cleanup(db.Close)
-	o := &Office{
+	o := &Service{
 		roster:    emptyRoster{},
 		letters:   mongodb.NewCollection[letter](db, "letters"),
 		summaries: mongodb.NewCollection[groupSummary](db, "letters"),

@@ -93,7 +93,7 @@ func (c choice) changedFilter(more ...any) bson.D {
 }
 
 // page returns the chosen letters that follow the request's cursor, oldest first, and whether more do.
-func (o *Office) page(ctx context.Context, c choice, r *event.Request, usualLimit int, fields projection) (letters []*letter, more bool, err error) {
+func (o *Service) page(ctx context.Context, c choice, r *event.Request, usualLimit int, fields projection) (letters []*letter, more bool, err error) {
 	limit := cmp.Or(r.Limit, usualLimit)
 	if limit > event.MaxLimit {
 		return nil, false, event.Errorf(event.CodeTooLarge, "limit", "limit is at most %d", event.MaxLimit)
@@ -119,7 +119,7 @@ func (o *Office) page(ctx context.Context, c choice, r *event.Request, usualLimi
 	return letters[:min(len(letters), limit)], len(letters) > limit, nil
 }
 
-func (o *Office) checkNamed(ctx context.Context, c choice, r *event.Request) error {
+func (o *Service) checkNamed(ctx context.Context, c choice, r *event.Request) error {
 	if r.Cursor != "" {
 		return nil
 	}
@@ -136,7 +136,7 @@ func noLetter(id string) *event.Error {
 	return event.Errorf(event.CodeNotFound, "", "there is no dead letter %q", operator.Clip(id))
 }
 
-func (o *Office) byID(ctx context.Context, ids []string, fields projection) (map[string]*letter, error) {
+func (o *Service) byID(ctx context.Context, ids []string, fields projection) (map[string]*letter, error) {
 	letters := map[string]*letter{}
 	if len(ids) == 0 {
 		return letters, nil

@@ -11,7 +11,7 @@ import (
 const inlineBytes = 512 << 10
 
 // view returns letters as they may be shown. full adds their histories and bodies.
-func (o *Office) view(ctx context.Context, letters []*letter, full bool) ([]dlq.Letter, error) {
+func (o *Service) view(ctx context.Context, letters []*letter, full bool) ([]dlq.Letter, error) {
 	hidden, err := o.roster.Hidden(ctx)
 	if err != nil {
 		return nil, err

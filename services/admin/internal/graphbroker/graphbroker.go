@@ -74,9 +74,9 @@ type sample struct {
 }
 
 // Handle counts a batch of log events.
-func (s *Series) Handle(ctx context.Context, jobs []*worker.Job) {
+func (s *Series) Handle(ctx context.Context, jobs []*worker.Task) {
 	now := time.Now()
-	samples, counting := make([]sample, 0, len(jobs)), make([]*worker.Job, 0, len(jobs))
+	samples, counting := make([]sample, 0, len(jobs)), make([]*worker.Task, 0, len(jobs))
 	for _, job := range jobs {
 		record, _, cause := logevent.Receive(job, now)
 		if cause != nil {

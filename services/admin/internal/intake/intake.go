@@ -33,11 +33,11 @@ type Intake struct {
 }
 
 // Handle implements [worker.Handler].
-func (in *Intake) Handle(ctx context.Context, jobs []*worker.Job) {
+func (in *Intake) Handle(ctx context.Context, jobs []*worker.Task) {
 	var running sync.WaitGroup
 	defer running.Wait()
 	room := make(chan struct{}, sideBySide)
-	var records []*worker.Job
+	var records []*worker.Task
 	for _, job := range jobs {
 		switch op := job.Request.Op; {
 		case in.In[op] != nil:
@@ -46,7 +46,7 @@ func (in *Intake) Handle(ctx context.Context, jobs []*worker.Job) {
 			room <- struct{}{}
 			running.Go(func() {
 				defer func() { <-room }()
-				worker.Isolate(ctx, []*worker.Job{job}, func(ctx context.Context, _ []*worker.Job) { in.serve(ctx, job, in.Out[op]) })
+				worker.Isolate(ctx, []*worker.Task{job}, func(ctx context.Context, _ []*worker.Task) { in.serve(ctx, job, in.Out[op]) })
 			})
 		case protocol.IsAdmin(op):
 			all := maps.Clone(in.Out)
@@ -59,7 +59,7 @@ func (in *Intake) Handle(ctx context.Context, jobs []*worker.Job) {
 	in.Records(ctx, records)
 }
 
-func (in *Intake) serve(ctx context.Context, job *worker.Job, op operator.Op) {
+func (in *Intake) serve(ctx context.Context, job *worker.Task, op operator.Op) {
 	node.Serve(ctx, job, func(ctx context.Context, r *event.Request) (event.Reply, error) {
 		// A command that has waited out an outage may no longer be meant.
 		if !r.Deadline.IsZero() && time.Now().After(r.Deadline) {

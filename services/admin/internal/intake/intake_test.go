@@ -24,7 +24,7 @@ func TestTwoTenantsWhoAskAlikeGetTheirOwnAnswers(t *testing.T) {
 	var asking atomic.Int32
 	answering, answer := context.WithCancel(t.Context())
 	defer answer()
-	in := &Intake{Records: func(context.Context, []*worker.Job) {}, Out: operator.Ops{
+	in := &Intake{Records: func(context.Context, []*worker.Task) {}, Out: operator.Ops{
 		event.OpAuditList: func(_ context.Context, r *event.Request) (event.Reply, error) {
 			asking.Add(1)
 			<-answering.Done()

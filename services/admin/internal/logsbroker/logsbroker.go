@@ -29,13 +29,13 @@ type Keeper struct {
 
 // arrival is an event that is fit to be stored.
 type arrival struct {
-	job       *worker.Job
+	job       *worker.Task
 	entry     rec.Entry
 	selection template.Selection
 }
 
 // Handle stores a batch with one insert.
-func (k Keeper) Handle(ctx context.Context, jobs []*worker.Job) {
+func (k Keeper) Handle(ctx context.Context, jobs []*worker.Task) {
 	now := time.Now()
 	arrivals := make([]*arrival, 0, len(jobs))
 	for _, job := range jobs {
@@ -48,7 +48,7 @@ func (k Keeper) Handle(ctx context.Context, jobs []*worker.Job) {
 	k.store(ctx, arrivals)
 }
 
-func (k Keeper) read(job *worker.Job, now time.Time) (*arrival, *event.Error) {
+func (k Keeper) read(job *worker.Task, now time.Time) (*arrival, *event.Error) {
 	record, origin, cause := logevent.Receive(job, now)
 	if cause != nil {
 		return nil, cause

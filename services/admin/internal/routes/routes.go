@@ -23,8 +23,8 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// Roster is what the registry needs to know of the nodes.
-type Roster interface {
+// NodeRegistry is what the registry needs to know of the nodes.
+type NodeRegistry interface {
 	RollCall(context.Context) ([]cluster.Report, error)
 	Running() []cluster.Report
 }
@@ -32,7 +32,7 @@ type Roster interface {
 // registry is safe for concurrent use, also by several admins.
 type registry struct {
 	node    *node.Node
-	roster  Roster
+	roster  NodeRegistry
 	records mongodb.Collection[document]
 	// changing keeps two changes from passing a check that only one of them should.
 	changing sync.Mutex
@@ -45,7 +45,7 @@ type document struct {
 }
 
 // Add gives admin its routes, and returns their operations.
-func Add(n *node.Node, s *rec.Store, roster Roster) operator.Ops {
+func Add(n *node.Node, s *rec.Store, roster NodeRegistry) operator.Ops {
 	g := &registry{node: n, roster: roster, records: mongodb.NewCollection[document](s.Database(), n.Config.ID.WBID+"Routes")}
 	n.AddTask(g.keepInStep)
 	n.AddControl(route.OpStored, func(ctx context.Context, _ *event.Request) (event.Reply, error) {

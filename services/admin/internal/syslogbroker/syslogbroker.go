@@ -55,13 +55,13 @@ func (f *Forwarder) Close() {
 }
 
 type outgoing struct {
-	job     *worker.Job
+	job     *worker.Task
 	id      string
 	message []byte
 }
 
 // Handle forwards a batch. If the target fails, the pool pauses and the rest stays in the queue.
-func (f *Forwarder) Handle(ctx context.Context, jobs []*worker.Job) {
+func (f *Forwarder) Handle(ctx context.Context, jobs []*worker.Task) {
 	now := time.Now()
 	batch := make([]outgoing, 0, len(jobs))
 	for _, job := range jobs {

@@ -31,8 +31,8 @@ type Trail struct {
 
 // Sift stores a batch's audit.record messages with one insert, and returns the other jobs. An
 // entry holds two records, so it may be larger and deeper than a request.
-func (t Trail) Sift(ctx context.Context, jobs []*worker.Job) (rest []*worker.Job) {
-	var storing []*worker.Job
+func (t Trail) Sift(ctx context.Context, jobs []*worker.Task) (rest []*worker.Task) {
+	var storing []*worker.Task
 	var entries []*rec.Entry
 	now := time.Now()
 	for _, job := range jobs {

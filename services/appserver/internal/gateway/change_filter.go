@@ -15,18 +15,18 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// sight is how much of a change a subscriber is shown.
-type sight uint8
+// visibility is how much of a change a subscriber is shown.
+type visibility uint8
 
 const (
-	unseen sight = iota
+	unseen visibility = iota
 	// withoutBefore is for a record that was another's before the change.
 	withoutBefore
 	seenWhole
 )
 
 // readChangeFilter lets a caller see the changes of the records that it may fetch.
-func (c *call) readChangeFilter() (func(*event.Change) sight, *problem) {
+func (c *call) readChangeFilter() (func(*event.Change) visibility, *problem) {
 	if cause := c.caller.permit(event.OpFetch); cause != nil {
 		return nil, problemOf(cause)
 	}
@@ -54,7 +54,7 @@ func (c *call) readChangeFilter() (func(*event.Change) sight, *problem) {
 			}
 		}
 	}
-	return func(change *event.Change) sight {
+	return func(change *event.Change) visibility {
 		if templates != nil && !slices.Contains(templates, change.Template) || ops != nil && !slices.Contains(ops, change.Op) {
 			return unseen
 		}
@@ -74,7 +74,7 @@ func (c *call) watchable(name string) (*template.Template, *problem) {
 }
 
 // sightOf goes by the templates as they are now, since a stream outlasts a reload.
-func (c *call) sightOf(change *event.Change) sight {
+func (c *call) sightOf(change *event.Change) visibility {
 	t, unknown := c.current.Load().templates.Lookup(change.Template)
 	if unknown != nil || !c.caller.templates.Allows(t.Name) {
 		return unseen

@@ -44,7 +44,7 @@ type Options struct {
 type gateway struct {
 	client  *client.Client
 	options Options
-	current atomic.Pointer[edition]
+	current atomic.Pointer[snapshot]
 	timeout time.Duration
 	bodies  budget
 	metrics *metrics
@@ -93,7 +93,7 @@ func New(o Options) (*http.Server, error) {
 // call is one HTTP request on its way to an answer.
 type call struct {
 	*gateway
-	*edition
+	*snapshot
 	w      http.ResponseWriter
 	r      *http.Request
 	target target
@@ -105,7 +105,7 @@ type call struct {
 
 func (g *gateway) ServeHTTP(w http.ResponseWriter, r *http.Request) {
 	// The status stays 500 if the handler panics.
-	c := call{gateway: g, edition: g.current.Load(), w: w, r: r, target: parseTarget(r.URL), status: http.StatusInternalServerError}
+	c := call{gateway: g, snapshot: g.current.Load(), w: w, r: r, target: parseTarget(r.URL), status: http.StatusInternalServerError}
 	start := time.Now()
 	defer func() {
 		g.bodies.release(c.held)

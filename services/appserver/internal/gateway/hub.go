@@ -39,7 +39,7 @@ type watch struct {
 // listener is one stream's view of the feed. hub.mu guards its frames.
 type listener struct {
 	watch *watch
-	wants func(*event.Change) sight
+	wants func(*event.Change) visibility
 	// user is "" for an API key.
 	user string
 	// end is given an [*event.Error], which says why.

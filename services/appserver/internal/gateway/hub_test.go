@@ -13,7 +13,7 @@ func TestASlowListenerIsCutOffAndTheOthersMissNothing(t *testing.T) {
 	h, w := &hub{}, &watch{listeners: map[*listener]bool{}}
 	listen := func() (context.Context, *listener) {
 		ctx, end := context.WithCancelCause(t.Context())
-		l := &listener{wants: func(*event.Change) sight { return seenWhole }, end: end}
+		l := &listener{wants: func(*event.Change) visibility { return seenWhole }, end: end}
 		w.listeners[l] = true
 		return ctx, l
 	}

@@ -68,7 +68,7 @@ func (in Intake) Destination(r *event.Request) string {
 
 // Admit returns the template of a request that is this queue's to serve. Any other it ends, and
 // returns nil.
-func (in Intake) Admit(job *worker.Job) *template.Template {
+func (in Intake) Admit(job *worker.Task) *template.Template {
 	r := &job.Request
 	if !slices.Contains(operations, string(r.Op)) {
 		op := string(r.Op[:min(len(r.Op), 64)])
@@ -115,12 +115,12 @@ func (in Intake) Admit(job *worker.Job) *template.Template {
 }
 
 // OwnsTransaction reports whether the job is a transaction that this queue serves. One has no single template.
-func (in Intake) OwnsTransaction(job *worker.Job) bool {
+func (in Intake) OwnsTransaction(job *worker.Task) bool {
 	return job.Request.Op == event.OpTransaction && in.Key == event.KeyRelWrite && in.Owns(&job.Request)
 }
 
 // passTransaction checks before it hands over, so that one on rec is told why, also where rel is not served.
-func (in Intake) passTransaction(job *worker.Job) {
+func (in Intake) passTransaction(job *worker.Task) {
 	if _, cause := template.ParseSteps(&job.Request, in.Templates.Resolve); cause != nil && in.Owns(&job.Request) {
 		job.Refuse(cause)
 	} else {

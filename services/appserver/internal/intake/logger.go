@@ -13,7 +13,7 @@ import (
 )
 
 // handOverLog turns a Logger write into a log event, which admin answers once it is stored.
-func handOverLog(job *worker.Job) {
+func handOverLog(job *worker.Task) {
 	r := &job.Request
 	if cause := checkLogWrite(r); cause != nil {
 		job.Refuse(cause)

@@ -11,7 +11,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-func importChunk(ctx context.Context, s Store, t *template.Template, job *worker.Job) (event.Reply, error) {
+func importChunk(ctx context.Context, s Store, t *template.Template, job *worker.Task) (event.Reply, error) {
 	chunk, cause := store.NewImport(t, &job.Request)
 	if cause != nil {
 		return event.Reply{}, cause
@@ -30,7 +30,7 @@ func importChunk(ctx context.Context, s Store, t *template.Template, job *worker
 		len(report.Rejected), len(chunk.Rows), first.Row, first.Message)
 }
 
-func exportPage(ctx context.Context, s Store, t *template.Template, job *worker.Job) (event.Reply, error) {
+func exportPage(ctx context.Context, s Store, t *template.Template, job *worker.Task) (event.Reply, error) {
 	fetch := job.Request
 	fetch.Limit = cmp.Or(fetch.Limit, event.MaxLimit)
 	return store.Answer(ctx, s, t, fetch)

@@ -20,7 +20,7 @@ type Store interface {
 }
 
 // operation returns a job's reply, or an error of one of a store's three kinds.
-type operation func(ctx context.Context, s Store, t *template.Template, job *worker.Job) (event.Reply, error)
+type operation func(ctx context.Context, s Store, t *template.Template, job *worker.Task) (event.Reply, error)
 
 // operations has each op that [intake.KeyOf] sends here.
 var operations = map[event.Op]operation{
@@ -31,7 +31,7 @@ var operations = map[event.Op]operation{
 // Handler serves a store's object queue.
 func Handler(in intake.Intake, s Store, schema Schema) worker.Handler {
 	schema.store, schema.templates, schema.tenant = s, in.Templates, in.Tenant
-	return func(ctx context.Context, jobs []*worker.Job) {
+	return func(ctx context.Context, jobs []*worker.Task) {
 		for _, job := range jobs {
 			if job.Paused() {
 				continue

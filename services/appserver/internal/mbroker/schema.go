@@ -34,7 +34,7 @@ type Schema struct {
 	tenant string
 }
 
-func (s Schema) handle(ctx context.Context, job *worker.Job) {
+func (s Schema) handle(ctx context.Context, job *worker.Task) {
 	args, templates, cause := s.read(&job.Request)
 	if cause != nil {
 		job.Refuse(cause)

@@ -15,7 +15,7 @@ import (
 )
 
 type fetch struct {
-	job   *worker.Job
+	job   *worker.Task
 	query *template.Query
 }
 
@@ -34,7 +34,7 @@ type pool struct {
 // Handler serves a store's read queue, with as many searches at once as it has workers.
 func Handler(in intake.Intake, s store.Store, workers int) worker.Handler {
 	p := &pool{store: s, searching: make(chan struct{}, workers)}
-	return func(ctx context.Context, jobs []*worker.Job) {
+	return func(ctx context.Context, jobs []*worker.Task) {
 		byKey := map[source][]fetch{}
 		var searches []fetch
 		var asked statuses
@@ -107,7 +107,7 @@ func (p *pool) search(ctx context.Context, searches []fetch) {
 		p.searching <- struct{}{}
 		running.Go(func() {
 			defer func() { <-p.searching }()
-			worker.Isolate(ctx, []*worker.Job{f.job}, func(ctx context.Context, _ []*worker.Job) {
+			worker.Isolate(ctx, []*worker.Task{f.job}, func(ctx context.Context, _ []*worker.Task) {
 				if f.job.Expired() || f.job.Paused() {
 					return
 				}

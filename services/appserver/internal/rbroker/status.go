@@ -12,11 +12,11 @@ import (
 
 // statuses are the request.status jobs of a batch, which are answered from one read of the receipts.
 type statuses struct {
-	jobs     []*worker.Job
+	jobs     []*worker.Task
 	subjects []store.Subject
 }
 
-func (ss *statuses) add(job *worker.Job, t *template.Template) {
+func (ss *statuses) add(job *worker.Task, t *template.Template) {
 	asked := job.Request
 	var cause *event.Error
 	if asked.ID, cause = operator.SubjectID(&job.Request); cause != nil {
@@ -26,7 +26,7 @@ func (ss *statuses) add(job *worker.Job, t *template.Template) {
 	ss.jobs, ss.subjects = append(ss.jobs, job), append(ss.subjects, store.Subject{Template: t, Key: store.KeyOf(t, &asked)})
 }
 
-func (ss *statuses) answer(ctx context.Context, ledger store.Ledger) {
+func (ss *statuses) answer(ctx context.Context, ledger store.ReceiptStore) {
 	if len(ss.jobs) == 0 {
 		return
 	}

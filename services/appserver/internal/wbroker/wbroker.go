@@ -12,10 +12,10 @@ import (
 
 // Handler serves a store's write queue.
 func Handler(in intake.Intake, s store.Store) worker.Handler {
-	return func(ctx context.Context, jobs []*worker.Job) {
-		writing := make([]*worker.Job, 0, len(jobs))
+	return func(ctx context.Context, jobs []*worker.Task) {
+		writing := make([]*worker.Task, 0, len(jobs))
 		writes := make([]*store.Write, 0, len(jobs))
-		var calling []*worker.Job
+		var calling []*worker.Task
 		var calls []*store.Write
 		for _, job := range jobs {
 			switch w, cause := admit(in, job); {
@@ -39,7 +39,7 @@ func Handler(in intake.Intake, s store.Store) worker.Handler {
 }
 
 // admit returns neither for a job that the intake has ended.
-func admit(in intake.Intake, job *worker.Job) (*store.Write, *event.Error) {
+func admit(in intake.Intake, job *worker.Task) (*store.Write, *event.Error) {
 	if in.OwnsTransaction(job) {
 		return store.NewTransaction(in.Templates, &job.Request)
 	}
@@ -49,7 +49,7 @@ func admit(in intake.Intake, job *worker.Job) (*store.Write, *event.Error) {
 	return nil, nil
 }
 
-func apply(ctx context.Context, s store.Store, writing []*worker.Job, writes []*store.Write) {
+func apply(ctx context.Context, s store.Store, writing []*worker.Task, writes []*store.Write) {
 	for at, w := range writes {
 		w.Origin.Hops = writing[at].Hops()
 	}

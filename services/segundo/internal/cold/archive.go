@@ -52,7 +52,7 @@ func (f File) Number() string {
 }
 
 // Manifest returns an empty one for an archive that has none.
-func (s *Shelf) Manifest(archive string) (Manifest, error) {
+func (s *ArchiveDir) Manifest(archive string) (Manifest, error) {
 	m, path := Manifest{Format: format, Template: s.template}, filepath.Join(s.Path(archive), manifestName)
 	text, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
@@ -73,7 +73,7 @@ func (m Manifest) find(name string) int {
 }
 
 // Unlisted returns the files of records that an archive has, and its manifest does not name.
-func (s *Shelf) Unlisted(archive string, m Manifest) (names []string, _ error) {
+func (s *ArchiveDir) Unlisted(archive string, m Manifest) (names []string, _ error) {
 	entries, err := os.ReadDir(s.Path(archive))
 	for _, entry := range entries {
 		if name := entry.Name(); strings.HasSuffix(strings.TrimSuffix(name, pendingSuffix), extension) && m.find(name) < 0 {
@@ -86,7 +86,7 @@ func (s *Shelf) Unlisted(archive string, m Manifest) (names []string, _ error) {
 	return names, err
 }
 
-func (s *Shelf) publish(archive string, m Manifest) error {
+func (s *ArchiveDir) publish(archive string, m Manifest) error {
 	if len(m.Files) == 0 {
 		return s.discard(archive, manifestName)
 	}
@@ -99,7 +99,7 @@ func (s *Shelf) publish(archive string, m Manifest) error {
 }
 
 // Read returns a file's lines, once it has checked them against the manifest's entry.
-func (s *Shelf) Read(archive string, f File) ([][]byte, error) {
+func (s *ArchiveDir) Read(archive string, f File) ([][]byte, error) {
 	lines, found, err := s.read(archive, f.Name)
 	if errors.Is(err, fs.ErrNotExist) || err == nil && found != f {
 		return nil, fmt.Errorf("%s %w: it is missing, or its checksum is not the manifest's", filepath.Join(s.Path(archive), f.Name), ErrDamaged)
@@ -107,7 +107,7 @@ func (s *Shelf) Read(archive string, f File) ([][]byte, error) {
 	return lines, err
 }
 
-func (s *Shelf) read(archive, name string) (lines [][]byte, _ File, _ error) {
+func (s *ArchiveDir) read(archive, name string) (lines [][]byte, _ File, _ error) {
 	path := filepath.Join(s.Path(archive), name)
 	packed, err := os.ReadFile(path)
 	if err != nil {
@@ -128,7 +128,7 @@ func (s *Shelf) read(archive, name string) (lines [][]byte, _ File, _ error) {
 }
 
 // write stores lines, and reads them back.
-func (s *Shelf) write(archive, name string, lines [][]byte) (File, error) {
+func (s *ArchiveDir) write(archive, name string, lines [][]byte) (File, error) {
 	var packed bytes.Buffer
 	packer := gzip.NewWriter(&packed)
 	_, err := packer.Write(append(bytes.Join(lines, []byte("\n")), '\n'))
@@ -146,13 +146,13 @@ func (s *Shelf) write(archive, name string, lines [][]byte) (File, error) {
 }
 
 // Stage keeps copies of records that are about to leave their tier.
-func (s *Shelf) Stage(archive, name string, lines [][]byte) error {
+func (s *ArchiveDir) Stage(archive, name string, lines [][]byte) error {
 	_, err := s.write(archive, name+pendingSuffix, lines)
 	return err
 }
 
 // Commit makes a file of the staged lines at some positions, and drops the others. It is harmless to repeat.
-func (s *Shelf) Commit(archive, name string, kept []int) error {
+func (s *ArchiveDir) Commit(archive, name string, kept []int) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	m, err := s.Manifest(archive)
@@ -176,7 +176,7 @@ func (s *Shelf) Commit(archive, name string, kept []int) error {
 }
 
 // Take removes the lines at some positions from a file, whose rest gets another name. It is harmless to repeat.
-func (s *Shelf) Take(archive, name string, taken []int) error {
+func (s *ArchiveDir) Take(archive, name string, taken []int) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	m, err := s.Manifest(archive)
@@ -204,7 +204,7 @@ func (s *Shelf) Take(archive, name string, taken []int) error {
 }
 
 // Add stores lines as a file at once.
-func (s *Shelf) Add(archive, name string, lines [][]byte) error {
+func (s *ArchiveDir) Add(archive, name string, lines [][]byte) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	m, err := s.Manifest(archive)
@@ -214,7 +214,7 @@ func (s *Shelf) Add(archive, name string, lines [][]byte) error {
 	return s.add(archive, m, name, lines)
 }
 
-func (s *Shelf) add(archive string, m Manifest, name string, lines [][]byte) error {
+func (s *ArchiveDir) add(archive string, m Manifest, name string, lines [][]byte) error {
 	f, err := s.write(archive, name, lines)
 	if err != nil {
 		return err

@@ -13,7 +13,7 @@ import (
 )
 
 // find returns the job whose ticket is the request's key. Another tenant's is not found.
-func (o *Office) find(ctx context.Context, r *event.Request, args any) (*document, error) {
+func (o *Manager) find(ctx context.Context, r *event.Request, args any) (*document, error) {
 	if cause := operator.ReadArgs(r, args, "key"); cause != nil {
 		return nil, cause
 	}
@@ -28,7 +28,7 @@ func (o *Office) find(ctx context.Context, r *event.Request, args any) (*documen
 	return d, err
 }
 
-func (o *Office) status(ctx context.Context, r *event.Request) (event.Reply, error) {
+func (o *Manager) status(ctx context.Context, r *event.Request) (event.Reply, error) {
 	d, err := o.find(ctx, r, &struct{}{})
 	if err != nil {
 		return event.Reply{}, err
@@ -37,7 +37,7 @@ func (o *Office) status(ctx context.Context, r *event.Request) (event.Reply, err
 }
 
 // cancel leaves a job that has ended as it is.
-func (o *Office) cancel(ctx context.Context, r *event.Request) (event.Reply, error) {
+func (o *Manager) cancel(ctx context.Context, r *event.Request) (event.Reply, error) {
 	var args struct {
 		Force bool `json:"force"`
 	}
@@ -69,7 +69,7 @@ func (o *Office) cancel(ctx context.Context, r *event.Request) (event.Reply, err
 	return operator.Records(d.record())
 }
 
-func (o *Office) list(ctx context.Context, r *event.Request) (event.Reply, error) {
+func (o *Manager) list(ctx context.Context, r *event.Request) (event.Reply, error) {
 	var args struct {
 		State event.JobState `json:"state"`
 	}
@@ -108,7 +108,7 @@ func (o *Office) list(ctx context.Context, r *event.Request) (event.Reply, error
 }
 
 // spelling returns a template's name as it is declared. One that is gone may still have jobs.
-func (o *Office) spelling(name string) string {
+func (o *Manager) spelling(name string) string {
 	all := o.templates.Load().All()
 	if at := slices.IndexFunc(all, func(t *template.Template) bool { return strings.EqualFold(t.Name, name) }); at >= 0 {
 		return all[at].Name

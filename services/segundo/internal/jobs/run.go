@@ -38,7 +38,7 @@ type Run struct {
 	// Ending means that Work must only settle the steps in its checkpoint.
 	Ending bool
 
-	office   *Office
+	office   *Manager
 	document *document
 
 	chunk int

@@ -18,14 +18,14 @@ import (
 
 var errCancelled = errors.New("the job was cancelled")
 
-func (o *Office) lease() time.Duration { return o.node.Config.Segundo.Lease.Std() }
+func (o *Manager) lease() time.Duration { return o.node.Config.Segundo.Lease.Std() }
 
 // beat is how often a node renews its leases, and looks for work.
-func (o *Office) beat() time.Duration { return min(o.lease()/4, time.Second) }
+func (o *Manager) beat() time.Duration { return min(o.lease()/4, time.Second) }
 
 // runner is the jobs that this node has.
 type runner struct {
-	*Office
+	*Manager
 	working sync.WaitGroup
 
 	mu      sync.Mutex
@@ -35,11 +35,11 @@ type runner struct {
 
 // Serve runs jobs and schedules until ctx ends, with as many jobs at once as each pool has workers.
 // It starts none while paused is true.
-func (o *Office) Serve(ctx context.Context, workers map[string]int, paused func() bool) {
-	r := &runner{Office: o, room: workers, running: map[string]bool{}}
+func (o *Manager) Serve(ctx context.Context, workers map[string]int, paused func() bool) {
+	r := &runner{Manager: o, room: workers, running: map[string]bool{}}
 	defer r.working.Wait()
 	r.working.Go(func() { o.buildIndexes(ctx) })
-	clock := &timetable{Office: o, next: map[string]time.Time{}}
+	clock := &timetable{Manager: o, next: map[string]time.Time{}}
 	ticker := time.NewTicker(o.beat())
 	defer ticker.Stop()
 	for lastFault := ""; ctx.Err() == nil; {
@@ -94,7 +94,7 @@ func (r *runner) claim(ctx context.Context, seen *document) error {
 		r.vacate(pool, seen.ID)
 		return err
 	}
-	run := &Run{Job: d.record(), Hops: d.Hops, Ending: d.Cancel || d.Doomed, office: r.Office, document: d, chunk: firstChunk, paced: time.Now()}
+	run := &Run{Job: d.record(), Hops: d.Hops, Ending: d.Cancel || d.Doomed, office: r.Manager, document: d, chunk: firstChunk, paced: time.Now()}
 	_ = json.Unmarshal([]byte(d.Actor), &run.Actor) // enter has encoded it.
 	r.working.Go(func() {
 		defer r.nudge()

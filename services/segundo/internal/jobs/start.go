@@ -16,7 +16,7 @@ import (
 )
 
 // start makes the ticket from the request's id, so that a repeated request starts nothing.
-func (o *Office) start(ctx context.Context, r *event.Request, hops int) (event.Reply, error) {
+func (o *Manager) start(ctx context.Context, r *event.Request, hops int) (event.Reply, error) {
 	scope := store.KeyOf(&template.Template{Name: r.Template}, r).Scope
 	ticket := uuid.NewSHA1(uuid.UUID(scope), []byte(r.ID)).String()
 	d, err := o.jobs.get(ctx, ticket, brief())
@@ -49,7 +49,7 @@ func fingerprint(r *event.Request) string {
 }
 
 // enter plans and stores a job, unless there is one with its ticket.
-func (o *Office) enter(ctx context.Context, ticket, schedule string, r *event.Request, hops int) (_ *document, isNew bool, _ error) {
+func (o *Manager) enter(ctx context.Context, ticket, schedule string, r *event.Request, hops int) (_ *document, isNew bool, _ error) {
 	order, cause := o.kinds[r.Op].Plan(o.templates.Load().Set, r)
 	if cause == nil && order.Rate < 0 {
 		cause = operator.Invalid("rate", "rate is the most records in a second, or 0 for no limit")

@@ -31,7 +31,7 @@ type schedule struct {
 // timetable starts scheduled jobs. Every node keeps one; a start's ticket is made from its time, so
 // only one of them enters the job. Starts that were missed become one.
 type timetable struct {
-	*Office
+	*Manager
 	next  map[string]time.Time
 	swept time.Time
 }

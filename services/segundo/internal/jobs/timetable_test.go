@@ -38,7 +38,7 @@ func TestTwoSegundosStartAScheduledRunOnce(t *testing.T) {
 		planning.Wait()
 		return Order{Template: "T", Writes: "T"}, nil
 	}}}
-	var offices [2]*Office
+	var offices [2]*Manager
 	for at := range offices {
 		own, err := rec.Open(config.Rec{URI: config.Secret(uri), Database: database}, nil)
 		must(err)
@@ -50,7 +50,7 @@ func TestTwoSegundosStartAScheduledRunOnce(t *testing.T) {
 		var ticking sync.WaitGroup
 		for _, o := range offices {
 			ticking.Go(func() {
-				if err := (&timetable{Office: o, next: map[string]time.Time{}, swept: time.Now()}).tick(ctx); err != nil {
+				if err := (&timetable{Manager: o, next: map[string]time.Time{}, swept: time.Now()}).tick(ctx); err != nil {
 					t.Error(err)
 				}
 			})

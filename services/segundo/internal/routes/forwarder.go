@@ -25,7 +25,7 @@ const (
 // forwarder takes parcels onward: from the due queue, or from a staging queue to its remote.
 // It implements [worker.Stream].
 type forwarder struct {
-	post
+	dispatcher
 	trouble
 	queue   bus.Queue
 	remote  *bus.Bus // nil for the due queue
@@ -105,7 +105,7 @@ func (f *forwarder) Work(taking, finishing context.Context, pool *worker.Pool, d
 
 // forward acks what it has sent. After an outage, the rest go back to their queue.
 func (f *forwarder) forward(ctx context.Context, courier *bus.Courier, taken []*bus.Delivery, log zerolog.Logger) (sent int, failures []failure, outage error) {
-	var shipments []*shipment
+	var shipments []*outgoing
 	var deliveries []*bus.Delivery
 	for _, d := range taken {
 		if s, err := f.open(d); err != nil {
@@ -135,9 +135,9 @@ func (f *forwarder) forward(ctx context.Context, courier *bus.Courier, taken []*
 	return sent, failures, outage
 }
 
-func (f *forwarder) open(d *bus.Delivery) (s *shipment, err error) {
-	s = &shipment{message: d.Properties()}
-	if s.parcel, err = parcelOf(s.message.Headers); err != nil {
+func (f *forwarder) open(d *bus.Delivery) (s *outgoing, err error) {
+	s = &outgoing{message: d.Properties()}
+	if s.routeHeader, err = parcelOf(s.message.Headers); err != nil {
 		return nil, err
 	}
 	route.DropLaneHeaders(s.message.Headers)
@@ -152,6 +152,6 @@ func (f *forwarder) open(d *bus.Delivery) (s *shipment, err error) {
 	return s, nil
 }
 
-func (s *shipment) failure(code event.Code) *event.Error {
+func (s *outgoing) failure(code event.Code) *event.Error {
 	return event.Errorf(code, "", "the route %s cannot deliver to %s: %v", s.Route, s.Target, s.Err)
 }

@@ -24,7 +24,7 @@ type failure struct {
 }
 
 // toLanes acks each delivery once its lane has it, and logs once for them all.
-func toLanes(ctx context.Context, failures []failure, log zerolog.Logger) (tally worker.Tally, err error) {
+func toLanes(ctx context.Context, failures []failure, log zerolog.Logger) (tally worker.OutcomeCounts, err error) {
 	var group errgroup.Group
 	group.SetLimit(parallelLanes)
 	var shown *event.Error

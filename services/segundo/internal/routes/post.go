@@ -21,15 +21,15 @@ const (
 	batchTime     = 100 * time.Millisecond
 )
 
-// parcel is the header of a copy that has left its route and not reached its target.
-type parcel struct {
+// routeHeader is the header of a copy that has left its route and not reached its target.
+type routeHeader struct {
 	Route       string `json:"route"`
 	Destination string `json:"destination"`
 	route.Target
 	Due time.Time `json:"due,omitzero"`
 }
 
-func parcelOf(headers amqp.Table) (p parcel, err error) {
+func parcelOf(headers amqp.Table) (p routeHeader, err error) {
 	text, _ := headers[bus.HeaderParcel].(string)
 	if json.Unmarshal([]byte(text), &p) != nil {
 		return p, fmt.Errorf("the header %s does not say where the message is going", bus.HeaderParcel)
@@ -40,25 +40,25 @@ func parcelOf(headers amqp.Table) (p parcel, err error) {
 	return p, nil
 }
 
-// shipment is a copy on its way to its next stop.
-type shipment struct {
-	parcel
+// outgoing is a copy on its way to its next stop.
+type outgoing struct {
+	routeHeader
 	message amqp.Publishing
 	next    bus.Address
 	// final means that next is its target.
 	final bool
-	bus.Receipt
+	bus.PublishResult
 }
 
 // turnedAway reports whether RabbitMQ has answered that the next stop is missing or full.
-func (s *shipment) turnedAway() bool {
+func (s *outgoing) turnedAway() bool {
 	return errors.Is(s.Err, link.ErrUnroutable) || errors.Is(s.Err, link.ErrRefused)
 }
 
-// post works out each copy's next stop on the local broker.
-type post struct{ bus *bus.Bus }
+// dispatcher works out each copy's next stop on the local broker.
+type dispatcher struct{ bus *bus.Bus }
 
-func (p post) firstStop(t route.Target) bus.Address {
+func (p dispatcher) firstStop(t route.Target) bus.Address {
 	switch {
 	case t.Remote != "":
 		return p.bus.Queue(route.StagingKey(t.Remote)).Address()
@@ -68,10 +68,10 @@ func (p post) firstStop(t route.Target) bus.Address {
 	return p.bus.Plain(t.Queue).Address()
 }
 
-func (p post) address(s *shipment, now time.Time) {
+func (p dispatcher) address(s *outgoing, now time.Time) {
 	switch {
 	case s.Due.After(now):
-		s.via(p.bus.Rung(s.Due.Sub(now)))
+		s.via(p.bus.DelayQueue(s.Due.Sub(now)))
 	case s.Remote != "":
 		s.via(p.firstStop(s.Target))
 	default:
@@ -79,29 +79,29 @@ func (p post) address(s *shipment, now time.Time) {
 	}
 }
 
-func (s *shipment) via(stop bus.Address) {
-	label, _ := json.Marshal(s.parcel) // It holds strings, and a time that a selector's limits allow.
+func (s *outgoing) via(stop bus.Address) {
+	label, _ := json.Marshal(s.routeHeader) // It holds strings, and a time that a selector's limits allow.
 	s.next, s.final, s.message.Headers[bus.HeaderParcel] = stop, false, string(label)
 }
 
-func (s *shipment) to(target bus.Address) {
+func (s *outgoing) to(target bus.Address) {
 	s.next, s.final = target, true
 	delete(s.message.Headers, bus.HeaderParcel)
 }
 
 // ship gives each shipment a receipt. It makes a queue that proves to be missing, and sends those again.
-func ship(ctx context.Context, courier *bus.Courier, shipments []*shipment) {
-	send := func(shipments []*shipment) {
+func ship(ctx context.Context, courier *bus.Courier, shipments []*outgoing) {
+	send := func(shipments []*outgoing) {
 		messages := make([]link.Message, len(shipments))
 		for at, s := range shipments {
 			messages[at] = s.next.With(s.message)
 		}
 		for at, receipt := range courier.Send(ctx, messages) {
-			shipments[at].Receipt = receipt
+			shipments[at].PublishResult = receipt
 		}
 	}
 	send(shipments)
-	var again []*shipment
+	var again []*outgoing
 	created := map[string]error{}
 	for _, s := range shipments {
 		if !errors.Is(s.Err, link.ErrUnroutable) || s.next.Create == nil {

@@ -33,7 +33,7 @@ type view struct {
 type shown struct {
 	plan  *plan
 	pool  *worker.Pool
-	tally *tally
+	tally *routeCounts
 }
 
 func (m *manager) publish() {

@@ -96,7 +96,7 @@ func (m *manager) Unready() error { return *m.unready.Load() }
 func (m *manager) Queues() []cluster.Watched { return m.view.Load().queues }
 
 func (m *manager) forward(life context.Context, key string, remote *bus.Bus) *worker.Pool {
-	f := &forwarder{post: post{m.node.Bus}, queue: m.node.Bus.Queue(key), remote: remote, tallies: m.tallies, log: m.node.Log, window: m.node.Config.Broker.Prefetch}
+	f := &forwarder{dispatcher: dispatcher{m.node.Bus}, queue: m.node.Bus.Queue(key), remote: remote, tallies: m.tallies, log: m.node.Log, window: m.node.Config.Broker.Prefetch}
 	f.targets.Store(new([]string))
 	f.pool, f.stop = m.node.StartStream(life, worker.Spec{Name: "forwarder", Key: key, Workers: 1, Stream: f})
 	m.forwarders[key] = f

@@ -15,12 +15,12 @@ import (
 
 // runner is one route's pool and queues. It implements [worker.Stream].
 type runner struct {
-	post
+	dispatcher
 	trouble
 	node  *node.Node
 	name  string
 	queue bus.Queue
-	tally *tally
+	tally *routeCounts
 	plan  atomic.Pointer[plan]
 	// declaring keeps a session that starts from binding by a plan that has just been replaced.
 	declaring sync.Mutex
@@ -33,7 +33,7 @@ type runner struct {
 }
 
 func newRunner(n *node.Node, name string) *runner {
-	return &runner{post: post{n.Bus}, node: n, name: name, queue: n.Bus.Queue(route.QueueKey(name)), tally: &tally{}}
+	return &runner{dispatcher: dispatcher{n.Bus}, node: n, name: name, queue: n.Bus.Queue(route.QueueKey(name)), tally: &routeCounts{}}
 }
 
 // follow puts a plan in force, and returns how many sessions the pool had before it.

@@ -10,15 +10,15 @@ import (
 	"github.com/beds-go/beds/internal/worker"
 )
 
-// tally is a route's counts since the node started. It is safe for concurrent use.
-type tally struct {
+// routeCounts is a route's counts since the node started. It is safe for concurrent use.
+type routeCounts struct {
 	mu     sync.Mutex
 	counts route.Counts
 	byName map[string]*route.DestinationCounts
 }
 
 // shape keeps the counts of the destinations that the route has now.
-func (t *tally) shape(r *route.Route) {
+func (t *routeCounts) shape(r *route.Route) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	destinations, byName := make([]route.DestinationCounts, len(r.Destinations)), map[string]*route.DestinationCounts{}
@@ -31,7 +31,7 @@ func (t *tally) shape(r *route.Route) {
 	t.counts.Destinations, t.byName = destinations, byName
 }
 
-func (t *tally) evaluated(r *route.Route, o *route.Outcome) {
+func (t *routeCounts) evaluated(r *route.Route, o *route.Outcome) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	copies := o.Copies
@@ -53,7 +53,7 @@ func (t *tally) evaluated(r *route.Route, o *route.Outcome) {
 }
 
 // shipped counts the copies that were confirmed. first means that they have just left their route.
-func (t *tally) shipped(shipments []*shipment, first bool) {
+func (t *routeCounts) shipped(shipments []*outgoing, first bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	for _, s := range shipments {
@@ -71,7 +71,7 @@ func (t *tally) shipped(shipments []*shipment, first bool) {
 	}
 }
 
-func (t *tally) ended(verdicts map[route.Verdict]int64) {
+func (t *routeCounts) ended(verdicts map[route.Verdict]int64) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.counts.Add(route.Counts{
@@ -79,13 +79,13 @@ func (t *tally) ended(verdicts map[route.Verdict]int64) {
 	})
 }
 
-func (t *tally) failed(lanes worker.Tally) {
+func (t *routeCounts) failed(lanes worker.OutcomeCounts) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	t.counts.Add(route.Counts{Retried: int64(lanes.Retried), DeadLettered: int64(lanes.Dead)})
 }
 
-func (t *tally) read() route.Counts {
+func (t *routeCounts) read() route.Counts {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	counts := t.counts
@@ -96,10 +96,10 @@ func (t *tally) read() route.Counts {
 // tallies are those of the routes that run, by name. It is their Prometheus collector.
 type tallies struct{ byRoute sync.Map }
 
-func (all *tallies) forwarded(shipments []*shipment) {
+func (all *tallies) forwarded(shipments []*outgoing) {
 	for at, s := range shipments {
 		if t, runs := all.byRoute.Load(s.Route); runs {
-			t.(*tally).shipped(shipments[at:at+1], false)
+			t.(*routeCounts).shipped(shipments[at:at+1], false)
 		}
 	}
 }
@@ -124,7 +124,7 @@ func (all *tallies) Collect(to chan<- prometheus.Metric) {
 		}
 	}
 	for key, t := range all.byRoute.Range {
-		name, c := key.(string), t.(*tally).read()
+		name, c := key.(string), t.(*routeCounts).read()
 		count(messagesMetric, map[string]int64{
 			"routed": c.Routed, "no_route": c.NoRoute, "dropped": c.Dropped, "too_many_hops": c.TooManyHops, "retried": c.Retried, "dead_lettered": c.DeadLettered,
 		}, name)

@@ -17,7 +17,7 @@ type trouble struct {
 }
 
 // note reports whether the trouble is news.
-func (t *trouble) note(s *shipment) (news bool) {
+func (t *trouble) note(s *outgoing) (news bool) {
 	news = t.Trouble() == nil
 	t.mu.Lock()
 	defer t.mu.Unlock()

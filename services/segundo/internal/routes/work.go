@@ -27,7 +27,7 @@ const (
 type flight struct {
 	delivery *bus.Delivery
 	verdict  route.Verdict
-	open     []*shipment
+	open     []*outgoing
 }
 
 // batch is what a worker took at once.
@@ -86,12 +86,12 @@ func (r *runner) take(b *batch, d *bus.Delivery) (size int) {
 		if properties.Headers[route.HeaderKey] = key; o.Verdict == route.TooManyHops {
 			queue = route.TooManyHopsKey(r.name)
 		}
-		f.open = []*shipment{{message: properties, next: r.bus.Plain(queue).Address()}}
+		f.open = []*outgoing{{message: properties, next: r.bus.Plain(queue).Address()}}
 	default:
 	}
 	for _, c := range o.Copies {
 		to := &current.Destinations[c.Destination]
-		s := &shipment{parcel: parcel{r.name, to.Name, to.Target(), c.Due}, message: properties}
+		s := &outgoing{routeHeader: routeHeader{r.name, to.Name, to.Target(), c.Due}, message: properties}
 		s.message.Headers, s.message.Body, s.message.MessageId = c.Headers, c.Body, c.ID
 		if c.ContentType != "" {
 			s.message.ContentType, s.message.ContentEncoding = c.ContentType, ""
@@ -111,7 +111,7 @@ func (r *runner) take(b *batch, d *bus.Delivery) (size int) {
 // destination that is full holds the route up, and costs the others no second copy.
 func (r *runner) fly(taking, finishing context.Context, courier *bus.Courier, flights []*flight, pool *worker.Pool) error {
 	for began, failures := time.Now(), 1; ; failures++ {
-		var shipments []*shipment
+		var shipments []*outgoing
 		for _, f := range flights {
 			shipments = append(shipments, f.open...)
 		}
@@ -119,14 +119,14 @@ func (r *runner) fly(taking, finishing context.Context, courier *bus.Courier, fl
 		r.tally.shipped(shipments, true)
 		before, verdicts := len(flights), map[route.Verdict]int64{}
 		flights = slices.DeleteFunc(flights, func(f *flight) bool {
-			if f.open = slices.DeleteFunc(f.open, func(s *shipment) bool { return s.Err == nil }); len(f.open) == 0 {
+			if f.open = slices.DeleteFunc(f.open, func(s *outgoing) bool { return s.Err == nil }); len(f.open) == 0 {
 				f.delivery.Ack()
 				verdicts[f.verdict]++
 			}
 			return len(f.open) == 0
 		})
 		r.tally.ended(verdicts)
-		if pool.Count(worker.Tally{OK: before - len(flights)}); len(flights) == 0 || finishing.Err() != nil {
+		if pool.Count(worker.OutcomeCounts{OK: before - len(flights)}); len(flights) == 0 || finishing.Err() != nil {
 			return finishing.Err()
 		}
 		if r.park(shipments, taking.Err() != nil || time.Since(began) > maxHold) {
@@ -137,7 +137,7 @@ func (r *runner) fly(taking, finishing context.Context, courier *bus.Courier, fl
 
 // park sends on to the forwarder each failed copy that waiting here would not help, or all if they
 // cannot be held any longer. It reports whether any other is left.
-func (r *runner) park(shipments []*shipment, all bool) (held bool) {
+func (r *runner) park(shipments []*outgoing, all bool) (held bool) {
 	due := r.bus.Queue(bus.KeyDue).Address()
 	for _, s := range shipments {
 		hopeless := errors.Is(s.Err, bus.ErrRejected) || errors.Is(s.Err, link.ErrUnroutable) || s.turnedAway() && s.IsApp()

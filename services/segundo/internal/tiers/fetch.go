@@ -39,8 +39,8 @@ func NewFetcher(settings *config.Config, templates *template.Set) *Fetcher {
 	return &Fetcher{settings: settings, templates: templates}
 }
 
-// Adopt closes the tables, and serves another set of templates.
-func (f *Fetcher) Adopt(templates *template.Set) {
+// Reload closes the tables, and serves another set of templates.
+func (f *Fetcher) Reload(templates *template.Set) {
 	f.inUse.Lock()
 	defer f.inUse.Unlock()
 	f.templates = templates
@@ -53,7 +53,7 @@ func (f *Fetcher) Adopt(templates *template.Set) {
 }
 
 // Close ends the connections.
-func (f *Fetcher) Close() { f.Adopt(nil) }
+func (f *Fetcher) Close() { f.Reload(nil) }
 
 // Fetch serves a fetch or a bulk.export, under the rules of the live template. A warehouse that
 // cannot be reached makes it unavailable, and holds up no other request.

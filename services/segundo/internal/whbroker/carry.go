@@ -53,7 +53,7 @@ type load struct {
 	lines, superseded [][]byte
 	asideFile         string
 
-	left  store.Left
+	left  store.Skipped
 	moved int
 }
 
@@ -70,10 +70,10 @@ func each(ctx context.Context, loads []*load, work func(context.Context, *load) 
 }
 
 // carry moves chunks side by side, counts the records that it moved, and returns the others.
-func (m *mover) carry(ctx context.Context, chunks [][]store.Item) (store.Left, error) {
+func (m *mover) carry(ctx context.Context, chunks [][]store.Item) (store.Skipped, error) {
 	loads := make([]*load, len(chunks))
 	for at, items := range chunks {
-		loads[at] = &load{intent: intent{Name: ids.New()}, items: items, left: store.Left{}}
+		loads[at] = &load{intent: intent{Name: ids.New()}, items: items, left: store.Skipped{}}
 	}
 	err := each(ctx, loads, m.prepare)
 	if err == nil && !m.DryRun {
@@ -85,7 +85,7 @@ func (m *mover) carry(ctx context.Context, chunks [][]store.Item) (store.Left, e
 	if err != nil {
 		return nil, err
 	}
-	left := store.Left{}
+	left := store.Skipped{}
 	for _, l := range loads {
 		if maps.Copy(left, l.left); m.DryRun {
 			l.moved = len(l.items) + len(l.twins)

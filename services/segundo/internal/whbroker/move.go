@@ -47,7 +47,7 @@ type mover struct {
 	live, cool *tiers.Table
 	// from and to are each one of those, or nil for cold files.
 	from, to *tiers.Table
-	shelf    *cold.Shelf
+	shelf    *cold.ArchiveDir
 	reviewed time.Time
 	// recaller, if set, is the table that the leg goes to. recalled has the steps whose keys it holds.
 	recaller store.Recaller

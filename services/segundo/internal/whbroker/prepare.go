@@ -15,7 +15,7 @@ func (m *mover) prepare(ctx context.Context, l *load) error {
 		source := l.items[0].State.(fileLine)
 		l.Archive, l.File = source.archive, source.file
 	} else {
-		held, err := m.from.Held(ctx, m.from.Template, l.items)
+		held, err := m.from.Referenced(ctx, m.from.Template, l.items)
 		if err != nil {
 			return err
 		}

@@ -43,8 +43,8 @@ type scene struct {
 	*testing.T
 	template   *template.Template
 	live, cool *tiers.Table
-	shelf      *cold.Shelf
-	office     *jobs.Office
+	shelf      *cold.ArchiveDir
+	office     *jobs.Manager
 	settings   *config.Config
 	db         *sql.DB // of live storage, with every privilege
 	where      []byte
@@ -62,19 +62,19 @@ type faulty struct {
 
 func (f faulty) Close() { f.Cleanup(f.Mover.Close) }
 
-func (f faulty) Put(ctx context.Context, step store.Step, items []store.Item, places map[string]store.Item) (store.Left, error) {
-	return f.meet(ctx, step, func(ctx context.Context, step store.Step) (store.Left, error) {
+func (f faulty) Put(ctx context.Context, step store.Step, items []store.Item, places map[string]store.Item) (store.Skipped, error) {
+	return f.meet(ctx, step, func(ctx context.Context, step store.Step) (store.Skipped, error) {
 		return f.Mover.Put(ctx, step, items, places)
 	})
 }
 
-func (f faulty) Remove(ctx context.Context, step store.Step, items []store.Item) (store.Left, error) {
-	return f.meet(ctx, step, func(ctx context.Context, step store.Step) (store.Left, error) {
+func (f faulty) Remove(ctx context.Context, step store.Step, items []store.Item) (store.Skipped, error) {
+	return f.meet(ctx, step, func(ctx context.Context, step store.Step) (store.Skipped, error) {
 		return f.Mover.Remove(ctx, step, items)
 	})
 }
 
-func (s *scene) meet(ctx context.Context, step store.Step, take func(context.Context, store.Step) (store.Left, error)) (store.Left, error) {
+func (s *scene) meet(ctx context.Context, step store.Step, take func(context.Context, store.Step) (store.Skipped, error)) (store.Skipped, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
 	if s.writer != nil {

@@ -68,7 +68,7 @@ func (m *mover) moveAll(ctx context.Context, r round) (err error) {
 	if err := m.review(ctx); err != nil {
 		return err
 	}
-	left, records := store.Left{}, 0
+	left, records := store.Skipped{}, 0
 	for _, chunk := range r.chunks {
 		records += len(chunk)
 	}
@@ -108,7 +108,7 @@ func (m *mover) gather(ctx context.Context, span template.Span, size int) (r rou
 
 // moveChunks moves chunks, and notes in left what stays. If again is set, it returns as a chunk
 // the records that changed under it, as they are now. One that is gone, or no longer matches, is not left.
-func (m *mover) moveChunks(ctx context.Context, chunks [][]store.Item, left store.Left, again bool) ([][]store.Item, error) {
+func (m *mover) moveChunks(ctx context.Context, chunks [][]store.Item, left store.Skipped, again bool) ([][]store.Item, error) {
 	stayed, err := m.carry(ctx, chunks)
 	if err != nil {
 		return nil, err
@@ -138,7 +138,7 @@ func (m *mover) moveChunks(ctx context.Context, chunks [][]store.Item, left stor
 	return next, nil
 }
 
-func (m *mover) leave(left store.Left) {
+func (m *mover) leave(left store.Skipped) {
 	for _, key := range slices.Sorted(maps.Keys(left)) {
 		m.Read++
 		m.Leave(m.label(key), left[key])

@@ -17,7 +17,7 @@ const entryIDLength = 32
 //
 // It names the user by id alone, so that an erase leaves nothing personal in admin's database.
 // An account that a service registers with no roles is no operator's doing.
-func (b *Book) Audit(ctx context.Context, r *event.Request, userID, occasion string) {
+func (b *Repository) Audit(ctx context.Context, r *event.Request, userID, occasion string) {
 	roles, byService := rawjson.Member(r.Args, "roles"), r.Actor == nil || r.Actor.Source == event.SourceKey
 	if !Trusted(r.Actor) || r.Op == event.OpUserRegister && roles == nil && byService {
 		return

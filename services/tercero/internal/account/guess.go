@@ -38,7 +38,7 @@ func errWrongPassword() *event.Error {
 
 // Check is nil if the guess is right. It counts within its turn to hash, so guesses that are sent
 // at once pass the limit by no more than there are hashers.
-func (b *Book) Check(ctx context.Context, g Guess) error {
+func (b *Repository) Check(ctx context.Context, g Guess) error {
 	if len(g.Password) > maxPasswordBytes {
 		return errWrongPassword()
 	}
@@ -78,7 +78,7 @@ func (b *Book) Check(ctx context.Context, g Guess) error {
 	return errWrongPassword()
 }
 
-func (b *Book) countFailure(ctx context.Context, ids []string) error {
+func (b *Repository) countFailure(ctx context.Context, ids []string) error {
 	now := time.Now()
 	if err := b.failures.Delete(ctx, append(among(ids), where("until", bson.M{"$lte": now})...)); err != nil {
 		return err
@@ -95,12 +95,12 @@ func (b *Book) countFailure(ctx context.Context, ids []string) error {
 }
 
 // Unlock forgets the wrong passwords that were tried for a user.
-func (b *Book) Unlock(ctx context.Context, u *User) error {
+func (b *Repository) Unlock(ctx context.Context, u *User) error {
 	return b.failures.Delete(ctx, where("_id", u.emailKey))
 }
 
 // CheckNew refuses a password that may not be chosen. argument names it.
-func (b *Book) CheckNew(argument, password string) *event.Error {
+func (b *Repository) CheckNew(argument, password string) *event.Error {
 	if least := b.Settings.MinPasswordLength; utf8.RuneCountInString(password) < least || len(password) > maxPasswordBytes {
 		return event.Errorf(event.CodeInvalid, argument, "%s must have at least %d characters, and at most %d bytes", argument, least, maxPasswordBytes)
 	}
@@ -108,7 +108,7 @@ func (b *Book) CheckNew(argument, password string) *event.Error {
 }
 
 // Hash waits its turn.
-func (b *Book) Hash(ctx context.Context, password string) (string, error) {
+func (b *Repository) Hash(ctx context.Context, password string) (string, error) {
 	turn, err := b.hashers.Await(ctx)
 	if err != nil {
 		return "", err

@@ -10,7 +10,7 @@ import (
 
 // BuildIndexes builds the indexes for lists of users and sessions, if the collections lack them.
 // Logins are served meanwhile.
-func (b *Book) BuildIndexes(ctx context.Context, log zerolog.Logger) {
+func (b *Repository) BuildIndexes(ctx context.Context, log zerolog.Logger) {
 	users := mongodb.NewCollection[struct{}](b.Store.Database(), b.Users.Table)
 	users.BuildIndexes(ctx, b.Probe, log,
 		mongodb.NewPartialIndex("tenant_id", "tenant", "_id"),

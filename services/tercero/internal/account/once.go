@@ -27,7 +27,7 @@ type Edit struct {
 
 // Once applies and audits a request's edit unless its receipt answers it. The receipt is read first,
 // because a repeat may bring a password or token that its first copy has used up.
-func (b *Book) Once(ctx context.Context, r *event.Request, plan func() (Edit, error)) (event.Reply, error) {
+func (b *Repository) Once(ctx context.Context, r *event.Request, plan func() (Edit, error)) (event.Reply, error) {
 	w := &store.Write{Key: store.KeyOf(b.Users, r), Fingerprint: fingerprint(r), Origin: store.Origin{Request: r}}
 	answered, err := b.answer(ctx, w)
 	if !answered && err == nil {
@@ -53,7 +53,7 @@ func (b *Book) Once(ctx context.Context, r *event.Request, plan func() (Edit, er
 	return w.Reply, err
 }
 
-func (b *Book) answer(ctx context.Context, w *store.Write) (bool, error) {
+func (b *Repository) answer(ctx context.Context, w *store.Write) (bool, error) {
 	receipts, err := b.Store.Receipts(ctx, []store.Subject{{Template: b.Users, Key: w.Key}})
 	receipt, found := receipts[w.Key]
 	if !found {
@@ -63,7 +63,7 @@ func (b *Book) answer(ctx context.Context, w *store.Write) (bool, error) {
 	return w.Err == nil, w.Err
 }
 
-func (b *Book) apply(ctx context.Context, w *store.Write, plan func() (Edit, error)) error {
+func (b *Repository) apply(ctx context.Context, w *store.Write, plan func() (Edit, error)) error {
 	edit, err := plan()
 	if err != nil {
 		return err
@@ -76,7 +76,7 @@ func (b *Book) apply(ctx context.Context, w *store.Write, plan func() (Edit, err
 	return w.Err
 }
 
-func (b *Book) changeOf(edit Edit) (*template.Change, *event.Error) {
+func (b *Repository) changeOf(edit Edit) (*template.Change, *event.Error) {
 	r := event.Request{Op: edit.Op}
 	if edit.User != nil {
 		r.Key = rawjson.AppendString(nil, edit.User.ID)

@@ -48,7 +48,7 @@ func SourceOf(r *event.Request, given string) string {
 }
 
 // Fetch answers a query of one of the two templates.
-func (b *Book) Fetch(ctx context.Context, t *template.Template, r *event.Request) (event.Reply, error) {
+func (b *Repository) Fetch(ctx context.Context, t *template.Template, r *event.Request) (event.Reply, error) {
 	if !Trusted(r.Actor) {
 		return event.Reply{}, event.Errorf(event.CodeForbidden, "template", "%s needs the role %s", t.Name, event.RoleOperator)
 	}

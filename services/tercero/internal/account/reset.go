@@ -22,7 +22,7 @@ type reset struct {
 }
 
 // NewReset leaves earlier tokens good, or a repeat of the request would void the one that was answered.
-func (b *Book) NewReset(ctx context.Context, u *User) (text string, expires time.Time, err error) {
+func (b *Repository) NewReset(ctx context.Context, u *User) (text string, expires time.Time, err error) {
 	text, proof := token.Reset.New()
 	expires = now().Add(b.Settings.ResetLifetime.Std())
 	_, err = b.resets.Insert(ctx, reset{proof.ID, proof.Digest, u.ID, u.Epoch, u.emailKey, expires})
@@ -30,7 +30,7 @@ func (b *Book) NewReset(ctx context.Context, u *User) (text string, expires time
 }
 
 // ResetHolder returns the user whose password the token may set.
-func (b *Book) ResetHolder(ctx context.Context, text string) (*User, error) {
+func (b *Repository) ResetHolder(ctx context.Context, text string) (*User, error) {
 	void := event.Errorf(event.CodeUnauthenticated, "token", "the reset token is not known, has been used, or has expired")
 	proof, wellFormed := token.Reset.Read(text)
 	if !wellFormed {

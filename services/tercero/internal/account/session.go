@@ -59,7 +59,7 @@ func ErrNoSession() *event.Error {
 
 func now() time.Time { return time.Now().UTC().Truncate(time.Millisecond) }
 
-func (b *Book) use(s *Session) {
+func (b *Repository) use(s *Session) {
 	s.Used = now()
 	if s.IdleExpires = s.Used.Add(b.Settings.SessionIdle.Std()); s.IdleExpires.After(s.Expires) {
 		s.IdleExpires = s.Expires
@@ -68,7 +68,7 @@ func (b *Book) use(s *Session) {
 
 // Begin starts a session in the epoch in which the user was read. If the password has been changed
 // since, it is born ended.
-func (b *Book) Begin(ctx context.Context, u *User, source string) (event.Session, error) {
+func (b *Repository) Begin(ctx context.Context, u *User, source string) (event.Session, error) {
 	text, proof := token.Login.New()
 	s := Session{ID: proof.ID, UserID: u.ID, Tenant: u.Tenant, Source: source, Created: now(), Digest: proof.Digest, Epoch: u.Epoch, User: u}
 	s.Expires = s.Created.Add(b.Settings.SessionLifetime.Std())
@@ -78,7 +78,7 @@ func (b *Book) Begin(ctx context.Context, u *User, source string) (event.Session
 }
 
 // Live returns, by id, those of the sessions that have not ended.
-func (b *Book) Live(ctx context.Context, ids ...string) (map[string]*Session, error) {
+func (b *Repository) Live(ctx context.Context, ids ...string) (map[string]*Session, error) {
 	found, err := b.sessions.Find(ctx, among(ids), options.Find())
 	if err != nil {
 		return nil, err
@@ -99,7 +99,7 @@ func (b *Book) Live(ctx context.Context, ids ...string) (map[string]*Session, er
 }
 
 // Touch puts off the sessions' idle expiry.
-func (b *Book) Touch(ctx context.Context, sessions []*Session) error {
+func (b *Repository) Touch(ctx context.Context, sessions []*Session) error {
 	var updates []mongo.WriteModel
 	for _, s := range sessions {
 		if time.Since(s.Used) >= min(touchInterval, b.Settings.SessionIdle.Std()/10) {
@@ -116,7 +116,7 @@ func set(filter bson.D, values bson.M) mongo.WriteModel {
 }
 
 // Replace gives a session a new token, and voids the old one for all but a repeat of this request.
-func (b *Book) Replace(ctx context.Context, old, requestID string) (event.Session, error) {
+func (b *Repository) Replace(ctx context.Context, old, requestID string) (event.Session, error) {
 	proof, wellFormed := token.Login.Read(old)
 	// The second look is for a copy of the request that has just won the race.
 	for look := 0; wellFormed && look < 2; look++ {
@@ -144,12 +144,12 @@ func (b *Book) Replace(ctx context.Context, old, requestID string) (event.Sessio
 }
 
 // End ends one session.
-func (b *Book) End(ctx context.Context, id string) error {
+func (b *Repository) End(ctx context.Context, id string) error {
 	return b.sessions.Delete(ctx, where("_id", id))
 }
 
 // dropEnded removes what a user's change has made void.
-func (b *Book) dropEnded(ctx context.Context, userID string) error {
+func (b *Repository) dropEnded(ctx context.Context, userID string) error {
 	u, err := b.find(ctx, userID)
 	if err != nil {
 		return err

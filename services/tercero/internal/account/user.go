@@ -26,7 +26,7 @@ type User struct {
 	emailKey, hash string
 }
 
-func (b *Book) userOf(record template.Record) *User {
+func (b *Repository) userOf(record template.Record) *User {
 	value := func(name string) template.Value { return record[b.Users.Field(name).Index] }
 	u := &User{
 		ID: value("id").Text, Tenant: value("tenant").Text, Roles: []string{}, Disabled: value("disabled").Int != 0, Record: record,
@@ -49,7 +49,7 @@ func digest(text string) string {
 }
 
 // usersByID leaves out those that do not exist.
-func (b *Book) usersByID(ctx context.Context, ids ...string) (map[string]*User, error) {
+func (b *Repository) usersByID(ctx context.Context, ids ...string) (map[string]*User, error) {
 	users := make(map[string]*User, len(ids))
 	if len(ids) == 0 {
 		return users, nil
@@ -63,7 +63,7 @@ func (b *Book) usersByID(ctx context.Context, ids ...string) (map[string]*User, 
 }
 
 // UserByEmail returns nil if there is none.
-func (b *Book) UserByEmail(ctx context.Context, email string) (found *User, err error) {
+func (b *Repository) UserByEmail(ctx context.Context, email string) (found *User, err error) {
 	is := &template.Filter{Op: template.In, Field: b.Users.Field("email_key"), Values: []template.Value{template.TextValue(EmailKey(email))}}
 	// email_key is unique, so this order has no ties, and its index gives it without a sort.
 	byEmail := []template.Sort{{Field: is.Field}}
@@ -85,7 +85,7 @@ func errNoUser() *event.Error {
 
 // Subject returns the user that a request is about: the one whose id or email is its key, or else
 // the one who asks.
-func (b *Book) Subject(ctx context.Context, r *event.Request) (*User, error) {
+func (b *Repository) Subject(ctx context.Context, r *event.Request) (*User, error) {
 	key, isText := rawjson.Text(r.Key)
 	trusted, self := Trusted(r.Actor), r.Key == nil && r.Actor != nil && (r.Actor.Source == event.SourceLogin || !Trusted(r.Actor))
 	switch {
@@ -110,7 +110,7 @@ func (b *Book) Subject(ctx context.Context, r *event.Request) (*User, error) {
 	return u, nil
 }
 
-func (b *Book) find(ctx context.Context, key string) (*User, error) {
+func (b *Repository) find(ctx context.Context, key string) (*User, error) {
 	if strings.Contains(key, "@") {
 		return b.UserByEmail(ctx, key)
 	}

@@ -15,7 +15,7 @@ import (
 )
 
 // Pool serves the session.* operations, and the generic ones on Sessions.
-type Pool struct{ Book *account.Book }
+type Pool struct{ Book *account.Repository }
 
 // Reads are the ops of rec.read.session, but for session.verify, which [Pool.Verify] takes.
 func (p Pool) Reads() operator.Ops {

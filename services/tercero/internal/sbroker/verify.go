@@ -11,8 +11,8 @@ import (
 )
 
 // Verify answers session.verify jobs with two reads for them all.
-func (p Pool) Verify(ctx context.Context, jobs []*worker.Job) {
-	proofs := make(map[*worker.Job]token.Proof, len(jobs))
+func (p Pool) Verify(ctx context.Context, jobs []*worker.Task) {
+	proofs := make(map[*worker.Task]token.Proof, len(jobs))
 	var ids []string
 	for _, job := range jobs {
 		if proof, err := proofOf(&job.Request); err != nil {

@@ -13,7 +13,7 @@ import (
 )
 
 // Pool serves the user.* operations, and the generic ones on Users.
-type Pool struct{ Book *account.Book }
+type Pool struct{ Book *account.Repository }
 
 // Reads are the ops of rec.read.user.
 func (p Pool) Reads() operator.Ops {

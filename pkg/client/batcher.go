@@ -28,8 +28,8 @@ type address struct {
 	oneWay   bool
 }
 
-// lane holds the calls that wait to leave for one address. Client.mu guards it.
-type lane struct {
+// batcher holds the calls that wait to leave for one address. Client.mu guards it.
+type batcher struct {
 	waiting  []*call
 	inFlight int
 	// flying counts the calls of those flights. boarding means that one has yet to take its own.
@@ -41,7 +41,7 @@ type lane struct {
 
 // ready lets a lone call leave at once. Behind other flights, calls wait until they are most of a
 // share or those flights are answered: many small messages would take the time that the work needs.
-func (l *lane) ready() bool {
+func (l *batcher) ready() bool {
 	enough := l.inFlight == 0 || len(l.waiting) >= min(l.crowd/evenFlights*3/4, event.MaxBundle)
 	return len(l.waiting) > 0 && enough && l.inFlight < maxInFlight && !l.boarding
 }
@@ -55,7 +55,7 @@ func (c *Client) submit(calls ...*call) {
 		}
 		l := c.lanes[call.to]
 		if l == nil {
-			l = &lane{}
+			l = &batcher{}
 			c.lanes[call.to] = l
 		}
 		l.waiting = append(l.waiting, call)
@@ -64,7 +64,7 @@ func (c *Client) submit(calls ...*call) {
 }
 
 // launch starts a flight if calls wait and the lane has room. Client.mu is held.
-func (c *Client) launch(l *lane) {
+func (c *Client) launch(l *batcher) {
 	if !l.ready() || c.life.Err() != nil {
 		return
 	}
@@ -88,12 +88,12 @@ func (c *Client) launch(l *lane) {
 }
 
 // board moves waiting calls into a new flight, or returns nil if there are none.
-func (c *Client) board(l *lane) *flight {
+func (c *Client) board(l *batcher) *batch {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	l.crowd = max(len(l.waiting)+l.flying, l.crowd*15/16)
 	share := min(max(l.crowd/evenFlights, leastShare), event.MaxBundle, len(l.waiting))
-	f := &flight{calls: make([]*call, 0, share), byID: make(map[string]*call, share), ended: make(chan struct{})}
+	f := &batch{calls: make([]*call, 0, share), byID: make(map[string]*call, share), ended: make(chan struct{})}
 	var left []*call
 	size := 0
 	for at, call := range l.waiting {

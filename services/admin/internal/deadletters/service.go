@@ -15,8 +15,8 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// Roster is what the office needs to know of the nodes.
-type Roster interface {
+// NodeRegistry is what the office needs to know of the nodes.
+type NodeRegistry interface {
 	// Keys lists the routing keys that nodes have served.
 	Keys() []string
 	// Hidden lists the hidden fields of each template, by its lower-case name.
@@ -24,10 +24,10 @@ type Roster interface {
 	DedupWindow() time.Duration
 }
 
-// Office keeps the dead letters. It is safe for concurrent use, also by several admins.
-type Office struct {
+// Service keeps the dead letters. It is safe for concurrent use, also by several admins.
+type Service struct {
 	node    *node.Node
-	roster  Roster
+	roster  NodeRegistry
 	letters mongodb.Collection[letter]
 	pieces  mongodb.Collection[piece]
 	// summaries is the collection of letters, as an aggregation by group reads it.
@@ -37,10 +37,10 @@ type Office struct {
 }
 
 // Open returns the office whose letters are in admin's database.
-func Open(n *node.Node, s *rec.Store, roster Roster) *Office {
+func Open(n *node.Node, s *rec.Store, roster NodeRegistry) *Service {
 	name := n.Config.ID.WBID + "DeadLetters"
 	db := s.Database()
-	o := &Office{
+	o := &Service{
 		node:      n,
 		roster:    roster,
 		letters:   mongodb.NewCollection[letter](db, name),
@@ -54,18 +54,18 @@ func Open(n *node.Node, s *rec.Store, roster Roster) *Office {
 }
 
 // Ops are the dlq.* operations.
-func (o *Office) Ops() operator.Ops {
+func (o *Service) Ops() operator.Ops {
 	ops := o.Reads()
 	ops[event.OpDLQReplay], ops[event.OpDLQDiscard] = o.replay, o.discard
 	return ops
 }
 
 // Reads are those of them that change nothing, and need no RabbitMQ.
-func (o *Office) Reads() operator.Ops {
+func (o *Service) Reads() operator.Ops {
 	return operator.Ops{event.OpDLQGroups: o.groups, event.OpDLQList: o.list, event.OpDLQShow: o.show, event.OpDLQBody: o.body, event.OpDLQFind: o.find}
 }
 
 // CountDead counts the letters that wait for an operator.
-func (o *Office) CountDead(ctx context.Context) (int64, error) {
+func (o *Service) CountDead(ctx context.Context) (int64, error) {
 	return o.letters.Count(ctx, bson.D{{Key: "state", Value: dlq.Dead}})
 }

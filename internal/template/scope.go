@@ -6,9 +6,9 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// reach is the records that one request may touch. Every query and change is made with one, which
+// accessScope is the records that one request may touch. Every query and change is made with one, which
 // is how access rules and tenants hold on every path. Its zero value is all records.
-type reach struct {
+type accessScope struct {
 	tenant string
 	// owner is the user who asks, if the template has an owner field and a user asks.
 	owner string
@@ -20,15 +20,15 @@ type reach struct {
 	blind bool
 }
 
-func (t *Template) reachOf(r *event.Request, op event.Op) (reach, *event.Error) {
+func (t *Template) scopeOf(r *event.Request, op event.Op) (accessScope, *event.Error) {
 	grant := t.Grant(r.Actor, op)
 	if grant == NoRecords {
-		return reach{}, t.forbid(op)
+		return accessScope{}, t.forbid(op)
 	}
 	if t.Tenant != nil && r.Tenant == "" && !t.builtIn {
-		return reach{}, invalid("tenant", "%s is tenant_scoped, so a request needs a tenant", t.Name)
+		return accessScope{}, invalid("tenant", "%s is tenant_scoped, so a request needs a tenant", t.Name)
 	}
-	scope := t.tenantReach(r.Tenant)
+	scope := t.tenantScope(r.Tenant)
 	scope.blind = op != event.OpWrite && t.Grant(r.Actor, event.OpFetch) < grant
 	if scope.bound = t.binds(r.Actor); t.Owner != nil && r.Actor != nil && (scope.bound || r.Actor.Source == event.SourceLogin) {
 		scope.owner = r.Actor.ID
@@ -36,36 +36,36 @@ func (t *Template) reachOf(r *event.Request, op event.Op) (reach, *event.Error) 
 	if grant == OwnRecords {
 		v, err := t.Owner.ParseText(scope.owner)
 		if err != nil {
-			return reach{}, t.forbid(op)
+			return accessScope{}, t.forbid(op)
 		}
 		scope.filter = all(scope.filter, test(t.Owner, In, v))
 	}
 	return scope, nil
 }
 
-func (t *Template) tenantReach(tenant string) reach {
+func (t *Template) tenantScope(tenant string) accessScope {
 	if t.Tenant == nil || tenant == "" {
-		return reach{}
+		return accessScope{}
 	}
-	return reach{tenant: tenant, filter: test(t.Tenant, In, TextValue(tenant))}
+	return accessScope{tenant: tenant, filter: test(t.Tenant, In, TextValue(tenant))}
 }
 
 // pin gives a whole record its tenant and owner, and refuses a change that names another tenant.
 func (c *Change) pin(whole bool) *event.Error {
 	t := c.Template
-	if f := t.Tenant; c.reach.tenant != "" {
-		if c.Names(f) && c.values[f.Index].Text != c.reach.tenant {
-			return event.Errorf(event.CodeForbidden, f.Path, "%s must be the request's tenant, %s", f.Path, c.reach.tenant)
+	if f := t.Tenant; c.scope.tenant != "" {
+		if c.Names(f) && c.values[f.Index].Text != c.scope.tenant {
+			return event.Errorf(event.CodeForbidden, f.Path, "%s must be the request's tenant, %s", f.Path, c.scope.tenant)
 		}
 		if whole {
-			if err := c.give(f, c.reach.tenant); err != nil {
+			if err := c.give(f, c.scope.tenant); err != nil {
 				return err
 			}
 		}
 	}
-	if f := t.Owner; c.reach.owner != "" && whole && (!c.Names(f) || !c.values[f.Index].Present) {
+	if f := t.Owner; c.scope.owner != "" && whole && (!c.Names(f) || !c.values[f.Index].Present) {
 		c.ownerImplied = true
-		return c.give(f, c.reach.owner)
+		return c.give(f, c.scope.owner)
 	}
 	return nil
 }
@@ -85,24 +85,24 @@ func (c *Change) give(f *Field, text string) *event.Error {
 // keepOwner leaves a record with the owner it has, and a new one with the user who makes it.
 func (c *Change) keepOwner(old, next Record) *event.Error {
 	f := c.Template.Owner
-	if c.reach.owner == "" {
+	if c.scope.owner == "" {
 		return nil
 	}
-	want, _ := f.ParseText(c.reach.owner) // An id that the field cannot hold equals none of its values.
+	want, _ := f.ParseText(c.scope.owner) // An id that the field cannot hold equals none of its values.
 	if old != nil {
 		want = old[f.Index]
 	}
 	if c.ownerImplied {
 		next[f.Index] = want
 	}
-	if c.reach.bound && !next[f.Index].Equal(want) {
+	if c.scope.bound && !next[f.Index].Equal(want) {
 		return event.Errorf(event.CodeForbidden, f.Path, "%s is the record's owner, which BEDS sets", f.Path)
 	}
 	return nil
 }
 
-// outOfReach tells of another's record no more than that its key is taken, and that only to a create.
-func (c *Change) outOfReach(key string) *event.Error {
+// outOfScope tells of another's record no more than that its key is taken, and that only to a create.
+func (c *Change) outOfScope(key string) *event.Error {
 	t := c.Template
 	switch c.Op {
 	case event.OpWrite, event.OpUpsert:
@@ -113,8 +113,8 @@ func (c *Change) outOfReach(key string) *event.Error {
 	return t.NotFound(key)
 }
 
-// blindfold leaves in the reply what a receipt would hold, since a record or a filter would tell more.
-func (c *Change) blindfold(r *event.Request) *event.Error {
+// hideUnreadableFields leaves in the reply what a receipt would hold, since a record or a filter would tell more.
+func (c *Change) hideUnreadableFields(r *event.Request) *event.Error {
 	t := c.Template
 	if r.Where != nil {
 		return event.Errorf(event.CodeForbidden, "where", "this user may not fetch all that it may %s in %s, so it must name a record by key", c.Op, t.Name)
@@ -127,4 +127,4 @@ func (c *Change) blindfold(r *event.Request) *event.Error {
 }
 
 // Guard returns what must still hold of a record when the change is stored, or nil.
-func (c *Change) Guard() *Filter { return cmp.Or(c.Where, c.reach.filter) }
+func (c *Change) Guard() *Filter { return cmp.Or(c.Where, c.scope.filter) }

@@ -18,8 +18,8 @@ import (
 	"github.com/beds-go/beds/services/tercero/internal/password"
 )
 
-// Book is safe for concurrent use, also by several nodes.
-type Book struct {
+// Repository is safe for concurrent use, also by several nodes.
+type Repository struct {
 	store.Prober
 	Store           *rec.Store
 	Users, Sessions *template.Template
@@ -33,14 +33,14 @@ type Book struct {
 }
 
 // Open does not wait for the server. operated is told of what one caller does to another's account.
-func Open(settings config.Tercero, wbid string, operated func(context.Context, node.Operation)) (*Book, error) {
+func Open(settings config.Tercero, wbid string, operated func(context.Context, node.Operation)) (*Repository, error) {
 	users, sessions := *template.Users, *template.Sessions
 	users.Table, sessions.Table = wbid+users.Name, wbid+sessions.Name
 	s, err := rec.Open(settings.Rec, []*template.Template{&users, &sessions})
 	if err != nil {
 		return nil, err
 	}
-	b := &Book{
+	b := &Repository{
 		Store: s, Users: &users, Sessions: &sessions, Settings: settings, operated: operated, hashers: make(password.Hashers, settings.Hashers),
 		sessions: mongodb.NewCollection[Session](s.Database(), sessions.Table), resets: mongodb.NewCollection[reset](s.Database(), "beds_resets"), failures: mongodb.NewCollection[failures](s.Database(), "beds_login_failures"),
 	}
@@ -52,7 +52,7 @@ func Open(settings config.Tercero, wbid string, operated func(context.Context, n
 }
 
 // SweepExpired frees space alone: nothing counts on it for an expiry to hold.
-func (b *Book) SweepExpired(ctx context.Context) error {
+func (b *Repository) SweepExpired(ctx context.Context) error {
 	past := bson.M{"$lt": time.Now()}
 	return errors.Join(
 		b.sessions.Sweep(ctx, where("idle_expires", past)),

@@ -6,8 +6,8 @@ import (
 	"github.com/beds-go/beds/internal/template"
 )
 
-// edition is all that depends on the templates. A call keeps the one that it began with.
-type edition struct {
+// snapshot is all that depends on the templates. A call keeps the one that it began with.
+type snapshot struct {
 	templates *template.Set
 	callers   *callers
 }
@@ -20,7 +20,7 @@ func Adopt(server *http.Server, templates *template.Set) error {
 func (g *gateway) adopt(templates *template.Set) error {
 	callers, err := newCallers(g.options.Config, templates, g.options.Log)
 	if err == nil {
-		g.current.Store(&edition{templates, callers})
+		g.current.Store(&snapshot{templates, callers})
 	}
 	return err
 }

@@ -18,19 +18,19 @@ const (
 	Superseded = "superseded-"
 )
 
-// Shelf changes its folder only by renames into and out of a work folder of its own. Opening a
+// ArchiveDir changes its folder only by renames into and out of a work folder of its own. Opening a
 // shelf removes the others' work folders, and so an owner that has lost its job can change nothing.
-type Shelf struct {
+type ArchiveDir struct {
 	dir, template, work string
 	// mu is held while a manifest is rewritten.
 	mu sync.Mutex
 }
 
 // View returns a shelf that is only read.
-func View(dir, template string) *Shelf { return &Shelf{dir: dir, template: template} }
+func View(dir, template string) *ArchiveDir { return &ArchiveDir{dir: dir, template: template} }
 
 // Open returns a shelf to write to. The caller must then make sure that it still owns its job.
-func Open(dir, template string) (*Shelf, error) {
+func Open(dir, template string) (*ArchiveDir, error) {
 	// The files hold hidden fields.
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
@@ -50,20 +50,20 @@ func Open(dir, template string) (*Shelf, error) {
 }
 
 // Writable reports whether the shelf came from Open.
-func (s *Shelf) Writable() bool { return s.work != "" }
+func (s *ArchiveDir) Writable() bool { return s.work != "" }
 
 // Close removes the work folder.
-func (s *Shelf) Close() {
+func (s *ArchiveDir) Close() {
 	if s.Writable() {
 		_ = os.RemoveAll(s.work) // The next Open removes what is left.
 	}
 }
 
 // Path returns where an archive is.
-func (s *Shelf) Path(archive string) string { return filepath.Join(s.dir, archive) }
+func (s *ArchiveDir) Path(archive string) string { return filepath.Join(s.dir, archive) }
 
 // Archives returns the names of those that can be restored, the newest first.
-func (s *Shelf) Archives() (names []string, err error) {
+func (s *ArchiveDir) Archives() (names []string, err error) {
 	entries, err := os.ReadDir(s.dir)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
@@ -77,7 +77,7 @@ func (s *Shelf) Archives() (names []string, err error) {
 }
 
 // place makes a file of an archive appear whole, and durably.
-func (s *Shelf) place(archive, name string, content []byte) error {
+func (s *ArchiveDir) place(archive, name string, content []byte) error {
 	draft, err := os.CreateTemp(s.work, "")
 	if err != nil {
 		return err
@@ -96,7 +96,7 @@ func (s *Shelf) place(archive, name string, content []byte) error {
 }
 
 // discard removes a file of an archive if it is there, and the archive with its last file.
-func (s *Shelf) discard(archive, name string) error {
+func (s *ArchiveDir) discard(archive, name string) error {
 	path, bin := filepath.Join(s.Path(archive), name), filepath.Join(s.work, "discarded")
 	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
 		return nil

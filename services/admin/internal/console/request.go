@@ -27,8 +27,8 @@ const (
 	maxFormBytes = 3*event.MaxRequestBytes + 1024
 )
 
-// visit is one HTTP request on its way to an answer.
-type visit struct {
+// pageRequest is one HTTP request on its way to an answer.
+type pageRequest struct {
 	*console
 	w     http.ResponseWriter
 	r     *http.Request
@@ -62,7 +62,7 @@ func (c *console) send(ctx context.Context, who *identity, r event.Request) (eve
 	return c.Client.Do(ctx, r)
 }
 
-func (v *visit) ask(r event.Request) (event.Reply, error) { return v.send(v.ctx, v.who, r) }
+func (v *pageRequest) ask(r event.Request) (event.Reply, error) { return v.send(v.ctx, v.who, r) }
 
 // read asks admin's own database.
 func (c *console) read(ctx context.Context, r *event.Request) (event.Reply, error) {
@@ -113,7 +113,7 @@ func causeOf(err error) *event.Error {
 }
 
 // form reads a POST's fields.
-func (v *visit) form(limit int64) (url.Values, error) {
+func (v *pageRequest) form(limit int64) (url.Values, error) {
 	v.r.Body = http.MaxBytesReader(v.w, v.r.Body, limit)
 	err := v.r.ParseForm()
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); err != nil && !tooLarge {

@@ -15,8 +15,8 @@ import (
 	"github.com/beds-go/beds/services/appserver/internal/relay"
 )
 
-// edition is a set of templates, and the stores that were opened for it.
-type edition struct {
+// snapshot is a set of templates, and the stores that were opened for it.
+type snapshot struct {
 	// templates is its own view of the set, since a table may agree in one database and not in another.
 	templates *template.Set
 	stores    map[template.Store]store.Store
@@ -26,25 +26,25 @@ type edition struct {
 	reviewing sync.Mutex
 }
 
-func (e *edition) close() {
+func (e *snapshot) close() {
 	e.inUse.Lock()
 	for _, s := range e.stores {
 		s.Close()
 	}
 }
 
-// editions holds the edition that new batches get. A batch ends on the one that it began with.
-type editions struct {
+// snapshots holds the edition that new batches get. A batch ends on the one that it began with.
+type snapshots struct {
 	node    *node.Node
 	tenant  string // "" for the common pools
 	kinds   []template.Store
-	current atomic.Pointer[edition]
+	current atomic.Pointer[snapshot]
 	closing sync.WaitGroup
 	relays  map[template.Store]*relay.Relay
 }
 
-func (es *editions) open(templates *template.Set) (*edition, error) {
-	e := &edition{templates: templates.View(), stores: map[template.Store]store.Store{}}
+func (es *snapshots) open(templates *template.Set) (*snapshot, error) {
+	e := &snapshot{templates: templates.View(), stores: map[template.Store]store.Store{}}
 	for _, kind := range es.kinds {
 		s, err := es.openStore(kind, templates.In(kind))
 		if err != nil {
@@ -57,7 +57,7 @@ func (es *editions) open(templates *template.Set) (*edition, error) {
 	return e, nil
 }
 
-func (es *editions) openStore(kind template.Store, templates []*template.Template) (store.Store, error) {
+func (es *snapshots) openStore(kind template.Store, templates []*template.Template) (store.Store, error) {
 	recSettings, relSettings, _ := es.node.Config.ForTenant(es.tenant)
 	if kind == template.Rec {
 		return rec.Open(recSettings, templates)
@@ -68,7 +68,7 @@ func (es *editions) openStore(kind template.Store, templates []*template.Templat
 }
 
 // check compares templates with the tables that exist, and creates none.
-func (es *editions) check(ctx context.Context, kind template.Store, e *edition) (faults error) {
+func (es *snapshots) check(ctx context.Context, kind template.Store, e *snapshot) (faults error) {
 	var adopted []*template.Template
 	for _, t := range e.templates.In(kind) {
 		if !t.Managed {
@@ -94,13 +94,13 @@ func (es *editions) check(ctx context.Context, kind template.Store, e *edition) 
 	return s.Probe(ctx)
 }
 
-func (es *editions) close() {
+func (es *snapshots) close() {
 	es.current.Load().close()
 	es.closing.Wait()
 }
 
 // acquire returns the current edition, read-locked. One that cannot be locked has just been replaced.
-func (es *editions) acquire() *edition {
+func (es *snapshots) acquire() *snapshot {
 	for {
 		if e := es.current.Load(); e.inUse.TryRLock() {
 			return e
@@ -109,21 +109,21 @@ func (es *editions) acquire() *edition {
 }
 
 // with runs work on a store of the current edition.
-func (es *editions) with(kind template.Store, work func(store.Store) error) error {
+func (es *snapshots) with(kind template.Store, work func(store.Store) error) error {
 	e := es.acquire()
 	defer e.inUse.RUnlock()
 	return work(e.stores[kind])
 }
 
 // handler builds a pool's handler anew whenever the edition or the pool's size has changed.
-func (es *editions) handler(build func(e *edition, workers int) worker.Handler) worker.Handler {
+func (es *snapshots) handler(build func(e *snapshot, workers int) worker.Handler) worker.Handler {
 	type built struct {
-		edition *edition
+		edition *snapshot
 		workers int
 		handle  worker.Handler
 	}
 	var latest atomic.Pointer[built]
-	return func(ctx context.Context, jobs []*worker.Job) {
+	return func(ctx context.Context, jobs []*worker.Task) {
 		e, workers := es.acquire(), jobs[0].Workers()
 		defer e.inUse.RUnlock()
 		b := latest.Load()

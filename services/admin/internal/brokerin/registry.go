@@ -32,8 +32,8 @@ var (
 	keyForm  = regexp.MustCompile(`^[\w.-]{1,160}$`)
 )
 
-// Roster is the nodes that have been heard of. It is safe for concurrent use.
-type Roster struct {
+// NodeRegistry is the nodes that have been heard of. It is safe for concurrent use.
+type NodeRegistry struct {
 	node    *node.Node
 	entries mongodb.Collection[storedEntry]
 	known   mongodb.Collection[fact]
@@ -61,17 +61,17 @@ func rank(report *cluster.Report) int64 {
 	return report.Sequence
 }
 
-// NewRoster returns an empty roster, which Watch fills.
-func NewRoster(n *node.Node, s *rec.Store) *Roster {
+// NewNodeRegistry returns an empty roster, which Watch fills.
+func NewNodeRegistry(n *node.Node, s *rec.Store) *NodeRegistry {
 	wbid := n.Config.ID.WBID
-	return &Roster{
+	return &NodeRegistry{
 		node: n, entries: mongodb.NewCollection[storedEntry](s.Database(), wbid+"Nodes"), known: mongodb.NewCollection[fact](s.Database(), wbid+"NodeFacts"),
 		byRun: map[string]*entry{}, facts: map[fact]bool{},
 	}
 }
 
 // Ops are the one-way events of the adm queue. Each is stored before it is acked.
-func (r *Roster) Ops() operator.Ops {
+func (r *NodeRegistry) Ops() operator.Ops {
 	return operator.Ops{protocol.OpClusterHeartbeat: func(ctx context.Context, request *event.Request) (event.Reply, error) {
 		reply, err := r.Overhear(ctx, request)
 		if err == nil {
@@ -82,7 +82,7 @@ func (r *Roster) Ops() operator.Ops {
 }
 
 // Overhear takes a heartbeat that was sent unasked, and does not wait to store it.
-func (r *Roster) Overhear(_ context.Context, request *event.Request) (event.Reply, error) {
+func (r *NodeRegistry) Overhear(_ context.Context, request *event.Request) (event.Reply, error) {
 	report, err := cluster.ReadReport(request.Args)
 	if err != nil || !wellFormed(&report) {
 		return event.Reply{}, event.Errorf(event.CodeInvalid, "args", "%s takes a node's report as its args", request.Op)
@@ -99,7 +99,7 @@ func wellFormed(report *cluster.Report) bool {
 }
 
 // hear needs r.mu.
-func (r *Roster) hear(report cluster.Report) *entry {
+func (r *NodeRegistry) hear(report cluster.Report) *entry {
 	r.learn(&report)
 	e := r.byRun[report.Run]
 	if e == nil {
@@ -115,7 +115,7 @@ func (r *Roster) hear(report cluster.Report) *entry {
 }
 
 // RollCall returns every node on the roster, each as alive only if it answers now.
-func (r *Roster) RollCall(ctx context.Context) ([]cluster.Report, error) {
+func (r *NodeRegistry) RollCall(ctx context.Context) ([]cluster.Report, error) {
 	r.mu.Lock()
 	var expected []cluster.Report
 	for _, e := range r.byRun {
@@ -176,7 +176,7 @@ func (e *entry) absent() cluster.Report {
 }
 
 // prune drops the nodes that are long gone or have been replaced. It needs r.mu.
-func (r *Roster) prune(nodes []cluster.Report) (kept []cluster.Report) {
+func (r *NodeRegistry) prune(nodes []cluster.Report) (kept []cluster.Report) {
 	for _, report := range nodes {
 		stay := downStay
 		if report.State == cluster.Stopped {
@@ -192,13 +192,13 @@ func (r *Roster) prune(nodes []cluster.Report) (kept []cluster.Report) {
 	return kept
 }
 
-func (r *Roster) drop(run string) {
+func (r *NodeRegistry) drop(run string) {
 	delete(r.byRun, run)
 	r.dropped = append(r.dropped, run)
 }
 
 // Running lists the nodes that have not missed a roll call, without calling one.
-func (r *Roster) Running() (nodes []cluster.Report) {
+func (r *NodeRegistry) Running() (nodes []cluster.Report) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	for _, e := range r.byRun {
@@ -210,7 +210,7 @@ func (r *Roster) Running() (nodes []cluster.Report) {
 }
 
 // Forget takes runs off the roster.
-func (r *Roster) Forget(ctx context.Context, runs []string) error {
+func (r *NodeRegistry) Forget(ctx context.Context, runs []string) error {
 	r.mu.Lock()
 	for _, run := range runs {
 		r.drop(run)
@@ -220,7 +220,7 @@ func (r *Roster) Forget(ctx context.Context, runs []string) error {
 }
 
 // DedupWindow returns the shortest time for which a running node keeps receipts.
-func (r *Roster) DedupWindow() time.Duration {
+func (r *NodeRegistry) DedupWindow() time.Duration {
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	var windows []time.Duration

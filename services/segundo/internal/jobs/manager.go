@@ -18,8 +18,8 @@ const (
 	maxPage = 100
 )
 
-// Office takes, lists and runs jobs.
-type Office struct {
+// Manager takes, lists and runs jobs.
+type Manager struct {
 	node      *node.Node
 	own       *rec.Store
 	jobs      ledger
@@ -28,31 +28,31 @@ type Office struct {
 	metrics   metrics
 
 	prepared  atomic.Bool
-	templates atomic.Pointer[edition]
+	templates atomic.Pointer[snapshot]
 	// wake has the runner look for work now.
 	wake chan struct{}
 }
 
-// edition is a set of templates. Its context ends when a reload replaces it.
-type edition struct {
+// snapshot is a set of templates. Its context ends when a reload replaces it.
+type snapshot struct {
 	*template.Set
 	current context.Context //nolint:containedctx // It marks the edition's life, and carries no request.
 	replace context.CancelFunc
 }
 
 // New returns the office of a node, whose own database is own.
-func New(n *node.Node, own *rec.Store, templates *template.Set, kinds map[event.Op]Kind) *Office {
-	o := &Office{
+func New(n *node.Node, own *rec.Store, templates *template.Set, kinds map[event.Op]Kind) *Manager {
+	o := &Manager{
 		node: n, own: own, jobs: ledger{mongodb.NewCollection[document](own.Database(), "beds_jobs")}, schedules: mongodb.NewCollection[schedule](own.Database(), "beds_schedules"),
 		kinds: kinds, metrics: newMetrics(n.Metrics), wake: make(chan struct{}, 1),
 	}
-	o.Adopt(templates)
+	o.Reload(templates)
 	return o
 }
 
-// Adopt puts a set of templates to use. Running jobs go on with it from their checkpoints.
-func (o *Office) Adopt(templates *template.Set) {
-	e := &edition{Set: templates}
+// Reload puts a set of templates to use. Running jobs go on with it from their checkpoints.
+func (o *Manager) Reload(templates *template.Set) {
+	e := &snapshot{Set: templates}
 	e.current, e.replace = context.WithCancel(context.Background())
 	if old := o.templates.Swap(e); old != nil {
 		old.replace()
@@ -60,7 +60,7 @@ func (o *Office) Adopt(templates *template.Set) {
 }
 
 // Probe is nil once jobs can be stored.
-func (o *Office) Probe(ctx context.Context) error {
+func (o *Manager) Probe(ctx context.Context) error {
 	if err := node.Probe(o.own)(ctx); err != nil || o.prepared.Load() {
 		return err
 	}
@@ -81,12 +81,12 @@ var searchIndexes = []mongodb.Index{
 }
 
 // buildIndexes builds the search indexes that the collection lacks. Jobs run meanwhile.
-func (o *Office) buildIndexes(ctx context.Context) {
+func (o *Manager) buildIndexes(ctx context.Context) {
 	o.jobs.BuildIndexes(ctx, o.own.Probe, o.node.Log, searchIndexes...)
 }
 
 // Ops returns the operations on jobs, and those that start one, for a request that has passed so many routes.
-func (o *Office) Ops(hops int) operator.Ops {
+func (o *Manager) Ops(hops int) operator.Ops {
 	ops := operator.Ops{event.OpJobList: o.list, event.OpJobStatus: o.status, event.OpJobCancel: o.cancel}
 	for op := range o.kinds {
 		ops[op] = func(ctx context.Context, r *event.Request) (event.Reply, error) { return o.start(ctx, r, hops) }
@@ -94,7 +94,7 @@ func (o *Office) Ops(hops int) operator.Ops {
 	return ops
 }
 
-func (o *Office) nudge() {
+func (o *Manager) nudge() {
 	select {
 	case o.wake <- struct{}{}:
 	default:

@@ -20,8 +20,8 @@ const (
 	firstRepeat = 5 * time.Second
 )
 
-// flight is one message, and its repeats, until all its calls have ended. Client.mu guards it.
-type flight struct {
+// batch is one message, and its repeats, until all its calls have ended. Client.mu guards it.
+type batch struct {
 	id    string
 	to    address
 	calls []*call
@@ -30,13 +30,13 @@ type flight struct {
 	ended chan struct{}
 }
 
-func (f *flight) callEnded() {
+func (f *batch) callEnded() {
 	if f.open--; f.open == 0 {
 		close(f.ended)
 	}
 }
 
-func (c *Client) fly(f *flight, makeRoom func()) {
+func (c *Client) fly(f *batch, makeRoom func()) {
 	defer func() {
 		c.mu.Lock()
 		defer c.mu.Unlock()
@@ -65,7 +65,7 @@ func (c *Client) fly(f *flight, makeRoom func()) {
 }
 
 // deliver has the flight's open calls confirmed. lost is closed if their replies cannot come.
-func (c *Client) deliver(f *flight) (lost <-chan struct{}, err error) {
+func (c *Client) deliver(f *batch) (lost <-chan struct{}, err error) {
 	for attempt := 1; ; attempt++ {
 		lost, err = c.attempt(f)
 		if errors.Is(err, link.ErrUnroutable) && f.to.fallback != "" {
@@ -83,7 +83,7 @@ func (c *Client) deliver(f *flight) (lost <-chan struct{}, err error) {
 	}
 }
 
-func (c *Client) attempt(f *flight) (<-chan struct{}, error) {
+func (c *Client) attempt(f *batch) (<-chan struct{}, error) {
 	lease, err := c.publisher.Acquire(c.life)
 	if err != nil {
 		return nil, err
@@ -120,7 +120,7 @@ func (c *Client) attempt(f *flight) (<-chan struct{}, error) {
 	return lease.Lost(), err
 }
 
-func (c *Client) noteSetback(f *flight, err error) {
+func (c *Client) noteSetback(f *batch, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	setback := explain(f.to.key, err)
@@ -132,7 +132,7 @@ func (c *Client) noteSetback(f *flight, err error) {
 }
 
 // endAll ends the flight's open calls: as accepted when err is nil.
-func (c *Client) endAll(f *flight, err error) {
+func (c *Client) endAll(f *batch, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
 	for _, call := range f.calls {
