@@ -12,6 +12,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -88,7 +89,7 @@ func (b *Bus) Err() error { return cmp.Or(b.consuming.Err(), b.publishing.Err())
 func (b *Bus) Claim(ctx context.Context) error {
 	for failures := 1; ; failures++ {
 		err := b.consuming.Use(ctx, b.declareExchanges)
-		if err == nil || Permanent(err) || !link.Sleep(ctx, b.consuming.Config().Pause(failures)) {
+		if err == nil || Permanent(err) || !retry.Sleep(ctx, b.consuming.Config().Pause(failures)) {
 			return err
 		}
 	}

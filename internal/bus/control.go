@@ -9,7 +9,7 @@ import (
 
 	amqp "github.com/rabbitmq/amqp091-go"
 
-	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -51,7 +51,7 @@ func (b *Bus) Listen(ctx context.Context, bound func(), handle func(*Delivery)) 
 				release()
 			}
 		}
-		link.Sleep(ctx, link.Backoff(firstRelisten, maxRelisten, failures))
+		retry.Sleep(ctx, retry.Backoff(firstRelisten, maxRelisten, failures))
 	}
 }
 

@@ -10,6 +10,7 @@ import (
 
 	amqp "github.com/rabbitmq/amqp091-go"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/link"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -85,7 +86,7 @@ func (d *Delivery) attempts() (attempts []Attempt) {
 func (d *Delivery) recordHistory(headers amqp.Table) {
 	attempts := d.attempts()
 	for at, attempt := range attempts {
-		attempts[at].Reason = strings.ToValidUTF8(attempt.Reason[:min(len(attempt.Reason), maxHistoryBytes)], "")
+		attempts[at].Reason = clip.Within(attempt.Reason, maxHistoryBytes)
 	}
 	if text, err := json.Marshal(attempts); err == nil && len(attempts) > 0 {
 		headers[headerHistory] = string(text)

@@ -10,7 +10,7 @@ import (
 	amqp "github.com/rabbitmq/amqp091-go"
 	"golang.org/x/sync/errgroup"
 
-	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 )
 
 const settleTime = 250 * time.Millisecond
@@ -74,7 +74,7 @@ func (q Queue) replace(ctx context.Context, from, to declaration) (moved int, er
 		}
 		if emptyLooks++; count > 0 {
 			emptyLooks = 0
-		} else if !link.Sleep(ctx, settleTime) {
+		} else if !retry.Sleep(ctx, settleTime) {
 			return moved, ctx.Err()
 		}
 	}

@@ -7,6 +7,7 @@ import (
 	"golang.org/x/sync/semaphore"
 
 	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 )
 
 const (
@@ -63,7 +64,7 @@ func (r *replier) run() {
 				var err error
 				// The channel lasts as long as its connection, so it needs no release.
 				ch, _, err = r.conn.Channel(r.life, func(*amqp.Channel) error { return nil })
-				if err != nil && !link.Sleep(r.life, r.conn.Config().Pause(failures)) {
+				if err != nil && !retry.Sleep(r.life, r.conn.Config().Pause(failures)) {
 					return
 				}
 			}

@@ -10,7 +10,9 @@ import (
 
 	amqp "github.com/rabbitmq/amqp091-go"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/base/trace"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -57,7 +59,7 @@ func (d *Delivery) toLane(ctx context.Context, part Part, l lane, cause *event.E
 	m := d.message(part, b.exchange(deadExchange), q.key+l.suffix)
 	d.recordHistory(m.Headers)
 	maps.Copy(m.Headers, amqp.Table{
-		headerReason: strings.ToValidUTF8(cause.Message[:min(len(cause.Message), maxReasonBytes)], ""),
+		headerReason: clip.Within(cause.Message, maxReasonBytes),
 		headerCode:   string(cause.Code), headerField: cause.Field, headerAttempts: int64(attempts),
 		headerQueue: q.Name(), headerKey: q.key, headerNode: b.node, headerFailedAt: time.Now().UTC().Format(time.RFC3339Nano),
 	})
@@ -72,7 +74,7 @@ func (d *Delivery) toLane(ctx context.Context, part Part, l lane, cause *event.E
 				err = b.publisher.Once(ctx, m)
 			}
 		}
-		if err == nil || !link.Sleep(ctx, b.publishing.Config().Pause(failures)) {
+		if err == nil || !retry.Sleep(ctx, b.publishing.Config().Pause(failures)) {
 			return err
 		}
 	}

@@ -138,7 +138,7 @@ func (a *app) printAudit(entries []auditEntry, ofRecord bool) error {
 	rows := [][]string{{"time", "template", "key", "tenant", "version", "op", "actor", "change"}}
 	for _, e := range entries {
 		rows = append(rows, []string{
-			e.Time.In(time.Local).Format(changeTimeLayout), e.Template, clip(cell(e.Key)), cmp.Or(e.Tenant, "-"), versionOf(e.Change), string(e.Op), actorOf(e.Change), e.summary(),
+			e.Time.In(time.Local).Format(changeTimeLayout), e.Template, fitCell(cell(e.Key)), cmp.Or(e.Tenant, "-"), versionOf(e.Change), string(e.Op), actorOf(e.Change), e.summary(),
 		})
 	}
 	hasTenants := slices.ContainsFunc(entries, func(e auditEntry) bool { return e.Tenant != "" })
@@ -164,7 +164,7 @@ func (e auditEntry) summary() string {
 	parts := []string{"on " + e.Node}
 	for _, value := range [][]byte{e.Args, e.Result} {
 		if rawjson.KindOf(value) != rawjson.Null {
-			parts = append(parts, clip(string(value)))
+			parts = append(parts, fitCell(string(value)))
 		}
 	}
 	if e.Error != "" {

@@ -107,7 +107,7 @@ func (s *session) earlierRecord(ctx context.Context, t *event.Description, tenan
 	}
 	switch {
 	case len(entries) == 0:
-		return nil, event.Errorf(event.CodeNotFound, "", "the audit trail has no version %q of %s record %q", clip(which), t.Name, clip(key))
+		return nil, event.Errorf(event.CodeNotFound, "", "the audit trail has no version %q of %s record %q", fitCell(which), t.Name, fitCell(key))
 	case len(entries) > 1:
 		return nil, fmt.Errorf("the record was deleted and made again, and has had version %s %d times; choose one:%s", which, len(entries), strings.Join(choices, ""))
 	case t.SoftDelete && isDeleted(image(entries[0])):

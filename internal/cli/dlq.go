@@ -108,7 +108,7 @@ func (d dlqClient) printGroups(ctx context.Context, s dlq.Selection) error {
 		if g.Field != "" {
 			cause += " (" + g.Field + ")"
 		}
-		rows = append(rows, []string{g.ID, strconv.Itoa(g.Count), clip(cmp.Or(g.Template, "-")), string(g.Code), roughly(time.Since(g.Newest)) + " ago", cause})
+		rows = append(rows, []string{g.ID, strconv.Itoa(g.Count), fitCell(cmp.Or(g.Template, "-")), string(g.Code), roughly(time.Since(g.Newest)) + " ago", cause})
 	}
 	return d.printFound(groups, rows)
 }
@@ -128,7 +128,7 @@ func (d dlqClient) printLetters(ctx context.Context, s dlq.Selection, limit int)
 		}
 		letters = append(letters, l)
 		rows = append(rows, []string{
-			l.ID, string(l.State), roughly(time.Since(l.LastFailed)) + " ago", clip(cmp.Or(l.Template, "-")), clip(cmp.Or(l.Op, "-")), clip(cmp.Or(l.RequestID, "-")), clip(l.Reason),
+			l.ID, string(l.State), roughly(time.Since(l.LastFailed)) + " ago", fitCell(cmp.Or(l.Template, "-")), fitCell(cmp.Or(l.Op, "-")), fitCell(cmp.Or(l.RequestID, "-")), fitCell(l.Reason),
 		})
 	}
 	return d.printFound(letters, rows)

@@ -83,7 +83,7 @@ func (j *exportJob) readArguments(key *string, arguments []string) error {
 		j.path = ""
 	}
 	if at := slices.IndexFunc(arguments, func(argument string) bool { return !isParam(argument) }); at >= 0 {
-		return fmt.Errorf("%q is no filter, like total=gte.10; a file comes first and ends in .csv, .tsv, .json or .jsonl, or is given with --out, and a key with --key", clip(arguments[at]))
+		return fmt.Errorf("%q is no filter, like total=gte.10; a file comes first and ends in .csv, .tsv, .json or .jsonl, or is given with --out, and a key with --key", fitCell(arguments[at]))
 	}
 	if err := target(&j.request, key, arguments); err != nil {
 		return err

@@ -188,5 +188,5 @@ func (s *session) describeOne(ctx context.Context, name string) (event.Descripti
 			return d, nil
 		}
 	}
-	return event.Description{}, event.Errorf(event.CodeNotFound, "template", "there is no template %q%s", clip(name), suggest.Hint(name, names))
+	return event.Description{}, event.Errorf(event.CodeNotFound, "template", "there is no template %q%s", fitCell(name), suggest.Hint(name, names))
 }

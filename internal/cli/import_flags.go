@@ -44,9 +44,9 @@ func addReadFlags(command *cobra.Command) func() (datafile.Options, error) {
 		o.DecimalMark = map[string]byte{"point": '.', ".": '.', "comma": ',', ",": ','}[strings.ToLower(*mark)]
 		switch o.DateOrder = datafile.DateOrder(strings.ToLower(*order)); {
 		case *mark != "" && o.DecimalMark == 0:
-			return o, fmt.Errorf("--decimal-mark takes point or comma, not %q", clip(*mark))
+			return o, fmt.Errorf("--decimal-mark takes point or comma, not %q", fitCell(*mark))
 		case *order != "" && o.DateOrder != datafile.DayFirst && o.DateOrder != datafile.MonthFirst && o.DateOrder != datafile.YearFirst:
-			return o, fmt.Errorf("--date-order takes dmy, mdy or ymd, not %q", clip(*order))
+			return o, fmt.Errorf("--date-order takes dmy, mdy or ymd, not %q", fitCell(*order))
 		case o.SerialDates != 0 && o.SerialDates != 1900 && o.SerialDates != 1904:
 			return o, errors.New("--serial-dates takes 1900, which is usual, or 1904")
 		case o.FirstYear != 0 && (o.FirstYear < 1000 || o.FirstYear > 9900):
@@ -67,7 +67,7 @@ func parseDelimiter(text string) (byte, error) {
 	case len(text) == 1 && text != `"` && unicode.In(rune(text[0]), unicode.P, unicode.S):
 		return text[0], nil
 	}
-	return 0, fmt.Errorf(`--delimiter takes one punctuation mark, or "tab", not %q`, clip(text))
+	return 0, fmt.Errorf(`--delimiter takes one punctuation mark, or "tab", not %q`, fitCell(text))
 }
 
 func parseZone(name string) (*time.Location, error) {
@@ -85,7 +85,7 @@ func parseZone(name string) (*time.Location, error) {
 	}
 	zone, err := time.LoadLocation(name)
 	if err != nil {
-		return nil, fmt.Errorf("--timezone takes UTC, Local, a name like Europe/Berlin or an offset like +05:30, not %q", clip(name))
+		return nil, fmt.Errorf("--timezone takes UTC, Local, a name like Europe/Berlin or an offset like +05:30, not %q", fitCell(name))
 	}
 	return zone, nil
 }
@@ -95,7 +95,7 @@ func parseRenames(pairs []string) (map[string]string, error) {
 	for _, pair := range pairs {
 		at := strings.LastIndex(pair, "=")
 		if at < 1 {
-			return nil, fmt.Errorf("--map takes a column and a field, like 'Client name=customer', not %q", clip(pair))
+			return nil, fmt.Errorf("--map takes a column and a field, like 'Client name=customer', not %q", fitCell(pair))
 		}
 		renames[pair[:at]] = pair[at+1:]
 	}

@@ -31,7 +31,7 @@ func target(request *event.Request, key *string, arguments []string) error {
 		case isParam:
 			params = append(params, urlquery.Param{Name: name, Value: value})
 		case key != nil:
-			return fmt.Errorf("%q is a second key; a filter looks like total=gte.10", clip(argument))
+			return fmt.Errorf("%q is a second key; a filter looks like total=gte.10", fitCell(argument))
 		default:
 			key = &argument
 		}
@@ -139,7 +139,7 @@ func parseIncrements(pairs []string) (json.RawMessage, error) {
 	for _, pair := range pairs {
 		field, number, _ := strings.Cut(pair, "=")
 		if number = strings.TrimPrefix(number, "+"); field == "" || !numberForm.MatchString(number) {
-			return nil, fmt.Errorf("--inc takes a field and a number, like quantity=1 or total=-0.50, not %q", clip(pair))
+			return nil, fmt.Errorf("--inc takes a field and a number, like quantity=1 or total=-0.50, not %q", fitCell(pair))
 		}
 		inc = append(rawjson.AppendName(inc, field), number...)
 	}

@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/beds-go/beds/internal/base/link"
 	"github.com/beds-go/beds/internal/base/rawjson"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -137,7 +137,7 @@ func (a *app) awaitJob(ctx context.Context, s *session, job event.Job) error {
 			a.note("Waiting: %s", job.Error)
 		}
 		shown = job
-		if !link.Sleep(ctx, min(firstJobPoll*time.Duration(polls), maxJobPoll)) {
+		if !retry.Sleep(ctx, min(firstJobPoll*time.Duration(polls), maxJobPoll)) {
 			bar.end()
 			return fmt.Errorf("the job goes on; `beds jobs wait %s` waits for it, and `beds jobs cancel` stops it", job.ID)
 		}

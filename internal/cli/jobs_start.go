@@ -100,7 +100,7 @@ func (a *app) migrateCommand() *cobra.Command {
 		for _, pair := range pairs {
 			from, to, paired := strings.Cut(pair, "=")
 			if _, twice := args.Map[from]; twice || !paired {
-				return nil, fmt.Errorf("--map takes SOURCE=TARGET, once for a field, not %q", clip(pair))
+				return nil, fmt.Errorf("--map takes SOURCE=TARGET, once for a field, not %q", fitCell(pair))
 			}
 			args.Map[from] = to
 		}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/beds-go/beds/internal/base/link"
 	"github.com/beds-go/beds/internal/base/rawjson"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/logs/logsearch"
 	"github.com/beds-go/beds/pkg/event"
@@ -87,7 +88,7 @@ func (f *follower) bind(ctx context.Context) (bus.Feed, error) {
 }
 
 func (f *follower) rebind(ctx context.Context) (bus.Feed, error) {
-	for link.Sleep(ctx, rebindPause) {
+	for retry.Sleep(ctx, rebindPause) {
 		if live, err := f.bind(ctx); err == nil || errors.Is(err, link.ErrDenied) {
 			return live, err
 		}

@@ -38,7 +38,7 @@ a parent_id. JSON output is an event a line, in the tree's order, with tree_dept
 		case err != nil:
 			return afterRead(err)
 		case len(tree.Records) == 0:
-			return fmt.Errorf("no log event has %q as its event_id or parent_id", clip(id))
+			return fmt.Errorf("no log event has %q as its event_id or parent_id", fitCell(id))
 		case tree.Cut:
 			defer a.note("The tree goes on: this is at most %d events (--lines) and %d generations.", *limit, logsearch.MaxGenerations)
 		}

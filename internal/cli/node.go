@@ -54,7 +54,7 @@ func nodeArgs(op event.Op, arguments []string) (args cluster.Args, err error) {
 	case event.OpNodeResize:
 		args.Pool = arguments[1]
 		if args.Workers, err = strconv.Atoi(arguments[2]); err != nil {
-			return args, fmt.Errorf("WORKERS must be a number, not %q", clip(arguments[2]))
+			return args, fmt.Errorf("WORKERS must be a number, not %q", fitCell(arguments[2]))
 		}
 	}
 	return args, nil

@@ -84,7 +84,7 @@ func (a *app) printList(records []json.RawMessage) error {
 			if at < 0 {
 				at, names, row = len(names), append(names, string(name)), append(row, "")
 			}
-			row[at] = clip(printable(cell(value)))
+			row[at] = fitCell(printable(cell(value)))
 		}
 		rows = append(rows, row)
 	}

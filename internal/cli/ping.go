@@ -37,7 +37,7 @@ func (a *app) pingCommand() *cobra.Command {
 			}
 			for _, key := range keys {
 				if key == "" || key == event.KeyLog || len(key) > maxKeyBytes {
-					return fmt.Errorf("%q is not a key that answers; try %s", clip(key), strings.Join(pingKeys, ", "))
+					return fmt.Errorf("%q is not a key that answers; try %s", fitCell(key), strings.Join(pingKeys, ", "))
 				}
 			}
 			s, err := a.connect(command.Context())

@@ -25,6 +25,6 @@ func (a *app) retype(ctx context.Context, s *session, request *event.Request) {
 	case err == nil:
 		urlquery.MixedOf(d).Retype(request)
 	case !errors.Is(err, event.CodeNotFound):
-		a.note("No node described %s, so its key and filters are sent as text.", clip(request.Template))
+		a.note("No node described %s, so its key and filters are sent as text.", fitCell(request.Template))
 	}
 }

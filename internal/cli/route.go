@@ -80,7 +80,7 @@ func (a *app) printRoutes(routes []route.Status) error {
 		for _, to := range s.Route.Destinations {
 			targets = append(targets, to.Target().String())
 		}
-		row := []string{s.Name, string(s.Origin), string(s.State), clip(routeSource(s.Route.Source)), clip(strings.Join(targets, ", "))}
+		row := []string{s.Name, string(s.Origin), string(s.State), fitCell(routeSource(s.Route.Source)), fitCell(strings.Join(targets, ", "))}
 		rows = append(rows, append(row, numerals(int64(s.Waiting), s.Counts.Routed, s.Counts.NoRoute+s.Counts.Dropped, s.Counts.DeadLettered)...))
 		warnings = append(warnings, routeWarnings(s)...)
 	}

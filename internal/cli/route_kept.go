@@ -80,7 +80,7 @@ func (a *app) withKept(ctx context.Context, o keptOrder) error {
 			}
 		}
 		if len(found) == 0 {
-			return fmt.Errorf("there is no queue %s; `beds status` lists those of the routes", clip(b.Plain(keys[0]).Name()))
+			return fmt.Errorf("there is no queue %s; `beds status` lists those of the routes", fitCell(b.Plain(keys[0]).Name()))
 		}
 		return a.printKept(found)
 	})
@@ -114,7 +114,7 @@ func (a *app) printKept(queues []keptQueue) error {
 	for _, q := range queues {
 		counts = append(counts, append([]string{q.Queue}, numerals(int64(q.Messages), int64(q.Replayed), int64(q.Discarded))...))
 		for _, m := range q.First {
-			messages = append(messages, []string{q.Queue, clip(m.Key), clip(cmp.Or(m.ID, "-")), clip(m.Body)})
+			messages = append(messages, []string{q.Queue, fitCell(m.Key), fitCell(cmp.Or(m.ID, "-")), fitCell(m.Body)})
 		}
 	}
 	if err := a.printTable(counts); err != nil || len(messages) == 2 {

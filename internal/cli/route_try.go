@@ -67,7 +67,7 @@ func parseHeaders(pairs []string) ([]byte, error) {
 	for _, pair := range pairs {
 		name, value, _ := strings.Cut(pair, "=")
 		if name == "" || name == pair {
-			return nil, fmt.Errorf("--header takes a name and a value, like tenant=acme, not %q", clip(pair))
+			return nil, fmt.Errorf("--header takes a name and a value, like tenant=acme, not %q", fitCell(pair))
 		}
 		object = rawjson.AppendName(object, name)
 		if text, err := rawjson.Check([]byte(value)); err == nil && !looksLikeData(value) {
@@ -92,7 +92,7 @@ func (a *app) findRoute(ctx context.Context, name, file string) (*route.Route, e
 	}
 	at := slices.IndexFunc(known, func(d route.Definition) bool { return d.Name == name })
 	if at < 0 && file != "" {
-		return nil, fmt.Errorf("%s has no route %q", clip(file), clip(name))
+		return nil, fmt.Errorf("%s has no route %q", fitCell(file), fitCell(name))
 	} else if at < 0 {
 		found, err := askRoutes[route.Status](ctx, a, event.OpRouteShow, route.Named{Name: name}, nil)
 		if err != nil {

@@ -68,8 +68,8 @@ func textWidth(text string) (columns int) {
 	return columns
 }
 
-// clip ends text with "…" if it takes more than cellWidth columns.
-func clip(text string) string {
+// fitCell ends text with "…" if it takes more than cellWidth columns.
+func fitCell(text string) string {
 	columns, fits := 0, 0
 	for at, r := range text {
 		if columns < cellWidth {

@@ -127,9 +127,9 @@ func difference(c event.Change) string {
 			switch {
 			case name == "id" || name == "version" || name == "created" || name == "updated":
 			case before == nil && rawjson.KindOf(after) != rawjson.Null:
-				parts = append(parts, name+"="+clip(string(after)))
+				parts = append(parts, name+"="+fitCell(string(after)))
 			case before != nil && string(before) != string(after):
-				parts = append(parts, name+": "+clip(string(before))+" → "+clip(string(after)))
+				parts = append(parts, name+": "+fitCell(string(before))+" → "+fitCell(string(after)))
 			}
 		}
 	}

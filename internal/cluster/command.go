@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/suggest"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/protocol/operator"
@@ -143,7 +144,7 @@ func choose(nodes []Report, op event.Op, args Args) ([]Report, *event.Error) {
 			chosen = append(chosen, node)
 		}
 	}
-	name, pool := operator.Clip(args.Node), operator.Clip(args.Pool)
+	name, pool := clip.Short(args.Node), clip.Short(args.Pool)
 	switch {
 	case len(chosen) > 0:
 		return chosen, nil

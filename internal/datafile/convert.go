@@ -37,7 +37,7 @@ func (f *File) convert(values []value, row *Row) *Fault {
 		start := len(data)
 		var err error
 		if data, err = f.appendValue(data, target, v); err != nil {
-			return faultf(target.path, "%s: %q %v", target.path, clip(v.text), err)
+			return faultf(target.path, "%s: %q %v", target.path, excerpt(v.text), err)
 		}
 		if v.kind != null && target.Type != "object" {
 			identity = rawjson.AppendCanonical(append(identity, target.label...), data[start:])

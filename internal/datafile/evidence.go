@@ -16,7 +16,7 @@ type sighting struct {
 
 func (s *sighting) note(line int, text string) {
 	if s.line == 0 {
-		*s = sighting{line, strings.Clone(clip(text))}
+		*s = sighting{line, strings.Clone(excerpt(text))}
 	}
 }
 

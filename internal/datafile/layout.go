@@ -90,10 +90,10 @@ func (f *File) findWrapper(ctx context.Context) error {
 	case len(s.found) == 0 || followed:
 		return nil
 	case len(s.found) > 1:
-		return fmt.Errorf("both %q and %q could hold the records; choose with --records", clip(s.found[0].path), clip(s.found[1].path))
+		return fmt.Errorf("both %q and %q could hold the records; choose with --records", excerpt(s.found[0].path), excerpt(s.found[1].path))
 	}
 	if f.arrayOffset = s.found[0].offset; f.options.Records == "" {
-		f.notef("The records are read from the array %q.", clip(s.found[0].path))
+		f.notef("The records are read from the array %q.", excerpt(s.found[0].path))
 	}
 	return nil
 }

@@ -66,7 +66,7 @@ func (r *valueReader) next() (rawRow, error) {
 			return r.value()
 		default:
 			line, _, _ := strings.Cut(r.text, "\n")
-			return rawRow{}, fmt.Errorf("line %d is not JSON that holds records: %q", r.line, clip(line))
+			return rawRow{}, fmt.Errorf("line %d is not JSON that holds records: %q", r.line, excerpt(line))
 		}
 		r.take(1)
 	}

@@ -10,6 +10,8 @@ import (
 	"path/filepath"
 	"strings"
 	"time"
+
+	"github.com/beds-go/beds/internal/base/clip"
 )
 
 // Format is a kind of file.
@@ -86,11 +88,8 @@ func faultf(field, format string, args ...any) *Fault {
 	return &Fault{field, fmt.Sprintf(format, args...)}
 }
 
-// clip makes a file's text fit to quote in a message.
-func clip(text string) string {
-	const limit = 60
-	if len(text) > limit {
-		return strings.ToValidUTF8(text[:limit], "") + "…"
-	}
-	return strings.ToValidUTF8(text, "\uFFFD")
-}
+// quoteBytes is how much of a file's text a message quotes.
+const quoteBytes = 60
+
+// excerpt returns as much of a file's text as a message quotes.
+func excerpt(text string) string { return clip.To(text, quoteBytes) }

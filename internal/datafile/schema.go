@@ -133,6 +133,6 @@ func (s *schema) paths() (paths []string) {
 }
 
 func (s *schema) noField(name string) string {
-	name = clip(name)
+	name = excerpt(name)
 	return s.name + " has no field \"" + name + "\"" + suggest.Hint(name, s.paths())
 }

@@ -75,7 +75,7 @@ func (f *File) findTable(ctx context.Context) error {
 		return errors.New("the file has no rows, or none on the line that --header-line names")
 	case best.score == 0 && f.options.Columns == nil:
 		return fmt.Errorf("no header names a field of %s (%s); line %d starts %q. Give --map COLUMN=FIELD for other names, --columns for a file with no header, or --delimiter",
-			f.schema.name, strings.Join(f.schema.paths(), ", "), best.headerLine, clip(best.header[0].text))
+			f.schema.name, strings.Join(f.schema.paths(), ", "), best.headerLine, excerpt(best.header[0].text))
 	case best.above > 0 && f.options.HeaderLine == 0:
 		f.notef("The header is line %d, and the text above it is passed over. If that is wrong, give --header-line.", best.headerLine)
 	}
@@ -132,7 +132,7 @@ func (t *table) matchColumns(s *schema) error {
 		f := s.find(t.columnName(at))
 		if other := slices.Index(t.fields, f); other >= 0 && f != nil && f != ignored {
 			return fmt.Errorf("columns %d and %d (%q and %q) both mean the field %s; rename or remove one",
-				other+1, at+1, clip(t.columnName(other)), clip(t.columnName(at)), f.path)
+				other+1, at+1, excerpt(t.columnName(other)), excerpt(t.columnName(at)), f.path)
 		}
 		t.fields = append(t.fields, f)
 	}

@@ -73,9 +73,9 @@ func (t *tableTally) conclude(f *File) (unknown []error) {
 		switch name := t.columnName(at); {
 		case target != nil || !t.filled[at]:
 		case len(f.Missing()) == 0:
-			f.notef("The column %q is left out: %s has no such field, and each of its fields has another column.", clip(name), f.schema.name)
+			f.notef("The column %q is left out: %s has no such field, and each of its fields has another column.", excerpt(name), f.schema.name)
 		default:
-			unknown = append(unknown, fmt.Errorf("%s; give --map %q or --ignore %q", f.schema.noField(name), clip(name)+"=FIELD", clip(name)))
+			unknown = append(unknown, fmt.Errorf("%s; give --map %q or --ignore %q", f.schema.noField(name), excerpt(name)+"=FIELD", excerpt(name)))
 		}
 	}
 	return unknown

@@ -80,7 +80,7 @@ func (f *File) splitCell(c cell, target *field, values []value) *Fault {
 	raw, err := rawjson.Check([]byte(text))
 	switch {
 	case err != nil && target.Type == "list":
-		return faultf(target.path, `%s must be a JSON array like ["a","b"], not %q; or give --list-separator`, target.path, clip(text))
+		return faultf(target.path, `%s must be a JSON array like ["a","b"], not %q; or give --list-separator`, target.path, excerpt(text))
 	case err != nil:
 		return faultf(target.path, "%s is not JSON: %v", target.path, err)
 	}
@@ -95,7 +95,7 @@ func (f *File) splitObject(object []byte, prefix string, values []value) *Fault 
 		case target == nil && path == textMember:
 			return faultf("", "the row is still the text that could not be read; put the mended object in its place")
 		case target == nil:
-			return faultf(clip(path), "%s; give --map or --ignore for it", f.schema.noField(path))
+			return faultf(excerpt(path), "%s; give --map or --ignore for it", f.schema.noField(path))
 		default:
 			if fault := f.splitMember(raw, target, values); fault != nil {
 				return fault

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/beds-go/beds/internal/base/ids"
-	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/protocol"
 	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/pkg/event"
@@ -104,7 +104,7 @@ func (n *Node) postAudit(ctx context.Context, body []byte, stopping <-chan struc
 		select {
 		case <-stopping:
 			last = true
-		case <-time.After(link.Backoff(firstAuditWait, maxAuditWait, failures)):
+		case <-time.After(retry.Backoff(firstAuditWait, maxAuditWait, failures)):
 		}
 	}
 }

@@ -7,7 +7,8 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/clip"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/cluster"
 	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/worker"
@@ -54,7 +55,7 @@ func (n *Node) execute(ctx context.Context, op event.Op, args cluster.Args) erro
 		return !cluster.Pool{Name: p.Name(), Key: p.Queue().Key()}.Is(args.Pool)
 	})
 	if len(pools) == 0 {
-		return event.Errorf(event.CodeNotFound, "args.pool", "%s has no pool %q", n.Name, operator.Clip(args.Pool))
+		return event.Errorf(event.CodeNotFound, "args.pool", "%s has no pool %q", n.Name, clip.Short(args.Pool))
 	}
 	ctx, cancel := context.WithTimeout(ctx, settleTimeout)
 	defer cancel()
@@ -72,7 +73,7 @@ func (n *Node) execute(ctx context.Context, op event.Op, args cluster.Args) erro
 		settled := func() bool {
 			return pool.Consuming() != pool.Paused() && (pool.Paused() || pool.Sessions() >= sessions[at])
 		}
-		for !settled() && link.Sleep(ctx, readyPoll) {
+		for !settled() && retry.Sleep(ctx, readyPoll) {
 		}
 	}
 	return nil

@@ -7,6 +7,7 @@ import (
 	"errors"
 	"sync"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/cluster"
@@ -59,7 +60,7 @@ func (n *Node) obey(ctx context.Context, d *bus.Delivery) {
 	} else {
 		err = r.UnmarshalJSON(text)
 	}
-	r.ID, r.Op = cmp.Or(r.ID, operator.Clip(d.MessageID())), cmp.Or(r.Op, event.Op(d.Type()))
+	r.ID, r.Op = cmp.Or(r.ID, clip.Short(d.MessageID())), cmp.Or(r.Op, event.Op(d.Type()))
 	switch serve := n.controls[r.Op]; {
 	case err != nil:
 	case serve != nil:
@@ -81,6 +82,6 @@ func (n *Node) obey(ctx context.Context, d *bus.Delivery) {
 		body, _ := reply.MarshalJSON() // Only strings and numbers are encoded, which cannot fail.
 		d.Reply(body)
 	} else if err != nil {
-		n.Log.Warn().Err(err).Str("op", operator.Clip(string(r.Op))).Msg("a message on the control queue was refused")
+		n.Log.Warn().Err(err).Str("op", clip.Short(string(r.Op))).Msg("a message on the control queue was refused")
 	}
 }

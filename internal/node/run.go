@@ -13,7 +13,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/beds-go/beds/internal/base/ids"
-	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/base/version"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/config"
@@ -114,7 +114,7 @@ func (n *Node) run(life context.Context, options Options) (err error) {
 	ipl.Info().Strs("pools", queues).Msg("IPL 6/7: pools")
 
 	for len(n.problems()) > 0 {
-		if !link.Sleep(life, readyPoll) {
+		if !retry.Sleep(life, readyPoll) {
 			return nil
 		}
 	}

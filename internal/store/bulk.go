@@ -10,6 +10,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
@@ -190,7 +191,7 @@ func (im *Import) Conclude() {
 			report.Skipped = append(report.Skipped, at)
 		case Reject:
 			cause := row.Refusal
-			message := strings.ToValidUTF8(cause.Message[:min(len(cause.Message), messageBytes)], "")
+			message := clip.Within(cause.Message, messageBytes)
 			report.Rejected = append(report.Rejected, event.RejectedRow{Row: at, Code: cause.Code, Field: cause.Field, Message: message})
 		}
 	}

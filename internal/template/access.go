@@ -4,6 +4,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/suggest"
 	"github.com/beds-go/beds/internal/base/tomlfile"
 	"github.com/beds-go/beds/pkg/event"
@@ -104,7 +105,7 @@ func (t *Template) parseAccess(table *tomlfile.Node) (err error) {
 
 func (t *Template) parseRule(node *tomlfile.Node) (rule []string, err error) {
 	if !slices.Contains(ruledOps, node.Key) {
-		return nil, node.Errorf("access takes owner, %s, not %q%s", strings.Join(ruledOps, ", "), clip(node.Key), suggest.Hint(node.Key, ruledOps))
+		return nil, node.Errorf("access takes owner, %s, not %q%s", strings.Join(ruledOps, ", "), clip.Short(node.Key), suggest.Hint(node.Key, ruledOps))
 	}
 	if node.Kind != tomlfile.Array {
 		return nil, node.Errorf(`access.%s is a list of "owner", "user" or roles, like ["owner", "support"]`, node.Key)

@@ -4,6 +4,7 @@ import (
 	"errors"
 	"fmt"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -106,7 +107,7 @@ func (p *filterParser) condition(f *Field, operator string, raw []byte) (*Filter
 		return nil, cause
 	}
 	if err != nil {
-		return nil, invalid(f.Path, "%s on %s %v", clip(operator), f.Path, err)
+		return nil, invalid(f.Path, "%s on %s %v", clip.Short(operator), f.Path, err)
 	}
 	return filter, nil
 }

@@ -6,6 +6,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -68,7 +69,7 @@ func (t *Template) KeyFilter(keys ...string) *Filter {
 // ShowKey spells a key for a message.
 func (t *Template) ShowKey(key string) string {
 	if t.Adopted {
-		return clip(key)
+		return clip.Short(key)
 	}
 	return strconv.Quote(t.ID(key))
 }

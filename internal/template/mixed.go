@@ -9,6 +9,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
 	"github.com/beds-go/beds/internal/base/bsonvalue"
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/rawjson"
 )
 
@@ -30,7 +31,7 @@ func parseMixed(raw []byte) (Value, error) {
 	}
 	if name := firstName(value); strings.HasPrefix(name, "$") && name != "$ref" {
 		// MongoDB would take the object for an operator. Only a DBRef may start that way.
-		return Value{}, fmt.Errorf("is not Extended JSON: %q names no type", clip(name))
+		return Value{}, fmt.Errorf("is not Extended JSON: %q names no type", clip.Short(name))
 	}
 	text, err := bsonvalue.JSON(bsonvalue.Simplified(value))
 	return TextValue(text), err

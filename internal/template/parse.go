@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/tomlfile"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -132,11 +133,11 @@ func checkHead(root *tomlfile.Node, spec *templateFile, t *Template, wbid string
 	case root.Child("name") == nil:
 		return root.Errorf(`a template needs a name, like name = "Orders", above its first [table]`)
 	case !validName.MatchString(t.Name):
-		return at(root, "name").Errorf("name must be 1 to 64 ASCII letters, digits, _ or -, not %q", clip(t.Name))
+		return at(root, "name").Errorf("name must be 1 to 64 ASCII letters, digits, _ or -, not %q", clip.Short(t.Name))
 	case Reserved(t.Name):
 		return at(root, "name").Errorf("the name %s is reserved for a built-in template", t.Name)
 	case t.Store != Rel && t.Store != Rec:
-		return at(root, "store").Errorf(`store must be "rel" (MariaDB) or "rec" (MongoDB), not %q`, clip(string(t.Store)))
+		return at(root, "store").Errorf(`store must be "rel" (MariaDB) or "rec" (MongoDB), not %q`, clip.Short(string(t.Store)))
 	case t.Managed && !validName.MatchString(t.Table):
 		return at(root, "table").Errorf("the table name %q must be 1 to 64 ASCII letters, digits, _ or -; set a shorter or plainer one with table", t.Table)
 	case OwnTable(table) || t.Managed && (strings.HasPrefix(table, "_") || table == strings.ToLower(wbid+"Logs")):

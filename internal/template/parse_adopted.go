@@ -7,6 +7,7 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/tomlfile"
 )
 
@@ -93,9 +94,9 @@ func (t *Template) parsePrimaryKey(node *tomlfile.Node, names []string) error {
 func (t *Template) checkAdoptedNames(f *Field, node *tomlfile.Node) error {
 	switch {
 	case !UsableFieldName(f.Name) || t.Store == Rec && strings.Contains(f.Name, "."):
-		return node.Errorf("the field name %q cannot be told apart in a filter or an order; choose another, and keep this one as its column", clip(f.Name))
+		return node.Errorf("the field name %q cannot be told apart in a filter or an order; choose another, and keep this one as its column", clip.Short(f.Name))
 	case strings.ContainsRune(f.Column, 0) || t.Store == Rec && (strings.Contains(f.Column, ".") || f.Column[0] == '$'):
-		return node.Errorf("the column %q cannot be reached by name", clip(f.Column))
+		return node.Errorf("the column %q cannot be reached by name", clip.Short(f.Column))
 	case strings.Count(f.Path, ".") >= maxObjectDepth && f.Parent != nil:
 		return node.Errorf("objects nest at most %d deep", maxObjectDepth)
 	}

@@ -5,6 +5,7 @@ import (
 	"errors"
 	"slices"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/internal/base/suggest"
 	"github.com/beds-go/beds/internal/base/tomlfile"
@@ -102,7 +103,7 @@ func (t *Template) NewCall(r *event.Request) (*Call, *event.Error) {
 			return &Call{Template: t, Procedure: p, Values: values}, err
 		}
 	}
-	return nil, event.Errorf(event.CodeNotFound, "procedure", "%s declares no procedure %q%s", t.Name, clip(name), suggest.Hint(clip(name), known))
+	return nil, event.Errorf(event.CodeNotFound, "procedure", "%s declares no procedure %q%s", t.Name, clip.Short(name), suggest.Hint(clip.Short(name), known))
 }
 
 // readArgs returns the named members of args, in that order, and refuses any other.
@@ -114,7 +115,7 @@ func readArgs(raw []byte, shape string, names ...string) ([][]byte, *event.Error
 	for name, value := range rawjson.Members(raw) {
 		at := slices.Index(names, string(name))
 		if at < 0 || values[at] != nil {
-			return nil, invalid("args", "args has an unknown or repeated member %q; %s", clip(string(name)), shape)
+			return nil, invalid("args", "args has an unknown or repeated member %q; %s", clip.Short(string(name)), shape)
 		}
 		values[at] = value
 	}
@@ -131,7 +132,7 @@ func (p *Procedure) readParams(raw []byte) (Record, *event.Error) {
 		raw = nil
 	}
 	for member, value := range rawjson.Members(raw) {
-		name, at := clip(string(member)), slices.Index(names, string(member))
+		name, at := clip.Short(string(member)), slices.Index(names, string(member))
 		switch {
 		case at < 0:
 			return nil, invalid(name, "%s has no parameter %q%s", p.Name, name, suggest.Hint(name, names))

@@ -5,6 +5,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -64,7 +65,7 @@ func parseReference(raw []byte, member string, values int, earlier []*Step) (ref
 	label, path, hasPath := strings.Cut(text, ".")
 	at := slices.IndexFunc(earlier, func(s *Step) bool { return label != "" && (s.name == label || strconv.Itoa(s.position) == label) })
 	if at < 0 {
-		return reference{}, invalid(member, `%s must refer to an earlier step by its name or position, like "invoice" or "0.id", not %s`, member, clip(string(raw)))
+		return reference{}, invalid(member, `%s must refer to an earlier step by its name or position, like "invoice" or "0.id", not %s`, member, clip.Short(string(raw)))
 	}
 	from := earlier[at]
 	from.Referred = true

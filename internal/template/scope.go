@@ -3,6 +3,7 @@ package template
 import (
 	"cmp"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -76,7 +77,7 @@ func (c *Change) give(f *Field, text string) *event.Error {
 		err = f.Check(v)
 	}
 	if err != nil {
-		return invalid(f.Path, "%s cannot hold %q: it %v", f.Path, clip(text), err)
+		return invalid(f.Path, "%s cannot hold %q: it %v", f.Path, clip.Short(text), err)
 	}
 	c.uses[f.Index], c.values[f.Index] = assigned, v
 	return nil

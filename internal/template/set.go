@@ -10,6 +10,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/suggest"
 	"github.com/beds-go/beds/internal/base/tomlfile"
 	"github.com/beds-go/beds/pkg/event"
@@ -119,6 +120,6 @@ func (s *Set) Lookup(name string) (*Template, *event.Error) {
 	for at, t := range s.all {
 		known[at] = t.Name
 	}
-	name = clip(name)
+	name = clip.Short(name)
 	return nil, event.Errorf(event.CodeNotFound, "template", "there is no template %q%s", name, suggest.Hint(name, known))
 }

@@ -10,6 +10,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -144,7 +145,7 @@ func (t *Template) Row(run int64, group string, totals []Total) (Record, *event.
 			err = f.Check(v)
 		}
 		if err != nil {
-			return nil, invalid(f.Path, "in the group %s of %s, %s is %s, which %v", clip(group), t.Name, f.Path, clip(string(spelling)), err)
+			return nil, invalid(f.Path, "in the group %s of %s, %s is %s, which %v", clip.Short(group), t.Name, f.Path, clip.Short(string(spelling)), err)
 		}
 		r[f.Index] = v
 	}

@@ -7,6 +7,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/suggest"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -219,18 +220,10 @@ func (t *Template) unknownField(path string) *event.Error {
 			known = append(known, f.Path)
 		}
 	}
-	path = clip(path)
+	path = clip.Short(path)
 	return invalid(path, "%s has no field %q%s", t.Name, path, suggest.Hint(path, known))
 }
 
 func invalid(field, format string, args ...any) *event.Error {
 	return event.Errorf(event.CodeInvalid, field, format, args...)
-}
-
-// clip makes a caller's text fit to quote in an error: short, and valid UTF-8.
-func clip(text string) string {
-	if len(text) <= event.MaxIDBytes {
-		return strings.ToValidUTF8(text, "\uFFFD")
-	}
-	return strings.ToValidUTF8(text[:event.MaxIDBytes], "") + "…"
 }

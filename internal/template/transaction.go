@@ -9,6 +9,7 @@ import (
 	"strconv"
 	"strings"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -85,7 +86,7 @@ func (s *Step) parse(text []byte, whole *event.Request, earlier []*Step, resolve
 		s.name = name
 	}
 	if !slices.Contains(stepOps, s.request.Op) {
-		return invalid("op", "a step's op is one of %v, not %q", stepOps, clip(string(s.request.Op)))
+		return invalid("op", "a step's op is one of %v, not %q", stepOps, clip.Short(string(s.request.Op)))
 	}
 	if s.Template, err = resolve(cmp.Or(s.request.Template, whole.Template), s.request.Op); err != nil {
 		return err
@@ -120,7 +121,7 @@ func (s *Step) readRequest(text []byte) *event.Error {
 	shared := append(make([]byte, 0, len(text)), '{')
 	var seen []string
 	for member, value := range rawjson.Members(text) {
-		name := clip(string(member))
+		name := clip.Short(string(member))
 		switch {
 		case !slices.Contains(stepMembers, name):
 			return invalid(name, "unknown step field %q; the fields are %s", name, strings.Join(stepMembers, ", "))

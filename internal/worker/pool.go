@@ -12,7 +12,7 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/bus"
 )
 
@@ -170,7 +170,7 @@ func (p *Pool) run(taking, working context.Context) error {
 			p.log.Warn().Err(err).Msg("the pool is paused; its messages wait in the queue")
 		}
 		p.setIdle(err)
-		link.Sleep(taking, link.Backoff(firstPause, maxPause, failures))
+		retry.Sleep(taking, retry.Backoff(firstPause, maxPause, failures))
 	}
 	return nil
 }

@@ -4,10 +4,10 @@ import (
 	"context"
 	"errors"
 	"slices"
-	"strings"
 
 	"golang.org/x/sync/errgroup"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/link"
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/internal/bus"
@@ -161,7 +161,7 @@ func (m *message) alone(job *Task, body []byte) bus.Part {
 	} else if job.outcome == dead {
 		body = m.delivery.Body()
 	}
-	return bus.Part{Body: body, MessageID: strings.ToValidUTF8(job.ID[:min(len(job.ID), maxMessageIDBytes)], ""), Traceparent: job.traceparent()}
+	return bus.Part{Body: body, MessageID: clip.Within(job.ID, maxMessageIDBytes), Traceparent: job.traceparent()}
 }
 
 // named writes the job's id into its body, since a default id depends on its place in the bundle.

@@ -2,8 +2,8 @@ package bedslog
 
 import (
 	"fmt"
-	"strings"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -41,7 +41,7 @@ func withinLimits(text []byte) []byte {
 		if !isText {
 			content = string(value)
 		}
-		return rawjson.AppendString(nil, strings.ToValidUTF8(content[:min(len(content), cutMemberBytes)], "")+"…")
+		return rawjson.AppendString(nil, clip.Within(content, cutMemberBytes)+"…")
 	})
 }
 

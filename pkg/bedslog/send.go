@@ -10,6 +10,7 @@ import (
 
 	"github.com/beds-go/beds/internal/base/link"
 	"github.com/beds-go/beds/internal/base/rawjson"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/base/spool"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -38,7 +39,7 @@ func (s *sender) run(ctx context.Context) {
 	closing := s.closing // nil once closed
 	for failures := 0; ctx.Err() == nil; {
 		busy, err := s.round(ctx)
-		hasWork, retry := s.hasWork, (<-chan time.Time)(nil)
+		hasWork, retryDue := s.hasWork, (<-chan time.Time)(nil)
 		switch {
 		case err != nil:
 			s.failed(err)
@@ -46,7 +47,7 @@ func (s *sender) run(ctx context.Context) {
 				return
 			}
 			failures++
-			hasWork, retry = nil, time.After(link.Backoff(firstRetry, maxRetry, failures))
+			hasWork, retryDue = nil, time.After(retry.Backoff(firstRetry, maxRetry, failures))
 		case s.summarizeIfDue(closing == nil) || busy:
 			failures = 0
 			s.hasWork.raise()
@@ -55,7 +56,7 @@ func (s *sender) run(ctx context.Context) {
 		}
 		select {
 		case <-hasWork:
-		case <-retry:
+		case <-retryDue:
 		case <-s.retryNow:
 		case <-adoption.C:
 			s.adopt()

@@ -10,6 +10,7 @@ import (
 	amqp "github.com/rabbitmq/amqp091-go"
 
 	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -66,7 +67,7 @@ func (c *Client) Watch(ctx context.Context, w Watch, handle func(event.Change) e
 	}
 	defer s.conn.Close()
 
-	for failures := 0; ctx.Err() == nil; link.Sleep(ctx, link.Backoff(firstRewatch, maxRewatch, failures)) {
+	for failures := 0; ctx.Err() == nil; retry.Sleep(ctx, retry.Backoff(firstRewatch, maxRewatch, failures)) {
 		opening, cancel := c.bound(ctx)
 		f, err := s.open(opening)
 		cancel()

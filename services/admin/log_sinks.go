@@ -4,7 +4,7 @@ import (
 	"context"
 	"time"
 
-	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/store/rec"
@@ -85,7 +85,7 @@ func retire(ctx context.Context, n *node.Node, spec worker.Spec) {
 			return
 		}
 		n.LocalLog.Warn().Str("queue", queue.Name()).Err(err).Msgf("%s is off, and its queue may still be filling", spec.Name)
-		if bus.Permanent(err) || !link.Sleep(ctx, retirePause) {
+		if bus.Permanent(err) || !retry.Sleep(ctx, retirePause) {
 			return
 		}
 	}

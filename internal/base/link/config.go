@@ -4,10 +4,10 @@ package link
 
 import (
 	"cmp"
-	"context"
 	"crypto/tls"
-	"math/rand/v2"
 	"time"
+
+	"github.com/beds-go/beds/internal/base/retry"
 )
 
 // Config is the way to RabbitMQ. A zero value takes its default.
@@ -43,23 +43,6 @@ func (c Config) withDefaults() Config {
 }
 
 // Pause returns the wait after a number of failures in a row.
-func (c Config) Pause(failures int) time.Duration { return Backoff(c.FirstPause, c.MaxPause, failures) }
-
-// Backoff doubles first with each failure after the first, up to limit. Up to a quarter is taken
-// off at random, so that those who failed together do not come back together.
-func Backoff(first, limit time.Duration, failures int) time.Duration {
-	pause := min(first<<min(max(failures-1, 0), 16), limit)
-	return pause - rand.N(pause/4+1)
-}
-
-// Sleep waits, and reports false if ctx ended first.
-func Sleep(ctx context.Context, pause time.Duration) bool {
-	timer := time.NewTimer(pause)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-		return true
-	case <-ctx.Done():
-		return false
-	}
+func (c Config) Pause(failures int) time.Duration {
+	return retry.Backoff(c.FirstPause, c.MaxPause, failures)
 }

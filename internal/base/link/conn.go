@@ -8,6 +8,8 @@ import (
 	"time"
 
 	amqp "github.com/rabbitmq/amqp091-go"
+
+	"github.com/beds-go/beds/internal/base/retry"
 )
 
 const (
@@ -78,7 +80,7 @@ func (c *Conn) keep(ctx context.Context) {
 			c.set(nil, fmt.Errorf("%w: %w", ErrDisconnected, err))
 		}
 		failures++
-		Sleep(ctx, Backoff(firstRedial, maxRedial, failures/len(urls)))
+		retry.Sleep(ctx, retry.Backoff(firstRedial, maxRedial, failures/len(urls)))
 	}
 }
 

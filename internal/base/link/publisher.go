@@ -8,6 +8,8 @@ import (
 	"time"
 
 	amqp "github.com/rabbitmq/amqp091-go"
+
+	"github.com/beds-go/beds/internal/base/retry"
 )
 
 // DirectReplyTo is the reply address that needs no queue.
@@ -64,7 +66,7 @@ func (p *Publisher) Publish(ctx context.Context, m Message) error {
 func (p *Publisher) Again(ctx context.Context, attempt int, err error) bool {
 	config := p.conn.config
 	hopeless := errors.Is(err, ErrUnroutable) || errors.Is(err, ErrDenied)
-	return !hopeless && attempt < config.Attempts && Sleep(ctx, config.Pause(attempt))
+	return !hopeless && attempt < config.Attempts && retry.Sleep(ctx, config.Pause(attempt))
 }
 
 // Once makes one attempt.

@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/beds-go/beds/internal/base/ids"
-	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/route"
 	"github.com/beds-go/beds/pkg/client"
@@ -158,13 +158,13 @@ func (s shop) sell(ctx context.Context) {
 		s.log.Warn("the card was declined; trying again", "event_id", parent, "parent_id", id, "customer", order["customer"])
 	}
 	payment := rand.Int64()
-	if !link.Sleep(ctx, time.Second) || !s.do(ctx, shopRequest(event.OpUpdate, shopOrders, id, table{"status": "paid", "payment": payment})) {
+	if !retry.Sleep(ctx, time.Second) || !s.do(ctx, shopRequest(event.OpUpdate, shopOrders, id, table{"status": "paid", "payment": payment})) {
 		return
 	}
 	s.log.Info("payment taken", "parent_id", parent, "payment", payment, "total", order["total"])
 	taking := shopRequest(event.OpUpdate, shopProducts, fmt.Sprint(order["product"]), nil)
 	taking.Inc = fmt.Appendf(nil, `{"stock":-%d}`, order["quantity"])
-	if link.Sleep(ctx, 4*time.Second) && s.do(ctx, taking) && s.do(ctx, shopRequest(event.OpUpdate, shopOrders, id, table{"status": "shipped"})) {
+	if retry.Sleep(ctx, 4*time.Second) && s.do(ctx, taking) && s.do(ctx, shopRequest(event.OpUpdate, shopOrders, id, table{"status": "shipped"})) {
 		s.log.Info("order shipped", "parent_id", id, "product", order["product"])
 	}
 }

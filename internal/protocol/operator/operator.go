@@ -11,6 +11,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/internal/base/suggest"
 	"github.com/beds-go/beds/internal/protocol"
@@ -29,7 +30,7 @@ func (ops Ops) Unknown(op event.Op, where string) *event.Error {
 	for _, name := range slices.Sorted(maps.Keys(ops)) {
 		names = append(names, string(name))
 	}
-	name := Clip(string(op))
+	name := clip.Short(string(op))
 	return event.Errorf(event.CodeInvalid, "op", "there is no op %q on %s; the ops are %s%s", name, where, strings.Join(names, ", "), suggest.Hint(name, names))
 }
 
@@ -53,9 +54,9 @@ func ReadArgs(r *event.Request, args any, takes ...string) *event.Error {
 	err := decoder.Decode(args)
 	if mistyped, ok := errors.AsType[*json.UnmarshalTypeError](err); ok {
 		name := mistyped.Field[strings.LastIndexByte(mistyped.Field, '.')+1:]
-		return Invalid(name, "%s cannot be this %s", name, Clip(mistyped.Value))
+		return Invalid(name, "%s cannot be this %s", name, clip.Short(mistyped.Value))
 	} else if err != nil {
-		return event.Errorf(event.CodeInvalid, "args", "the args of %s: %s", r.Op, Clip(strings.TrimPrefix(err.Error(), "json: ")))
+		return event.Errorf(event.CodeInvalid, "args", "the args of %s: %s", r.Op, clip.Short(strings.TrimPrefix(err.Error(), "json: ")))
 	}
 	return nil
 }
@@ -85,14 +86,6 @@ func Encode(value any) ([]byte, error) {
 	encoder.SetEscapeHTML(false)
 	err := encoder.Encode(value)
 	return bytes.TrimSpace(text.Bytes()), err
-}
-
-// Clip makes a sender's text fit to quote or store as a name: short, and valid UTF-8.
-func Clip(text string) string {
-	if len(text) <= event.MaxIDBytes {
-		return strings.ToValidUTF8(text, "\uFFFD")
-	}
-	return strings.ToValidUTF8(text[:event.MaxIDBytes], "") + "…"
 }
 
 // SubjectID reads a request that asks about another: the other's id is its key.

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/rawjson"
 )
 
@@ -101,7 +102,7 @@ func (s *scanner) path() (string, error) {
 // test reads "operator.operand", perhaps after "not.".
 func (s *scanner) test(path string, inGroup bool) ([]byte, error) {
 	if head, _, _ := strings.Cut(path, "."); head == "" || head == "and" || head == "or" || head == "not" {
-		return nil, fmt.Errorf("%q is not a field; negate a test as field=not.eq.value, or a group as not.or=(…)", clip(path))
+		return nil, fmt.Errorf("%q is not a field; negate a test as field=not.eq.value, or a group as not.or=(…)", clip.Short(path))
 	}
 	negated := s.take("not.")
 	operator, rest, found := strings.Cut(s.rest, ".")

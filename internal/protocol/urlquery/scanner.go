@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"strings"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/rawjson"
 )
 
@@ -22,7 +23,7 @@ func (s *scanner) expected(what string) error {
 	if s.rest == "" {
 		return fmt.Errorf("expected %s at the end", what)
 	}
-	return fmt.Errorf("expected %s at %q", what, clip(s.rest))
+	return fmt.Errorf("expected %s at %q", what, clip.Short(s.rest))
 }
 
 // list reads values between brackets into an array of strings.

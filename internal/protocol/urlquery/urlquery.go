@@ -14,6 +14,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -33,10 +34,10 @@ func Split(rawQuery string) ([]Param, *event.Error) {
 		name, nameErr := url.QueryUnescape(rawName)
 		value, valueErr := url.QueryUnescape(rawValue)
 		if nameErr != nil || valueErr != nil {
-			return nil, invalid(rawName, "%q has a %% that starts no escape; write a plain one as %%25, and a wildcard as *", clip(pair))
+			return nil, invalid(rawName, "%q has a %% that starts no escape; write a plain one as %%25, and a wildcard as *", clip.Short(pair))
 		}
 		if !found {
-			return nil, invalid(name, "%q has no value; a filter looks like status=eq.paid, and an & in a value is written %%26", clip(name))
+			return nil, invalid(name, "%q has no value; a filter looks like status=eq.paid, and an & in a value is written %%26", clip.Short(name))
 		}
 		params = append(params, Param{name, value})
 	}
@@ -51,7 +52,7 @@ func Apply(r *event.Request, params []Param) *event.Error {
 	var seen []string
 	for _, p := range params {
 		if !utf8.ValidString(p.Name) || !utf8.ValidString(p.Value) {
-			return invalid(p.Name, "the parameter %q is not valid UTF-8", clip(p.Name))
+			return invalid(p.Name, "the parameter %q is not valid UTF-8", clip.Short(p.Name))
 		}
 		set, reserved := options[p.Name]
 		// tier is a common name for a field, and no tier has the dot that every filter has.
@@ -98,11 +99,11 @@ func clashHint(p Param) string {
 	if operator, _, _ := strings.Cut(strings.TrimPrefix(p.Value, "not."), "."); !slices.Contains(operators, operator) {
 		return ""
 	}
-	return "; to filter on a field of that name, write and=(" + p.Name + "." + clip(p.Value) + ")"
+	return "; to filter on a field of that name, write and=(" + p.Name + "." + clip.Short(p.Value) + ")"
 }
 
 func explain(p Param, err error) *event.Error {
-	cause := invalid(p.Name, "cannot read %q: %v", clip(p.Name+"="+p.Value), err)
+	cause := invalid(p.Name, "cannot read %q: %v", clip.Short(p.Name+"="+p.Value), err)
 	if errors.Is(err, errTooDeep) {
 		cause.Code = event.CodeTooLarge
 	}
@@ -110,14 +111,5 @@ func explain(p Param, err error) *event.Error {
 }
 
 func invalid(field, format string, args ...any) *event.Error {
-	return event.Errorf(event.CodeInvalid, clip(field), format, args...)
-}
-
-// clip keeps a caller's text short enough to quote in an error.
-func clip(text string) string {
-	const limit = 128
-	if len(text) > limit {
-		return strings.ToValidUTF8(text[:limit], "") + "…"
-	}
-	return strings.ToValidUTF8(text, "\uFFFD")
+	return event.Errorf(event.CodeInvalid, clip.Short(field), format, args...)
 }

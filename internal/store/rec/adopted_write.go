@@ -11,7 +11,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
-	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
@@ -128,7 +128,7 @@ func (s *Store) changeDocument(ctx context.Context, c *template.Change, key stri
 			tally.Add(old.record, next)
 			return nil
 		}
-		link.Sleep(ctx, link.Backoff(firstConflict, maxConflict, try+1))
+		retry.Sleep(ctx, retry.Backoff(firstConflict, maxConflict, try+1))
 	}
 	return errContended
 }

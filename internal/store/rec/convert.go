@@ -14,7 +14,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
-	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
@@ -38,7 +38,7 @@ func (s *Store) convert(ctx context.Context, t *template.Template, f *template.F
 			return err
 		}
 	}
-	if !link.Sleep(ctx, settle) {
+	if !retry.Sleep(ctx, settle) {
 		return ctx.Err()
 	}
 	if entry, err = s.entry(ctx, done.ID); err != nil || entry.Becoming == "" {

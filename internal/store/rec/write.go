@@ -7,7 +7,7 @@ import (
 	"slices"
 	"time"
 
-	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
@@ -150,7 +150,7 @@ func (s *Store) runRounds(ctx context.Context, t *template.Template, steps []*st
 		} else if idle++; idle == idleRounds {
 			return errContended
 		} else if idle > 2 {
-			link.Sleep(ctx, rand.N(link.Backoff(firstConflict, maxConflict, idle-2)))
+			retry.Sleep(ctx, rand.N(retry.Backoff(firstConflict, maxConflict, idle-2)))
 		}
 	}
 	return nil

@@ -6,7 +6,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
@@ -59,7 +59,7 @@ func (s *Store) Import(ctx context.Context, chunk *store.Import) error {
 			return err
 		}
 		if l.careful {
-			link.Sleep(ctx, link.Backoff(firstConflict, maxConflict, try))
+			retry.Sleep(ctx, retry.Backoff(firstConflict, maxConflict, try))
 		}
 		l.careful = true
 	}

@@ -9,7 +9,7 @@ import (
 
 	"github.com/go-sql-driver/mysql"
 
-	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
@@ -95,7 +95,7 @@ func (s *Store) Alter(ctx context.Context, t *template.Template, a store.Alterat
 		text = alter + "DROP KEY IF EXISTS " + quote(a.Stored.Name)
 	}
 	_, err := s.primary.ExecContext(ctx, text)
-	for try := 1; err != nil && try < alterTries && slices.Contains([]fault{lockTimeout, deadlock}, faultOf(err)) && link.Sleep(ctx, alterPause); try++ {
+	for try := 1; err != nil && try < alterTries && slices.Contains([]fault{lockTimeout, deadlock}, faultOf(err)) && retry.Sleep(ctx, alterPause); try++ {
 		_, err = s.primary.ExecContext(ctx, text)
 	}
 	cause, refused := errors.AsType[*mysql.MySQLError](err)

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -80,7 +80,7 @@ func (s *Store) commit(ctx context.Context, b batch) (outage error) {
 			break
 		}
 		if wasCareful {
-			link.Sleep(ctx, link.Backoff(firstConflict, maxConflict, try))
+			retry.Sleep(ctx, retry.Backoff(firstConflict, maxConflict, try))
 		}
 	}
 	if len(b.writes) == 1 {

@@ -5,7 +5,7 @@ import (
 	"errors"
 	"time"
 
-	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/cluster"
 )
 
@@ -25,7 +25,7 @@ func (r *NodeRegistry) Watch(ctx context.Context) {
 	view.status.Store(&cluster.Status{})
 	r.node.Metrics.MustRegister(view)
 	misses, synced := map[string]int{}, false
-	for calls, pause := 0, time.Duration(0); link.Sleep(ctx, pause); calls++ {
+	for calls, pause := 0, time.Duration(0); retry.Sleep(ctx, pause); calls++ {
 		surveys := calls%callsPerSurvey == 1
 		if pause = callInterval; !synced || surveys && len(misses) > 0 {
 			synced = r.Sync(ctx) == nil || synced

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/cluster"
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/protocol/operator"
@@ -103,7 +104,7 @@ func (c Cluster) forget(ctx context.Context, r *event.Request) (event.Reply, err
 	}
 	nodes = slices.DeleteFunc(nodes, func(report cluster.Report) bool { return report.State.Alive() || !report.Is(args.Node) })
 	if len(nodes) == 0 {
-		return event.Reply{}, event.Errorf(event.CodeNotFound, "args.node", "%q names no node that is down or stopped", operator.Clip(args.Node))
+		return event.Reply{}, event.Errorf(event.CodeNotFound, "args.node", "%q names no node that is down or stopped", clip.Short(args.Node))
 	}
 	runs := make([]string, len(nodes))
 	for at, report := range nodes {

@@ -11,6 +11,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/route"
@@ -24,7 +25,7 @@ const (
 )
 
 var functions = template.FuncMap{
-	"href": href, "number": number, "plural": plural, "figure": figure, "ago": ago, "span": span, "clip": clip,
+	"href": href, "number": number, "plural": plural, "figure": figure, "ago": ago, "span": span, "clip": func(text string) string { return clip.To(text, cellBytes) },
 	"value": valueOf, "members": membersOf, "pretty": pretty, "mean": mean, "join": strings.Join, "sentence": sentence, "segment": url.PathEscape,
 	"list":  func(items ...string) []string { return items },
 	"stamp": func(t time.Time) string { return t.UTC().Format("2006-01-02 15:04:05") },
@@ -33,7 +34,7 @@ var functions = template.FuncMap{
 	"ticks": func(text string) []string { return strings.Split(text, "`") },
 	"odd":   func(n int) bool { return n%2 == 1 },
 	"json":  operator.Encode,
-	"brief": func(text string) string { return clipTo(briefBytes, text) },
+	"brief": func(text string) string { return clip.To(text, briefBytes) },
 }
 
 // value is JSON as it is shown. A number keeps its digits, since it is never decoded.
@@ -74,15 +75,6 @@ func pretty(text []byte) string {
 		return string(text)
 	}
 	return out.String()
-}
-
-func clip(text string) string { return clipTo(cellBytes, text) }
-
-func clipTo(most int, text string) string {
-	if len(text) <= most {
-		return text
-	}
-	return strings.ToValidUTF8(text[:most], "") + "…"
 }
 
 // sentence starts a message with a capital, unless its first word is a name.

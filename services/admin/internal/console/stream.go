@@ -8,8 +8,8 @@ import (
 	"sync"
 	"time"
 
-	"github.com/beds-go/beds/internal/base/link"
 	"github.com/beds-go/beds/internal/base/rawjson"
+	"github.com/beds-go/beds/internal/base/retry"
 )
 
 const (
@@ -66,7 +66,7 @@ func (v *pageRequest) follow(p *page) {
 
 	var guard sync.WaitGroup
 	guard.Go(func() {
-		for link.Sleep(ctx, refreshInterval) {
+		for retry.Sleep(ctx, refreshInterval) {
 			if _, err := v.identify(); err != nil {
 				end(errAccessEnded)
 			} else if err := s.write(":\n\n"); err != nil {
@@ -99,7 +99,7 @@ func (v *pageRequest) redraw(p *page, s *stream) error {
 		if err == nil && text != last {
 			last, err = text, s.send("page", text)
 		}
-		if err != nil || p.refresh == nil || !link.Sleep(v.ctx, refreshInterval) {
+		if err != nil || p.refresh == nil || !retry.Sleep(v.ctx, refreshInterval) {
 			return err
 		}
 		var more bool

@@ -6,6 +6,7 @@ import (
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/protocol/dlq"
 	"github.com/beds-go/beds/internal/protocol/operator"
@@ -61,7 +62,7 @@ func (o *Service) one(ctx context.Context, r *event.Request) (*letter, dlq.ShowA
 	if cause := operator.ReadArgs(r, &args); cause != nil {
 		return nil, args, cause
 	}
-	found, err := o.byID(ctx, []string{operator.Clip(args.Letter)}, allFields)
+	found, err := o.byID(ctx, []string{clip.Short(args.Letter)}, allFields)
 	l := found[args.Letter]
 	switch {
 	case err != nil:

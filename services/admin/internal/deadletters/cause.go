@@ -2,7 +2,8 @@ package deadletters
 
 import (
 	"regexp"
-	"strings"
+
+	"github.com/beds-go/beds/internal/base/clip"
 )
 
 const maxCauseBytes = 300
@@ -19,7 +20,7 @@ var (
 func causeOf(reason string) string {
 	cause := quoted.ReplaceAllString(reason, "…")
 	cause = number.ReplaceAllString(listed.ReplaceAllString(cause, "…"), "N")
-	return strings.ToValidUTF8(cause[:min(len(cause), maxCauseBytes)], "")
+	return clip.Within(cause, maxCauseBytes)
 }
 
 func (s *standing) regroup() {

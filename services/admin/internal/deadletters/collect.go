@@ -9,7 +9,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/prometheus/client_golang/prometheus/promauto"
 
-	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/cluster"
 )
@@ -34,7 +34,7 @@ func (o *Service) Collect(ctx context.Context) {
 	defer collectors.Wait()
 	var served []string
 	var searched time.Time
-	for ; ctx.Err() == nil; link.Sleep(ctx, rosterInterval) {
+	for ; ctx.Err() == nil; retry.Sleep(ctx, rosterInterval) {
 		keys := o.roster.Keys()
 		if time.Since(searched) > searchInterval {
 			if found, err := o.search(ctx, slices.Concat(served, keys)); err == nil {
@@ -86,7 +86,7 @@ func (o *Service) collect(ctx context.Context, queue bus.Queue, collected promet
 			told = true
 			o.node.LocalLog.Warn().Err(err).Str("queue", queue.Name()).Msg("dead letters cannot be collected for now; they wait in RabbitMQ")
 		}
-		link.Sleep(ctx, link.Backoff(firstPause, maxPause, failures))
+		retry.Sleep(ctx, retry.Backoff(firstPause, maxPause, failures))
 	}
 }
 

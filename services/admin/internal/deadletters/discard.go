@@ -9,7 +9,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
-	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/protocol/dlq"
 	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/pkg/event"
@@ -51,7 +51,7 @@ func (o *Service) discard(ctx context.Context, r *event.Request) (event.Reply, e
 // Retain removes the letters that were replayed or discarded longer ago than age, until ctx ends.
 // They outlast the dedup window, since a letter's age is what guards its replay.
 func (o *Service) Retain(ctx context.Context, age time.Duration) {
-	for pause := min(age, firstTrim); link.Sleep(ctx, max(pause, rosterInterval)); pause = min(age, trimInterval) {
+	for pause := min(age, firstTrim); retry.Sleep(ctx, max(pause, rosterInterval)); pause = min(age, trimInterval) {
 		err := o.trim(ctx, time.Now().Add(-max(age, o.roster.DedupWindow())))
 		if err != nil && ctx.Err() == nil {
 			o.node.LocalLog.Warn().Err(err).Msg("old dead letters could not be removed")

@@ -6,6 +6,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/internal/protocol/dlq"
 	"github.com/beds-go/beds/internal/protocol/operator"
@@ -123,14 +124,14 @@ func findHidden(edited, old []byte, path string, spans, values *[][]byte) *event
 			}
 		}
 		if len(*spans) > before && len(elements) != len(olds) {
-			return operator.Invalid("body", "%s has hidden values, which go by position, so its elements cannot be added or removed", operator.Clip(path))
+			return operator.Invalid("body", "%s has hidden values, which go by position, so its elements cannot be added or removed", clip.Short(path))
 		}
 	case rawjson.String:
 		if text, _ := rawjson.Text(edited); text != dlq.Hidden {
 			return nil
 		}
 		if old == nil {
-			return operator.Invalid("body", "%s is %q, and the letter has no value there to put back", operator.Clip(path), dlq.Hidden)
+			return operator.Invalid("body", "%s is %q, and the letter has no value there to put back", clip.Short(path), dlq.Hidden)
 		}
 		*spans, *values = append(*spans, edited), append(*values, old)
 	}

@@ -10,10 +10,10 @@ import (
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/ids"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/protocol/dlq"
-	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/protocol/redact"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -60,9 +60,9 @@ func newArrival(key string, death bus.Death, data []byte) *arrival {
 		if attempt.At.IsZero() || attempt.At.Year() < 1970 || attempt.At.Year() > 9998 {
 			attempt.At = time.Now().UTC()
 		}
-		attempt.Node, attempt.Queue, attempt.Field = operator.Clip(attempt.Node), operator.Clip(attempt.Queue), operator.Clip(attempt.Field)
-		attempt.Code = event.Code(operator.Clip(string(attempt.Code)))
-		attempt.Reason = strings.ToValidUTF8(attempt.Reason[:min(len(attempt.Reason), maxReasonBytes)], "\uFFFD")
+		attempt.Node, attempt.Queue, attempt.Field = clip.Short(attempt.Node), clip.Short(attempt.Queue), clip.Short(attempt.Field)
+		attempt.Code = event.Code(clip.Short(string(attempt.Code)))
+		attempt.Reason = clip.Within(attempt.Reason, maxReasonBytes)
 		a.failure.Attempts = append(a.failure.Attempts, attempt)
 	}
 	// A route's copies of one message share a queue, and differ only in where they are going.

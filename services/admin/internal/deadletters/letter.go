@@ -15,12 +15,12 @@ import (
 	"strings"
 	"time"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/internal/base/trace"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/protocol"
 	"github.com/beds-go/beds/internal/protocol/dlq"
-	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/protocol/redact"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
@@ -154,7 +154,7 @@ func describe(key string, e bus.Envelope, data []byte) about {
 		a.TraceID, a.Requests = cmp.Or(trace.ID(text(value, trace.Header)), a.TraceID), []string{name(value, e.MessageID)}
 	}
 	for _, given := range []*string{&a.Template, &a.Op, &a.RequestID, &a.Actor, &a.Tenant} {
-		*given = operator.Clip(*given)
+		*given = clip.Short(*given)
 	}
 	a.Folded = strings.ToLower(a.Template)
 	return a

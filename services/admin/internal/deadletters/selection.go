@@ -9,6 +9,7 @@ import (
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/protocol/dlq"
 	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/store/mongodb"
@@ -38,7 +39,7 @@ func choose(s dlq.Selection, command *event.Request) (c choice, cause *event.Err
 		case hex && len(id) == groupIDLength:
 			groups = append(groups, id)
 		default:
-			return c, operator.Invalid("letters", "%q is the id of neither a letter (%d hex digits) nor a group (%d)", operator.Clip(id), letterIDLength, groupIDLength)
+			return c, operator.Invalid("letters", "%q is the id of neither a letter (%d hex digits) nor a group (%d)", clip.Short(id), letterIDLength, groupIDLength)
 		}
 	}
 	narrowed := len(s.Letters) > 0 || s.Template != "" || s.Key != "" || s.Code != ""
@@ -79,7 +80,7 @@ func operatorOf(r *event.Request) string {
 	if r.Actor == nil {
 		return ""
 	}
-	return operator.Clip(r.Actor.ID)
+	return clip.Short(r.Actor.ID)
 }
 
 // filter matches the chosen letters by their state, and by more conditions.
@@ -133,7 +134,7 @@ func (o *Service) checkNamed(ctx context.Context, c choice, r *event.Request) er
 }
 
 func noLetter(id string) *event.Error {
-	return event.Errorf(event.CodeNotFound, "", "there is no dead letter %q", operator.Clip(id))
+	return event.Errorf(event.CodeNotFound, "", "there is no dead letter %q", clip.Short(id))
 }
 
 func (o *Service) byID(ctx context.Context, ids []string, fields projection) (map[string]*letter, error) {

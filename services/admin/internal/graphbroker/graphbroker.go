@@ -13,7 +13,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus/promauto"
 	"github.com/rs/zerolog"
 
-	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/logs/logevent"
 	"github.com/beds-go/beds/internal/store"
@@ -101,7 +101,7 @@ func (s *Series) Handle(ctx context.Context, jobs []*worker.Task) {
 		}
 	}
 	if len(jobs) < smallBatch {
-		link.Sleep(ctx, linger)
+		retry.Sleep(ctx, linger)
 	}
 }
 
@@ -181,7 +181,7 @@ func (s *Series) nextBatch(samples []sample) (b mongodb.Batch, totals map[string
 
 // Retain removes old minutes, and the batches that have left the window, until ctx ends.
 func (s *Series) Retain(ctx context.Context, pool *worker.Pool, log zerolog.Logger) {
-	for pause := firstTrim; link.Sleep(ctx, pause); {
+	for pause := firstTrim; retry.Sleep(ctx, pause); {
 		if pool.Err() != nil {
 			continue
 		}

@@ -6,7 +6,7 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/worker"
 )
 
@@ -20,7 +20,7 @@ const (
 func (k Keeper) Retain(ctx context.Context, age time.Duration, keep int, pool *worker.Pool, log zerolog.Logger) {
 	// The first trim does not wait out an interval, or a node that restarts often would never make one.
 	interval := min(trimInterval, max(age/10, minTrimInterval))
-	for pause := minTrimInterval; link.Sleep(ctx, pause); {
+	for pause := minTrimInterval; retry.Sleep(ctx, pause); {
 		if pool.Err() != nil {
 			continue
 		}

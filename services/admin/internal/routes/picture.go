@@ -9,6 +9,7 @@ import (
 	"sync"
 	"time"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/suggest"
 	"github.com/beds-go/beds/internal/cluster"
 	"github.com/beds-go/beds/internal/node"
@@ -180,7 +181,7 @@ func (p *picture) find(name string) (route.Status, error) {
 			return s, nil
 		}
 	}
-	if name = operator.Clip(name); name == "" {
+	if name = clip.Short(name); name == "" {
 		return route.Status{}, operator.Invalid("name", "the route's name is needed")
 	}
 	return route.Status{}, event.Errorf(event.CodeNotFound, "args.name", "there is no route %q%s", name, suggest.Hint(name, names))

@@ -14,6 +14,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/cluster"
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/protocol/operator"
@@ -91,7 +92,7 @@ func (g *registry) write(ctx context.Context, p *picture, r *event.Request, d ro
 		record.Stamp = max(record.Stamp, report.Stamps[d.Name]+1)
 	}
 	if r.Actor != nil {
-		record.UpdatedBy = operator.Clip(r.Actor.ID)
+		record.UpdatedBy = clip.Short(r.Actor.ID)
 	}
 	text, err := json.Marshal(record)
 	if err != nil {

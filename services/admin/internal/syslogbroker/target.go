@@ -12,7 +12,7 @@ import (
 	"syscall"
 	"time"
 
-	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/config"
 )
 
@@ -99,7 +99,7 @@ func (t *target) dial(ctx context.Context) (net.Conn, error) {
 
 // watch returns what has broken the connection by the end of a wait.
 func (t *target) watch(wait time.Duration) error {
-	link.Sleep(t.broken, wait)
+	retry.Sleep(t.broken, wait)
 	if socket, ok := t.conn.(*net.UDPConn); ok {
 		return pendingError(socket)
 	}

@@ -8,8 +8,8 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/beds-go/beds/internal/base/link"
 	"github.com/beds-go/beds/internal/base/rawjson"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/protocol"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/store/rec"
@@ -70,7 +70,7 @@ func isEntry(body []byte) bool {
 
 // Retain removes the entries that were stored more than age ago, until ctx ends.
 func (t Trail) Retain(ctx context.Context, age time.Duration, log zerolog.Logger) {
-	for pause := minTrimInterval; link.Sleep(ctx, pause); pause = min(trimInterval, max(age/10, minTrimInterval)) {
+	for pause := minTrimInterval; retry.Sleep(ctx, pause); pause = min(trimInterval, max(age/10, minTrimInterval)) {
 		_, err := t.Store.Trim(ctx, t.Entries, t.Entries.Field("stored"), time.Now().Add(-age), 0)
 		if err != nil && ctx.Err() == nil && !errors.Is(err, store.ErrUnreachable) {
 			log.Warn().Err(err).Msg("old audit entries could not be removed")

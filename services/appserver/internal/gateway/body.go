@@ -12,8 +12,8 @@ import (
 	"unicode/utf16"
 	"unicode/utf8"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/rawjson"
-	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -78,7 +78,7 @@ func checkMediaType(header http.Header) *problem {
 	case jsonType, "application/merge-patch+json", "application/x-www-form-urlencoded", "":
 		return nil
 	}
-	return invalid("Content-Type", "send the body as %s, not %q", jsonType, operator.Clip(mediaType)).as(http.StatusUnsupportedMediaType)
+	return invalid("Content-Type", "send the body as %s, not %q", jsonType, clip.Short(mediaType)).as(http.StatusUnsupportedMediaType)
 }
 
 // readBody takes from the budget as bytes arrive, so a caller that promises much and sends little

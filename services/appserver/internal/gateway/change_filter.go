@@ -7,10 +7,10 @@ import (
 	"strings"
 	"time"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/protocol"
-	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -42,9 +42,9 @@ func (c *call) readChangeFilter() (func(*event.Change) visibility, *problem) {
 			case name == "op" && slices.Contains(protocol.ChangeOps, op):
 				ops = append(ops, op)
 			case name == "op":
-				return nil, invalid("op", "a change's op is one of %v, not %q", protocol.ChangeOps, operator.Clip(value))
+				return nil, invalid("op", "a change's op is one of %v, not %q", protocol.ChangeOps, clip.Short(value))
 			case name != "template":
-				return nil, invalid(operator.Clip(name), "%s takes template and op, like ?template=Orders&op=write,update", routeChanges)
+				return nil, invalid(clip.Short(name), "%s takes template and op, like ?template=Orders&op=write,update", routeChanges)
 			default:
 				t, p := c.watchable(value)
 				if p != nil {

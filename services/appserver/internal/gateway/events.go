@@ -6,6 +6,7 @@ import (
 	"net/http"
 	"slices"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/internal/protocol"
 	"github.com/beds-go/beds/internal/protocol/operator"
@@ -99,7 +100,7 @@ func (c *call) admit(r *event.Request, text []byte, async bool) (err *event.Erro
 		return protocol.CauseOf(err)
 	}
 	if !slices.Contains(eventOps, r.Op) && !isCommand(r.Op) {
-		return event.Errorf(event.CodeInvalid, "op", "op must be one of %v, or an operation of admin, segundo or tercero, not %q", eventOps, operator.Clip(string(r.Op)))
+		return event.Errorf(event.CodeInvalid, "op", "op must be one of %v, or an operation of admin, segundo or tercero, not %q", eventOps, clip.Short(string(r.Op)))
 	}
 	r.Actor = c.caller.actor
 	if r.Tenant, err = c.tenantFor(r.Tenant); err != nil {
@@ -151,7 +152,7 @@ func (c *call) permitTarget(r *event.Request) *event.Error {
 	var args event.MigrateArgs
 	cause := operator.ReadArgs(r, &args, "template", "where")
 	if cause == nil && !c.caller.templates.Allows(args.To) {
-		return event.Errorf(event.CodeForbidden, "args.to", "%s may not use the template %q", c.caller, operator.Clip(args.To))
+		return event.Errorf(event.CodeForbidden, "args.to", "%s may not use the template %q", c.caller, clip.Short(args.To))
 	}
 	return cause
 }

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
-	"github.com/beds-go/beds/internal/protocol/operator"
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -72,7 +72,7 @@ func readGuard(header http.Header, r *event.Request) *problem {
 	}
 	version, err := strconv.ParseInt(opaque(tag), 10, 64)
 	if err != nil {
-		return invalid("If-Match", `If-Match takes one ETag, like "3", not %q`, operator.Clip(tag))
+		return invalid("If-Match", `If-Match takes one ETag, like "3", not %q`, clip.Short(tag))
 	}
 	r.IfVersion = &version
 	return nil

@@ -3,8 +3,8 @@ package gateway
 import (
 	"slices"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/protocol"
-	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -57,7 +57,7 @@ func (c *caller) mayUse(t *template.Template) *event.Error {
 // lookup checks the scope first, so that a key learns nothing of the templates outside it.
 func (c *call) lookup(name string) (*template.Template, *event.Error) {
 	if name != "" && !c.caller.templates.Allows(name) {
-		return nil, event.Errorf(event.CodeForbidden, "template", "%s may not use the template %q", c.caller, operator.Clip(name))
+		return nil, event.Errorf(event.CodeForbidden, "template", "%s may not use the template %q", c.caller, clip.Short(name))
 	}
 	t, err := c.templates.Lookup(name)
 	if err != nil {
@@ -67,7 +67,7 @@ func (c *call) lookup(name string) (*template.Template, *event.Error) {
 	case t != nil:
 		return t, c.caller.mayUse(t)
 	case name != "" && (!c.caller.templates.All() || c.caller.isUser()):
-		err = event.Errorf(event.CodeNotFound, "template", "there is no template %q", operator.Clip(name))
+		err = event.Errorf(event.CodeNotFound, "template", "there is no template %q", clip.Short(name))
 	}
 	return nil, err
 }

@@ -6,7 +6,7 @@ import (
 	"net/url"
 	"strings"
 
-	"github.com/beds-go/beds/internal/protocol/operator"
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -90,11 +90,11 @@ func noRoute(u *url.URL) *problem {
 	if strings.HasPrefix(u.Path, dataPrefix) {
 		advice = `a path is /v1/data/{template} or /v1/data/{template}/{key}, with no "/" at its end; in a key, write "/" as %2F`
 	}
-	return problemf(event.CodeNotFound, "", "there is no route %q; %s", operator.Clip(u.Path), advice)
+	return problemf(event.CodeNotFound, "", "there is no route %q; %s", clip.Short(u.Path), advice)
 }
 
 func (c *call) wrongMethod(allowed ...string) *problem {
 	list := strings.Join(allowed, ", ")
 	c.w.Header().Set("Allow", list)
-	return problemf(event.CodeInvalid, "", "%s is not allowed here; use %s", operator.Clip(c.r.Method), list).as(http.StatusMethodNotAllowed)
+	return problemf(event.CodeInvalid, "", "%s is not allowed here; use %s", clip.Short(c.r.Method), list).as(http.StatusMethodNotAllowed)
 }

@@ -11,7 +11,7 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 	"github.com/rs/zerolog"
 
-	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/store"
 )
@@ -82,7 +82,7 @@ func (r *Relay) Run(ctx context.Context) {
 	for _, s := range r.streams {
 		running.Go(func() { r.follow(ctx, s) })
 	}
-	for recovered, pause := false, time.Duration(0); link.Sleep(ctx, pause); {
+	for recovered, pause := false, time.Duration(0); retry.Sleep(ctx, pause); {
 		if recovered && !r.source.Tracked() {
 			continue
 		}
@@ -121,7 +121,7 @@ func (r *Relay) follow(ctx context.Context, s *stream) {
 			if failures++; failures == 1 {
 				r.warn(ctx, err, "events of the "+string(s.name)+" stream wait in the outbox")
 			}
-			link.Sleep(ctx, link.Backoff(firstPause, maxPause, failures))
+			retry.Sleep(ctx, retry.Backoff(firstPause, maxPause, failures))
 			continue
 		}
 		failures = 0
@@ -141,7 +141,7 @@ func (r *Relay) follow(ctx context.Context, s *stream) {
 func (r *Relay) pass(ctx context.Context, s *stream) (sent int, err error) {
 	finishing, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancel()
-	defer context.AfterFunc(ctx, func() { link.Sleep(finishing, time.Second); cancel() })()
+	defer context.AfterFunc(ctx, func() { retry.Sleep(finishing, time.Second); cancel() })()
 	if ctx.Err() != nil {
 		return 0, ctx.Err()
 	}

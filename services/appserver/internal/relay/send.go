@@ -10,6 +10,7 @@ import (
 
 	"github.com/beds-go/beds/internal/base/link"
 	"github.com/beds-go/beds/internal/base/rawjson"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/protocol"
 	"github.com/beds-go/beds/internal/store"
@@ -40,7 +41,7 @@ func (f *feed) send(ctx context.Context, events []store.Event) (int, error) {
 	}
 	answered, refused, err := f.burst.Send(ctx, messages)
 	if len(refused) > 0 && time.Since(f.lastRefusal) > refusalMemory {
-		link.Sleep(ctx, firstPause)
+		retry.Sleep(ctx, firstPause)
 		var again error
 		if _, refused, again = f.burst.Send(ctx, refused); again != nil {
 			return 0, again

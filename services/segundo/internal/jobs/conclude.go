@@ -7,7 +7,8 @@ import (
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 
-	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/clip"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -64,10 +65,10 @@ func (r *runner) verdict(run *Run, d *document, failure error) (event.JobState, 
 	if refused {
 		why = refusal.Message
 	}
-	if why = clip(why, maxErrorBytes); why != d.Error {
+	if why = clip.Within(why, maxErrorBytes); why != d.Error {
 		r.node.Log.Warn().Str("job", d.ID).Str("error", why).Msg("a try at a job failed")
 	}
-	pause, lasting := link.Backoff(firstPause, maxPause, d.Faults+1), refused || errors.Is(failure, store.ErrSetup) || errors.Is(failure, store.ErrUnreadable)
+	pause, lasting := retry.Backoff(firstPause, maxPause, d.Faults+1), refused || errors.Is(failure, store.ErrSetup) || errors.Is(failure, store.ErrUnreadable)
 	switch {
 	case errors.Is(failure, store.ErrUnreachable) && !d.Doomed:
 		return release(2*time.Second, "error", why)

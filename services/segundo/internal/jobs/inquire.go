@@ -5,6 +5,7 @@ import (
 	"slices"
 	"strings"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/protocol/operator"
@@ -21,9 +22,9 @@ func (o *Manager) find(ctx context.Context, r *event.Request, args any) (*docume
 	if ticket == "" {
 		return nil, event.Errorf(event.CodeInvalid, "key", "%s takes a job's ticket as its key", r.Op)
 	}
-	d, err := o.jobs.get(ctx, operator.Clip(ticket), brief())
+	d, err := o.jobs.get(ctx, clip.Short(ticket), brief())
 	if err == nil && (d == nil || r.Tenant != "" && d.Tenant != r.Tenant) {
-		return nil, event.Errorf(event.CodeNotFound, "key", "there is no job %q", operator.Clip(ticket))
+		return nil, event.Errorf(event.CodeNotFound, "key", "there is no job %q", clip.Short(ticket))
 	}
 	return d, err
 }

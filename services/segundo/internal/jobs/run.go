@@ -5,12 +5,12 @@ import (
 	"encoding/json"
 	"errors"
 	"fmt"
-	"strings"
 	"time"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 
-	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/clip"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
@@ -106,11 +106,9 @@ func (r *Run) Miss(tenants []string) {
 // Report notes a problem, if there is room for it.
 func (r *Run) Report(key, reason string) {
 	if len(r.Problems) < maxProblems {
-		r.Problems = append(r.Problems, event.JobProblem{Key: clip(key, problemBytes), Reason: clip(reason, problemBytes)})
+		r.Problems = append(r.Problems, event.JobProblem{Key: clip.Within(key, problemBytes), Reason: clip.Within(reason, problemBytes)})
 	}
 }
-
-func clip(text string, size int) string { return strings.ToValidUTF8(text[:min(len(text), size)], "") }
 
 // Chunk returns how many records to take next, up to most: what the stores get through in a moment,
 // and the rate limit allows.
@@ -135,7 +133,7 @@ func (r *Run) Pace(ctx context.Context, records int) error {
 	}
 	r.office.metrics.records.WithLabelValues(string(r.Op)).Add(float64(records))
 	if r.Limited() {
-		link.Sleep(ctx, time.Until(r.paced.Add(time.Duration(records)*time.Second/time.Duration(r.document.Rate))))
+		retry.Sleep(ctx, time.Until(r.paced.Add(time.Duration(records)*time.Second/time.Duration(r.document.Rate))))
 	}
 	r.paced = time.Now()
 	return ctx.Err()

@@ -12,7 +12,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
 	"github.com/beds-go/beds/internal/base/ids"
-	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -151,7 +151,7 @@ func (r *runner) try(ctx context.Context, run *Run) (err error) {
 
 // renew passes over a failure: a job whose lease runs out is taken by another node, and learns it here.
 func (r *runner) renew(ctx context.Context, run *Run) error {
-	for link.Sleep(ctx, r.beat()) {
+	for retry.Sleep(ctx, r.beat()) {
 		if err := run.Hold(ctx); errors.Is(err, errLost) {
 			return err
 		}

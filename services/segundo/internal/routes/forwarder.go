@@ -10,6 +10,7 @@ import (
 	"github.com/rs/zerolog"
 
 	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/route"
 	"github.com/beds-go/beds/internal/worker"
@@ -63,7 +64,7 @@ func (f *forwarder) reach(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, reachTimeout)
 	defer cancel()
 	err := f.remote.Err()
-	for ; err != nil && link.Sleep(ctx, reachPoll); err = f.remote.Err() {
+	for ; err != nil && retry.Sleep(ctx, reachPoll); err = f.remote.Err() {
 	}
 	if err == nil || f.away == nil || errors.Is(err, link.ErrDenied) {
 		f.away = err

@@ -16,7 +16,7 @@ import (
 
 	"github.com/rs/zerolog"
 
-	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/cluster"
 	"github.com/beds-go/beds/internal/node"
@@ -233,7 +233,7 @@ func settle(ctx context.Context, sessions map[*worker.Pool]int64) {
 	ctx, cancel := context.WithTimeout(ctx, settleTimeout)
 	defer cancel()
 	for pool, before := range sessions {
-		for !pool.Paused() && (pool.Sessions() <= before || !pool.Consuming()) && link.Sleep(ctx, settlePoll) {
+		for !pool.Paused() && (pool.Sessions() <= before || !pool.Consuming()) && retry.Sleep(ctx, settlePoll) {
 		}
 	}
 }

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/beds-go/beds/internal/base/link"
+	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/route"
 	"github.com/beds-go/beds/internal/worker"
@@ -130,7 +131,7 @@ func (r *runner) fly(taking, finishing context.Context, courier *bus.Courier, fl
 			return finishing.Err()
 		}
 		if r.park(shipments, taking.Err() != nil || time.Since(began) > maxHold) {
-			link.Sleep(finishing, link.Backoff(firstResend, maxResend, failures))
+			retry.Sleep(finishing, retry.Backoff(firstResend, maxResend, failures))
 		}
 	}
 }

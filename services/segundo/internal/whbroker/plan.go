@@ -8,6 +8,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/duration"
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/protocol/operator"
@@ -207,7 +208,7 @@ func (p *movePlan) describe(l leg) string {
 func describeWhere(filters ...json.RawMessage) (text string) {
 	for _, where := range filters {
 		if where != nil {
-			text += ", where " + operator.Clip(string(where))
+			text += ", where " + clip.Short(string(where))
 		}
 	}
 	return text

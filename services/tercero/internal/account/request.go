@@ -5,6 +5,7 @@ import (
 	"errors"
 	"strings"
 
+	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/internal/protocol/operator"
 	"github.com/beds-go/beds/internal/store"
@@ -25,9 +26,9 @@ func ReadArgs[T any](r *event.Request, takes ...string) (args T, err error) {
 			case strings.Trim(name, "abcdefghijklmnopqrstuvwxyz_") != "":
 				return args, event.Errorf(event.CodeInvalid, "args", "the names of the args of %s are in lower case", r.Op)
 			case seen[name]:
-				return args, event.Errorf(event.CodeInvalid, operator.Clip(name), "%s is given twice", operator.Clip(name))
+				return args, event.Errorf(event.CodeInvalid, clip.Short(name), "%s is given twice", clip.Short(name))
 			case rawjson.KindOf(value) == rawjson.String && !isText:
-				return args, event.Errorf(event.CodeInvalid, operator.Clip(name), "%s is not valid Unicode", operator.Clip(name))
+				return args, event.Errorf(event.CodeInvalid, clip.Short(name), "%s is not valid Unicode", clip.Short(name))
 			}
 			seen[name] = true
 		}
@@ -42,7 +43,7 @@ func ReadArgs[T any](r *event.Request, takes ...string) (args T, err error) {
 // SourceOf returns where a guess comes from: the gateway's caller, or what a trusted service says.
 func SourceOf(r *event.Request, given string) string {
 	if Trusted(r.Actor) {
-		return operator.Clip(given)
+		return clip.Short(given)
 	}
 	return r.Actor.ID
 }
