@@ -3,6 +3,7 @@ package store
 import (
 	"context"
 	"encoding/json"
+	"errors"
 
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
@@ -27,15 +28,7 @@ func Fetch(ctx context.Context, r Reader, q *template.Query) (event.Reply, error
 		return fetchRollup(ctx, r, q)
 	}
 	if q.Key != "" {
-		var found template.Record
-		err := r.Get(ctx, q.Template, []string{q.Key}, q.Replica, func(record template.Record) bool {
-			// A collection's collation may also find a key that is not quite this one.
-			if q.Template.KeyOf(record) == q.Key {
-				found = record
-			}
-			return true
-		})
-		return One(q, found), err
+		return fetchByKey(ctx, r, q)
 	}
 	reply := event.Reply{OK: true}
 	place := q.Start()
@@ -68,6 +61,36 @@ func Fetch(ctx context.Context, r Reader, q *template.Query) (event.Reply, error
 		if reply.Cursor != "" || q.Page != q.Where {
 			*reply.Total, err = r.Count(ctx, q)
 		}
+	}
+	return reply, err
+}
+
+func fetchByKey(ctx context.Context, r Reader, q *template.Query) (event.Reply, error) {
+	var found template.Record
+	err := r.Get(ctx, q.Template, []string{q.Key}, q.Replica, func(record template.Record) bool {
+		// A collection's collation may also find a key that is not quite this one.
+		if q.Template.KeyOf(record) == q.Key {
+			found = record
+		}
+		return true
+	})
+	if errors.Is(err, ErrUnreadable) {
+		return searchByKey(ctx, r, q)
+	}
+	return One(q, found), err
+}
+
+// searchByKey answers a fetch by key whose record cannot be read whole. The server then tests the
+// query's filter, so a record that the caller may not see stays unknown to it. The search may also
+// succeed, if the query does not select the field at fault.
+func searchByKey(ctx context.Context, r Reader, q *template.Query) (event.Reply, error) {
+	search := *q
+	search.Key = ""
+	search.Where = template.AllOf(q.Template.KeyFilter(q.Key), q.Where)
+	search.Page = search.Where
+	reply, err := Fetch(ctx, r, &search)
+	if err == nil && reply.Count == 0 {
+		return event.Reply{Error: q.Template.NotFound(q.Key)}, nil
 	}
 	return reply, err
 }

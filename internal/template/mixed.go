@@ -87,3 +87,6 @@ func (f *Field) ties(a, b Value) bool {
 
 // sortable reports whether the field can be in an order.
 func (f *Field) sortable() bool { return f.Type.ordered() || f.Mixed }
+
+// Assigns reports whether the change gives the field itself a value or null. Naming only a sub-field does not count.
+func (c *Change) Assigns(f *Field) bool { return c.uses[f.Index] == assigned }

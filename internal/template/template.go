@@ -161,7 +161,7 @@ func (t *Template) tieBreakers() []*Field {
 	if len(t.Keys) > 0 {
 		return t.Keys
 	}
-	isID := func(f *Field) bool { return f.Column == mongoID && !f.Hidden && f.sortable() }
+	isID := func(f *Field) bool { return f.Column == mongoID && !f.Hidden && f.Type.ordered() }
 	if at := slices.IndexFunc(t.top, isID); at >= 0 && t.Store == Rec {
 		return t.top[at : at+1]
 	}

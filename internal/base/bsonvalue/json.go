@@ -64,8 +64,15 @@ func isUTF8(v bsoncore.Value) bool {
 // whole number, and a string for a symbol. So 7 and 7.0 are one key with one spelling. It also spares the
 // server a negated range that starts at a symbol, which it cannot plan.
 func Simplified(v bsoncore.Value) bsoncore.Value {
-	if v.Type == bsoncore.TypeSymbol {
+	switch v.Type {
+	case bsoncore.TypeSymbol:
 		return bsoncore.Value{Type: bsoncore.TypeString, Data: v.Data}
+	case bsoncore.TypeEmbeddedDocument, bsoncore.TypeArray:
+		var elements []byte
+		for element := range Elements(v.Data) {
+			elements = bsoncore.AppendValueElement(elements, element.Key(), Simplified(element.Value()))
+		}
+		return bsoncore.Value{Type: v.Type, Data: bsoncore.BuildDocument(nil, elements)}
 	}
 	number, isDouble := v.DoubleOK()
 	if !isDouble || number != math.Trunc(number) || math.Abs(number) >= 1<<63 {

@@ -88,13 +88,13 @@ func (d *Draft) describeCollection(documents *shape, uniqueID bool) {
 	}
 	d.about = fmt.Sprintf("The collection %s, as a sample of its documents shows it.", d.table)
 	d.note("A field that the sample lacked is not served, and is kept by writes. A document with another type in a field cannot be fetched until that field is json.")
-	keyed := uniqueID && id != nil && !id.nullable
+	keyed := uniqueID && id != nil && !id.nullable && !slices.Contains(id.types, bson.TypeArray)
 	if keyed {
 		d.note("Read-only: a receipt cannot commit with its change here, so a write could be applied twice. To accept that, add at_least_once = true below.")
 		d.head = []entry{{key: "primary_key", value: quoteAll([]string{idField})}}
 		id.isKey = true
 	} else {
-		d.note("No primary_key, and so read-only: _id may be repeated or null here.")
+		d.note("No primary_key, and so read-only: _id may be repeated, null or an array here.")
 	}
 	d.describeObject(documents, "fields")
 }

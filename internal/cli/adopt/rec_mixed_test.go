@@ -28,6 +28,13 @@ func TestRecMixedTypes(t *testing.T) {
 		)
 	})
 
+	t.Run("a key may be an object", func(t *testing.T) {
+		s := newRecShop(t)
+		s.insert("things", `{"_id":{"a":1.0,"b":"x"},"n":1}`)
+		s.adoptAll()
+		s.expect(`fetch things "key":{"a":1,"b":"x"}`, `{"_id":{"a":1,"b":"x"},"n":1}`)
+	})
+
 	t.Run("a field is filtered by the operand's type", func(t *testing.T) {
 		s := newRecShop(t)
 		s.insert("things", `{"_id":1,"v":5}`, `{"_id":2,"v":"5"}`, `{"_id":3,"v":12.5}`, `{"_id":4,"v":"n/a"}`, `{"_id":5}`, `{"_id":6,"v":[5,"n/a"]}`)
@@ -63,11 +70,42 @@ func TestRecMixedTypes(t *testing.T) {
 		s.adoptAll()
 		s.insert("things", `{"_id":5,"n":"five"}`)
 		s.expectWalks(
-			`fetch things "limit":2,"order":["n"]`, `conflict n: things record 5 cannot be read: n holds "five" (string)…`,
+			`fetch things "limit":2,"order":["n"]`, `conflict n: things record 5 cannot be read: n is a stored string that does not fit integer;…`,
 			`fetch things "limit":2,"select":["_id"]`, `{"_id":1} {"_id":2} {"_id":3} {"_id":4} {"_id":5}`,
 		)
 		s.insert("things", `{"_id":"x"}`)
 		s.expectWalks(`fetch things "limit":2,"select":["_id"]`, `conflict _id: things record "x" cannot be read: …give the key the type "json"…`)
+	})
+
+	t.Run("a document that cannot be read stays its tenant's", func(t *testing.T) {
+		s := newRecShop(t)
+		s.insert("things", `{"_id":1,"org":"a","n":1,"name":"plain"}`)
+		s.adoptAll("things")
+		s.declare("things", "tenant_scoped = true\ntenant_field = \"org\"").edit("things", `org  = "text"`, `org = "string"`).serve()
+		s.insert("things", `{"_id":2,"org":"b","n":"secret","name":"odd"}`, `{"_id":3,"org":["a","b"],"name":"shared"}`)
+		s.expect(
+			`fetch things "tenant":"a","key":2`, `not_found key: …`,
+			`fetch things "tenant":"a","key":3,"select":["name"]`, `not_found key: …`,
+			`update things "tenant":"a","key":2,"data":{"name":"z"}`, `not_found key: …`,
+			`fetch things "tenant":"a","select":["name"]`, `{"name":"plain"}`,
+			`fetch things "tenant":"b","key":2`, `conflict n: things record 2 cannot be read: n is a stored string that does not fit integer; …`,
+			`fetch things "tenant":"b","key":2,"select":["name"]`, `{"name":"odd"}`,
+		)
+	})
+
+	t.Run("a filter does not look inside an array that does not fit", func(t *testing.T) {
+		s := newRecShop(t)
+		s.insert("things", `{"_id":1,"n":1,"home":{"zip":1},"tags":["x"]}`)
+		s.adoptAll("things")
+		const odd = `{"_id":2,"n":[7,null],"home":[{"zip":7},{"zip":8}],"tags":"a"}`
+		s.insert("things", odd)
+		s.expect(
+			`delete things "where":{"or":[{"n":7},{"n":null},{"home.zip":{"gt":5}},{"tags":{"cs":"a"}}]}`, ``,
+			`fetch things "where":{"n":{"neq":7}},"select":["_id"]`, `{"_id":1} {"_id":2}`,
+			// A sub-field does not replace what stands in its parent's place.
+			`update things "key":2,"data":{"n":1,"tags":null,"home.zip":9}`, `conflict home: …`,
+		)
+		s.expectStored("things", odd)
 	})
 
 	t.Run("a document that cannot be read is mended or deleted", func(t *testing.T) {
@@ -78,7 +116,7 @@ func TestRecMixedTypes(t *testing.T) {
 			s.insert("things", fmt.Sprintf(`{"_id":%d,"n":"x","name":"b","home":{"zip":"y"}}`, id))
 		}
 		s.expect(
-			`fetch things "key":2`, `conflict n: things record 2 cannot be read: n holds "x"…, and home.zip holds "y"…`,
+			`fetch things "key":2`, `conflict n: things record 2 cannot be read: n is a stored string…, and home.zip is a stored string…`,
 			`update things "key":2,"data":{"n":2}`, `conflict home.zip: …`,
 			`update things "key":2,"data":{"home":null},"inc":{"n":2}`, `conflict n: …`,
 			`update things "key":2,"data":{"n":2,"home.zip":null}`, `{"_id":2,"n":2,"name":"b","home":{"zip":null}}`,

@@ -60,6 +60,7 @@ func TestRecRepeatedIDs(t *testing.T) {
 	s.command(`{"create":"bare","viewOn":"lines","pipeline":[{"$project":{"_id":0}}]}`)
 	s.command(`{"create":"large","viewOn":"orders","pipeline":[{"$match":{"_id":{"$gt":1}}},{"$project":{"_id":1,"items":1}}]}`)
 	s.command(`{"create":"totals","viewOn":"lines","pipeline":[{"$sortByCount":"$items"}]}`)
+	s.command(`{"create":"baskets","viewOn":"orders","pipeline":[{"$group":{"_id":"$items"}}]}`)
 	s.command(`{"create":"readings","timeseries":{"timeField":"at"}}`)
 	for n := range 5 {
 		s.insert("readings", fmt.Sprintf(`{"_id":1,"at":{"$date":"2026-01-01T00:00:00Z"},"n":%d}`, n))
@@ -67,7 +68,7 @@ func TestRecRepeatedIDs(t *testing.T) {
 	s.adoptAll()
 
 	t.Run("_id is a key only where it cannot repeat", func(t *testing.T) {
-		for name, want := range map[string]bool{"orders": true, "large": true, "totals": true, "lines": false, "someLines": false, "bare": false, "readings": false} {
+		for name, want := range map[string]bool{"orders": true, "large": true, "totals": true, "lines": false, "someLines": false, "bare": false, "baskets": false, "readings": false} {
 			if keyed := strings.Contains(s.file(name), "\nprimary_key"); keyed != want {
 				t.Errorf("%s is keyed: %v", name, keyed)
 			}
@@ -79,6 +80,7 @@ func TestRecRepeatedIDs(t *testing.T) {
 			s.expectWalks(
 				fmt.Sprintf(`fetch lines "limit":%d,"select":["items"]`, limit), strings.Join(each(`{"items":"%s"}`, "a a a b c d e f"), " "),
 				fmt.Sprintf(`fetch lines "limit":%d,"select":["items"],"order":["-items"]`, limit), strings.Join(each(`{"items":"%s"}`, "f e d c b a a a"), " "),
+				fmt.Sprintf(`fetch baskets "limit":%d`, limit), `{"_id":["c","a","a","b","a"]} {"_id":["d"]} {"_id":["f","e"]}`,
 				fmt.Sprintf(`fetch bare "limit":%d`, limit), strings.Join(each(`{"items":"%s"}`, "a a a b c d e f"), " "),
 			)
 			got := s.pages(fmt.Sprintf(`fetch readings "limit":%d,"select":["n"]`, limit))

@@ -15,8 +15,8 @@ import (
 //
 //   - A read waits until the server has caught up with everything that this process has read or
 //     written. See [causalClock].
-//   - After an election, reads also wait for everything that the new primary holds, which includes
-//     every write that was acknowledged to another process. See [Database.currentPrimary].
+//   - After an election, reads also wait until the new primary knows of every write that was
+//     acknowledged to another process. See [Database.currentPrimary].
 
 // causalClock is the latest cluster time at which this process has read or written.
 type causalClock struct {
@@ -45,12 +45,16 @@ func (c *causalClock) advance(to *bson.Timestamp) {
 	}
 }
 
-// electionMonitor counts elections. The driver calls it before it sends a command to the winner.
+// electionMonitor counts each new primary, and each start of a standalone server, which may have been a
+// member before. The driver calls it before it sends that server a command.
 func (d *Database) electionMonitor() *event.ServerMonitor {
+	const standalone = "Standalone"
 	return &event.ServerMonitor{
 		ServerDescriptionChanged: func(change *event.ServerDescriptionChangedEvent) {
-			election := change.NewDescription.ElectionID
-			if !election.IsZero() && election != change.PreviousDescription.ElectionID {
+			before, after := change.PreviousDescription, change.NewDescription
+			elected := !after.ElectionID.IsZero() && after.ElectionID != before.ElectionID
+			startedAlone := after.Kind == standalone && before.Kind != standalone
+			if elected || startedAlone {
 				d.elections.Add(1)
 			}
 		},
@@ -64,8 +68,8 @@ type primary struct {
 	election uint64
 }
 
-// currentPrimary asks the server about itself, at first and after each election. It moves the clock to
-// that server's latest write.
+// currentPrimary asks the server about itself, at first and after each election. It moves the clock
+// past every write that has been acknowledged.
 func (d *Database) currentPrimary(ctx context.Context) (*primary, error) {
 	for {
 		election := d.elections.Load()
@@ -89,7 +93,7 @@ func (d *Database) greet(ctx context.Context) (Features, error) {
 	if err := db.RunCommand(ctx, Doc("isMaster", 1)).Decode(&reply); err != nil {
 		return Features{}, err
 	}
-	d.clock.advance(reply.OperationTime)
+	d.clock.advance(reply.acknowledged())
 	return detectFeatures(ctx, db, reply)
 }
 

@@ -12,12 +12,14 @@ import (
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/event"
+	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 	"go.mongodb.org/mongo-driver/v2/x/mongo/driver/dns"
 
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/testbed"
+	bedsevent "github.com/beds-go/beds/pkg/event"
 )
 
 func TestMain(m *testing.M) { testbed.Main(m) }
@@ -140,5 +142,45 @@ func TestSweep(t *testing.T) {
 	}
 	if deletes.Load() != wantDeletes {
 		t.Errorf("it took %d commands, want %d", deletes.Load(), wantDeletes)
+	}
+}
+
+func TestElectionMonitor(t *testing.T) {
+	first, second := bson.ObjectID{11: 1}, bson.ObjectID{11: 2}
+	for name, c := range map[string]struct {
+		before, after event.ServerDescription
+		want          uint64
+	}{
+		"a primary is elected again":  {event.ServerDescription{ElectionID: first}, event.ServerDescription{ElectionID: second}, 1},
+		"a primary reports again":     {event.ServerDescription{ElectionID: first}, event.ServerDescription{ElectionID: first}, 0},
+		"a member restarts by itself": {event.ServerDescription{Kind: "Unknown"}, event.ServerDescription{Kind: "Standalone"}, 1},
+		"a standalone server reports": {event.ServerDescription{Kind: "Standalone"}, event.ServerDescription{Kind: "Standalone"}, 0},
+	} {
+		t.Run(name, func(t *testing.T) {
+			var d Database
+			d.electionMonitor().ServerDescriptionChanged(&event.ServerDescriptionChangedEvent{PreviousDescription: c.before, NewDescription: c.after})
+			if got := d.elections.Load(); got != c.want {
+				t.Errorf("counted %d, want %d", got, c.want)
+			}
+		})
+	}
+}
+
+func TestClassify(t *testing.T) {
+	uri, database := testbed.MongoDB(t)
+	d := open(t, uri, database)
+	isRefusal := func(err error) bool {
+		_, refused := errors.AsType[*bedsevent.Error](err)
+		return refused
+	}
+	illegalCommand := mongo.CommandError{Code: 20, Name: "IllegalOperation"}
+	if isRefusal(d.Classify(t.Context(), illegalCommand)) {
+		t.Error("a write is refused for good because a command failed")
+	}
+	if !isRefusal(d.ClassifySearch(t.Context(), illegalCommand)) {
+		t.Error("a search that the server refuses is retried")
+	}
+	if !isRefusal(d.Classify(t.Context(), mongo.WriteError{Code: 121})) {
+		t.Error("a document that a validator refuses is retried")
 	}
 }

@@ -104,15 +104,19 @@ func lacksMajority(err error) bool {
 	return ok && single.WriteConcernError != nil
 }
 
-// IsRefusal reports whether the server refused a command for a reason that lasts.
+// IsRefusal reports whether the server refused to write a document, for a reason that lasts. An error of
+// a whole command does not count: its cause may be the server's state, and an accepted write must then wait.
 func IsRefusal(err error) bool {
-	if lacksMajority(err) {
-		return false
-	}
+	_, aboutDocument := errors.AsType[mongo.WriteError](err)
+	return aboutDocument && hasCode(err, refusalCodes...)
+}
+
+// refusesSearch reports whether the server refused a search as it was asked.
+func refusesSearch(err error) bool {
+	command, ok := errors.AsType[mongo.CommandError](err)
 	// An error that has no name of its own is named after its place in the server's source. Nearly
 	// all of those are checks of a command's input.
-	command, ok := errors.AsType[mongo.CommandError](err)
-	return hasCode(err, refusalCodes...) || ok && strings.HasPrefix(command.Name, "Location")
+	return ok && (hasCode(err, refusalCodes...) || strings.HasPrefix(command.Name, "Location"))
 }
 
 func hasCode(err error, codes ...int) bool {
@@ -185,10 +189,22 @@ func (d *Database) Classify(ctx context.Context, err error) error {
 		return err
 	}
 	if IsRefusal(err) {
-		return event.Errorf(event.CodeInvalid, "", "MongoDB refused the request: %.500v", err)
+		return refusal(err)
 	}
 	if foundNoServer(err) || hasCode(err, outageCodes...) || d.Ping(ctx) != nil {
 		return d.unreachable(err)
 	}
 	return fmt.Errorf("%s: %w", d, err)
+}
+
+// ClassifySearch is [Database.Classify] for a caller's own search, which is told at once if the server refuses it.
+func (d *Database) ClassifySearch(ctx context.Context, err error) error {
+	if refusesSearch(err) {
+		return refusal(err)
+	}
+	return d.Classify(ctx, err)
+}
+
+func refusal(err error) error {
+	return event.Errorf(event.CodeInvalid, "", "MongoDB refused the request: %.500v", err)
 }

@@ -23,9 +23,28 @@ type Features struct {
 
 // hello is the part of a server's greeting that BEDS reads.
 type hello struct {
-	ReplicaSet    string          `bson:"setName"`
-	Message       string          `bson:"msg"`
-	OperationTime *bson.Timestamp `bson:"operationTime"`
+	ReplicaSet string `bson:"setName"`
+	Message    string `bson:"msg"`
+	LastWrite  struct {
+		Latest   opTime `bson:"opTime"`
+		Majority opTime `bson:"majorityOpTime"`
+	} `bson:"lastWrite"`
+}
+
+// opTime is a place in a replica set's log. Its term rises with each election.
+type opTime struct {
+	Time *bson.Timestamp `bson:"ts"`
+	Term int64           `bson:"t"`
+}
+
+// acknowledged returns a time by which every acknowledged write was made, or nil if the server is no
+// member of a replica set. Once a majority has a write of the primary's own term, it has all of those.
+// Until then, any write that the primary holds may be one.
+func (h hello) acknowledged() *bson.Timestamp {
+	if h.LastWrite.Majority.Term == h.LastWrite.Latest.Term {
+		return h.LastWrite.Majority.Time
+	}
+	return h.LastWrite.Latest.Time
 }
 
 // mongosMessage is the Message in the greeting of mongos.

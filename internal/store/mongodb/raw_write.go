@@ -28,7 +28,7 @@ func (c RawCollection) write(ctx context.Context, command func(context.Context, 
 	}
 	defer session.end(ctx)
 	err = command(inSession, collection)
-	// A refusal counts too: later reads must see the document that caused it.
+	// A duplicate key also moves the clock, so that later reads see the document that has it.
 	if err == nil || IsDuplicate(err) {
 		session.noteReply()
 	}

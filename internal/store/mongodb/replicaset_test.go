@@ -36,6 +36,10 @@ func TestReplicaSet(t *testing.T) {
 		if count, err := things.Count(t.Context(), bson.D{}, nil); err != nil || count != 1 {
 			t.Errorf("counted %d documents (%v), want only the safe one", count, err)
 		}
+		started := open(t, careless, set.Database()).Raw("unreplicated")
+		if count, err := started.Count(t.Context(), bson.D{}, nil); err != nil || count != 1 {
+			t.Errorf("a node that starts now counted %d documents (%v), want only the safe one", count, err)
+		}
 		briefly, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
 		duplicates, err := things.Insert(briefly, encode(t, Doc(IDField, "doomed")))

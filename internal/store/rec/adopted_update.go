@@ -31,9 +31,8 @@ func (d adoptedDocument) unmended(c *template.Change, next template.Record) []mi
 	mended := func(m misfit) bool {
 		f := m.field
 		removed := next == nil || f.Parent != nil && !next[f.Parent.Index].Present
-		assigned := c.Names(f) && !c.Increases(f)
 		replaced := c.Op == event.OpUpsert && !f.Immutable && !f.ReadOnly
-		return removed || assigned || replaced || f == c.Template.Version
+		return removed || c.Assigns(f) || replaced || f == c.Template.Version
 	}
 	return slices.DeleteFunc(slices.Clone(d.misfits), mended)
 }
@@ -75,7 +74,7 @@ type adoptedUpdate struct {
 	old    adoptedDocument
 	next   template.Record
 
-	// conditions say what the change rests on. The write matches nothing if one no longer holds.
+	// conditions match the values that must still be stored for the write to apply.
 	conditions []bson.D
 	set, unset bson.D
 }
@@ -87,13 +86,13 @@ func adoptedWrite(c *template.Change, old adoptedDocument, next template.Record)
 		return mongo.NewInsertOneModel().SetDocument(bson.Raw(encodeObject(t.Top(), next)))
 	}
 	u := adoptedUpdate{change: c, old: old, next: next}
-	u.restOn(t.Keys[0])
+	u.requireUnchanged(t.Keys[0])
 	for test := range c.Guard().Tests() {
-		u.restOn(test.Field)
+		u.requireUnchanged(test.Field)
 	}
 	for _, f := range t.Fields {
 		if c.Increases(f) || f == t.Version {
-			u.restOn(f)
+			u.requireUnchanged(f)
 		}
 	}
 	if next == nil {
@@ -114,7 +113,7 @@ func adoptedWrite(c *template.Change, old adoptedDocument, next template.Record)
 	return mongo.NewUpdateOneModel().SetFilter(allOf(u.conditions...)).SetUpdate(update)
 }
 
-func (u *adoptedUpdate) restOn(f *template.Field) {
+func (u *adoptedUpdate) requireUnchanged(f *template.Field) {
 	u.conditions = append(u.conditions, u.old.asRead(f))
 }
 
@@ -129,7 +128,7 @@ func (u *adoptedUpdate) collect(fields []*template.Field) {
 			u.collect(f.Children)
 		case unchanged && u.change.Names(f):
 			// The change gives this value too, so another writer must not have replaced it meanwhile.
-			u.restOn(f)
+			u.requireUnchanged(f)
 		case unchanged:
 		case !v.Present:
 			u.unset = append(u.unset, mongodb.Doc(path, "")...)

@@ -57,22 +57,19 @@ func (d dialect) translateGroup(f *template.Filter, negated bool) bson.D {
 // nullTest matches the documents in which a field is null or missing, or those in which it is neither.
 func nullTest(f *template.Field, negated bool) bson.D {
 	path := f.StoredPath(".")
-	// A comparison with null can use an index, but it would also match an array that holds a null.
-	comparable := f.Type != template.List && !f.Mixed
 	switch {
-	case comparable && negated:
-		return on(path, "$ne", nil)
-	case comparable:
-		return on(path, "$eq", nil)
-	case !f.Adopted:
+	case f.Adopted && negated:
+		return mongodb.Doc("$nor", []bson.D{nullTest(f, false)})
+	case f.Adopted:
+		return allOf(on(path, "$eq", nil), noArrayAt(f))
+	case f.Type == template.List:
 		// BEDS leaves a null field out of its own documents.
 		return on(path, "$exists", negated)
+	case negated:
+		// Unlike $exists, this bounds an index scan.
+		return on(path, "$ne", nil)
 	}
-	null := allOf(on(path, "$eq", nil), notArray(path))
-	if negated {
-		return mongodb.Doc("$nor", []bson.D{null})
-	}
-	return null
+	return on(path, "$eq", nil)
 }
 
 // test translates a test of a field's value.
@@ -91,11 +88,14 @@ func (d dialect) test(f *template.Filter) bson.D {
 	default:
 		condition = on(path, comparisons[f.Op], operand(encodeValue(f.Field, f.Values[0])))
 	}
-	if f.Field.Mixed {
-		// MongoDB would also match an array by any of its elements.
-		return allOf(condition, notArray(path))
+	switch {
+	case !f.Field.Adopted:
+		return condition
+	case f.Op == template.Contains:
+		// MongoDB would also match a lone value that is no list.
+		return allOf(condition, on(path+".0", "$exists", true), noArrayAt(f.Field.Parent))
 	}
-	return condition
+	return allOf(condition, noArrayAt(f.Field))
 }
 
 // equals matches a path that holds one of the values, which are of the field's type.
@@ -110,7 +110,16 @@ func (d dialect) equals(path string, f *template.Field, values []template.Value)
 	return condition
 }
 
-func notArray(path string) bson.D { return on(path, "$not", mongodb.Doc("$type", "array")) }
+// noArrayAt rules out an array in a field of an adopted collection, and in the objects around it. MongoDB
+// would match an array by any one element, and so serve or delete a document that has no such value.
+func noArrayAt(f *template.Field) bson.D {
+	var conditions []bson.D
+	// A collection's _id is never an array.
+	for ; f != nil && !f.Keyed; f = f.Parent {
+		conditions = append(conditions, on(f.StoredPath("."), "$not", mongodb.Doc("$type", "array")))
+	}
+	return allOf(conditions...)
+}
 
 // on returns the condition that applies an operator to a path.
 func on(path, operator string, operand any) bson.D {

@@ -19,18 +19,16 @@ type misfit struct {
 	value bsoncore.Value
 }
 
+// String names only the value's type, since the caller may have no right to read the value.
 func (m misfit) String() string {
-	text, err := bsonvalue.JSON(m.value)
-	switch {
-	case err != nil:
-		return fmt.Sprintf("%s %v", m.field.Path, err)
-	case m.field.Type == template.List:
-		return fmt.Sprintf("%s is not a list of %s", m.field.Path, m.field.Element.Type)
-	case m.field.Hidden || m.value.Type == bsoncore.TypeEmbeddedDocument || m.value.Type == bsoncore.TypeArray:
-		// A hidden value must not reach the caller, and an object may hold one.
-		return fmt.Sprintf("%s is stored as %s, which is not %s", m.field.Path, m.value.Type, m.field.Type)
+	f := m.field
+	if _, err := bsonvalue.JSON(m.value); err != nil {
+		return fmt.Sprintf("%s %v", f.Path, err)
 	}
-	return fmt.Sprintf("%s holds %.60s (%s), which its type %s cannot hold", m.field.Path, text, m.value.Type, m.field.Type)
+	if f.Type == template.List && m.value.Type == bsoncore.TypeArray {
+		return fmt.Sprintf("%s has an element that does not fit %s", f.Path, f.Element.Type)
+	}
+	return fmt.Sprintf("%s is a stored %s that does not fit %s", f.Path, m.value.Type, f.Type)
 }
 
 // unreadable returns the error for a document that has misfits. It is both a [store.ErrUnreadable] and an

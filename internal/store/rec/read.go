@@ -24,7 +24,7 @@ func (s *Store) Find(ctx context.Context, q *template.Query, yield func(template
 	if err == nil {
 		err = p.read(ctx)
 	}
-	return s.db.Classify(ctx, err)
+	return s.db.ClassifySearch(ctx, err)
 }
 
 // Count implements [store.Reader].
@@ -34,7 +34,7 @@ func (s *Store) Count(ctx context.Context, q *template.Query) (int64, error) {
 		return 0, s.db.Classify(ctx, err)
 	}
 	count, err := s.source(q.Template, q.Replica).Count(ctx, d.live(q.Where), d.collation)
-	return count, s.db.Classify(ctx, err)
+	return count, s.db.ClassifySearch(ctx, err)
 }
 
 // eachMatch passes visit each document whose record matches a filter, in any order.

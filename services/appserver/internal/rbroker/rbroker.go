@@ -83,11 +83,11 @@ func (p *pool) get(ctx context.Context, from source, fetches []fetch) {
 		delete(waiting, key)
 		return true
 	})
-	// One unreadable record must not fail the fetches of the others.
-	apart := errors.Is(err, store.ErrUnreadable) && len(waiting) > 1
+	// One unreadable record must not fail the fetches of the others, so each is then served alone.
+	unreadable := errors.Is(err, store.ErrUnreadable)
 	for _, unanswered := range waiting {
-		if apart {
-			p.get(ctx, from, unanswered)
+		if unreadable {
+			p.search(ctx, unanswered)
 			continue
 		}
 		for _, f := range unanswered {
