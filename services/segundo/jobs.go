@@ -25,7 +25,8 @@ const (
 	coolFetches = 8
 )
 
-// addJobs serves the mig queue. Its intake only enters and reads jobs, so no delivery waits for one.
+// addJobs serves the mig queue. Its intake pool only stores and reads jobs, which run elsewhere, so
+// no delivery waits for a job to finish.
 func addJobs(n *node.Node, own *rec.Store) {
 	sizes := n.Config.Segundo.Pools
 	if sizes.WhBroker+sizes.CBroker == 0 {
@@ -34,20 +35,22 @@ func addJobs(n *node.Node, own *rec.Store) {
 	}
 	kinds := whbroker.Kinds(n.Config)
 	maps.Copy(kinds, cbroker.Kinds(n.Config))
-	office, fetcher := jobs.New(n, own, n.Templates(), kinds), tiers.NewFetcher(n.Config, n.Templates())
+	manager := jobs.New(n, own, n.Templates(), kinds)
+	fetcher := tiers.NewFetcher(n.Config, n.Templates())
 	n.OnStop(fetcher.Close)
 	n.OnReload(func(_ context.Context, templates *template.Set) error {
-		office.Reload(templates)
+		manager.Reload(templates)
 		fetcher.Reload(templates)
 		return nil
 	})
-	in := intake{ops: office.Ops, fetch: fetcher.Fetch, fetching: make(chan struct{}, coolFetches)}
-	pool := n.AddRequestPool(worker.Spec{Name: whbroker.Pool + "/" + cbroker.Pool, Key: event.KeyJobs, Workers: intakeWorkers, Probe: office.Probe, Handle: in.handle})
+	in := intake{ops: manager.Ops, fetch: fetcher.Fetch, fetching: make(chan struct{}, coolFetches)}
+	pool := n.AddRequestPool(worker.Spec{Name: whbroker.Pool + "/" + cbroker.Pool, Key: event.KeyJobs, Workers: intakeWorkers, Probe: manager.Probe, Handle: in.handle})
 	n.AddTask(func(ctx context.Context) {
-		office.Serve(ctx, map[string]int{whbroker.Pool: sizes.WhBroker, cbroker.Pool: sizes.CBroker}, pool.Paused)
+		manager.Serve(ctx, map[string]int{whbroker.Pool: sizes.WhBroker, cbroker.Pool: sizes.CBroker}, pool.Paused)
 	})
 }
 
+// intake handles the mig queue's requests: operations on jobs, and fetches from the cool tier.
 type intake struct {
 	ops      func(hops int) operator.Ops
 	fetch    operator.Op
@@ -57,20 +60,11 @@ type intake struct {
 func (in intake) handle(ctx context.Context, requests []*worker.Task) {
 	var fetches []*worker.Task
 	for _, request := range requests {
-		r := &request.Request
-		if protocol.ReadsCool(r) {
+		if protocol.ReadsCool(&request.Request) {
 			fetches = append(fetches, request)
 			continue
 		}
-		switch ops := in.ops(request.Hops()); {
-		case ops[r.Op] == nil:
-			request.Refuse(ops.Unknown(r.Op, event.KeyJobs))
-		case !r.Deadline.IsZero() && time.Now().After(r.Deadline):
-			// A command that has waited out an outage may no longer be meant.
-			request.Refuse(event.Errorf(event.CodeInvalid, "deadline", "%s reached segundo after its deadline, and was not carried out", r.Op))
-		default:
-			node.Serve(ctx, request, ops[r.Op])
-		}
+		in.serveCommand(ctx, request)
 	}
 	var running sync.WaitGroup
 	defer running.Wait()
@@ -81,4 +75,20 @@ func (in intake) handle(ctx context.Context, requests []*worker.Task) {
 			worker.Isolate(ctx, []*worker.Task{request}, func(ctx context.Context, _ []*worker.Task) { node.Serve(ctx, request, in.fetch) })
 		})
 	}
+}
+
+// serveCommand serves an operation on jobs, unless it is unknown or past its deadline.
+func (in intake) serveCommand(ctx context.Context, request *worker.Task) {
+	r := &request.Request
+	ops := in.ops(request.Hops())
+	if ops[r.Op] == nil {
+		request.Refuse(ops.Unknown(r.Op, event.KeyJobs))
+		return
+	}
+	if !r.Deadline.IsZero() && time.Now().After(r.Deadline) {
+		// The operator may no longer want a command that sat in the queue through an outage.
+		request.Refuse(event.Errorf(event.CodeInvalid, "deadline", "%s reached segundo after its deadline, and was not carried out", r.Op))
+		return
+	}
+	node.Serve(ctx, request, ops[r.Op])
 }

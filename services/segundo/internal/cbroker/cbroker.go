@@ -1,5 +1,5 @@
-// Package cbroker is the pool that computes rollups. Every run reads all of the source, live and
-// cool, so it needs no account of what has changed.
+// Package cbroker is the pool that computes rollups. Every run reads the whole source, live and
+// cool, so nothing has to track which records have changed.
 package cbroker
 
 import (
@@ -34,7 +34,8 @@ type plan struct {
 
 type checkpoint struct {
 	Site int `json:"site"`
-	// Base is the job's progress before this site, and Definition the rollup that the rest was made for.
+	// Base is the job's progress before this site. Definition identifies the rollup that After, Read
+	// and Summary were computed for. If it changes, the site starts again.
 	Base       event.JobProgress `json:"base"`
 	Definition string            `json:"definition"`
 	// After is a key, or a cursor if the source has no cool table.
@@ -43,6 +44,7 @@ type checkpoint struct {
 	Summary template.Summary `json:"summary,omitempty"`
 }
 
+// lookup returns the rollup with this name, or the only rollup of the template with this name.
 func lookup(templates *template.Set, name string) (*template.Template, *event.Error) {
 	t, cause := templates.Lookup(name)
 	if cause != nil || t.Rollup != nil {
@@ -93,7 +95,7 @@ func (b broker) work(ctx context.Context, run *jobs.Run) error {
 		return cause
 	}
 	for at.Site < len(p.Sites) {
-		if err := b.visit(ctx, &consolidation{Run: run, at: &at}, tiers.SiteOf(b.settings, p.Sites[at.Site]), t); err != nil {
+		if err := b.runAtSite(ctx, &consolidation{Run: run, at: &at}, tiers.SiteOf(b.settings, p.Sites[at.Site]), t); err != nil {
 			return err
 		}
 		at = checkpoint{Site: at.Site + 1, Base: run.JobProgress}
@@ -105,7 +107,8 @@ func (b broker) work(ctx context.Context, run *jobs.Run) error {
 	return nil
 }
 
-func (b broker) visit(ctx context.Context, c *consolidation, site tiers.Site, t *template.Template) (err error) {
+// runAtSite computes the rollup t at one site, and publishes it unless the job is a dry run.
+func (b broker) runAtSite(ctx context.Context, c *consolidation, site tiers.Site, t *template.Template) (err error) {
 	source := t.Rollup.Source
 	if c.rollup, err = site.Live(ctx, t); err != nil {
 		return err
@@ -135,11 +138,12 @@ func (b broker) visit(ctx context.Context, c *consolidation, site tiers.Site, t 
 	if err := c.summarize(ctx); err != nil {
 		return err
 	}
-	// A conversion of the source that began meanwhile would have been misread.
+	// Check the source's schema again: if a conversion began meanwhile, its records were misread.
 	if err := c.live.Review(ctx); err != nil {
 		return err
 	}
-	if c.Written = c.at.Base.Written + int64(len(c.at.Summary)); c.DryRun {
+	c.Written = c.at.Base.Written + int64(len(c.at.Summary))
+	if c.DryRun {
 		return nil
 	}
 	return c.publish(ctx, b.settings.Segundo.RollupGrace.Std())

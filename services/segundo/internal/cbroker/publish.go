@@ -12,10 +12,11 @@ import (
 
 const (
 	rowsAtOnce = 1000
-	// maxHeaders is far more than the runs of a grace period, for every tenant.
+	// maxHeaders bounds the run headers that are read. It is far more than all tenants publish in one grace period.
 	maxHeaders = 1 << 20
 )
 
+// runs returns the rollup's published runs, newest first.
 func (c *consolidation) runs(ctx context.Context) (runs []template.Run, err error) {
 	t := c.rollup.Template
 	err = c.rollup.Find(ctx, t.Headers("", maxHeaders), func(header template.Record) bool {
@@ -25,8 +26,9 @@ func (c *consolidation) runs(ctx context.Context) (runs []template.Run, err erro
 	return runs, err
 }
 
-// publish writes the rows under a number of their own, and then their header. The number is chosen
-// while the job is held, so an owner that wakes late can only publish a run that is already outdated.
+// publish writes the rows under a new run number, and then the header that makes them visible.
+// The number is chosen before the lease is confirmed, so an owner that stalls and loses the job can
+// only publish a run that is already outdated.
 func (c *consolidation) publish(ctx context.Context, grace time.Duration) error {
 	t := c.rollup.Template
 	runs, err := c.runs(ctx)
@@ -38,24 +40,30 @@ func (c *consolidation) publish(ctx context.Context, grace time.Duration) error 
 		run.Tenant = c.Tenant
 	}
 	if len(runs) > 0 {
-		// If this clock is behind, two owners must still not choose alike.
+		// Stay above the newest run even if this clock is behind. The random part keeps two owners
+		// from choosing the same number.
 		run.Number = max(run.Number, runs[0].Number+1+rand.Int64N(1e6))
 	}
 	if err := c.Hold(ctx); err != nil {
 		return err
 	}
 	var rows []template.Record
-	size, left := 0, len(c.at.Summary)
+	size := 0
+	remaining := len(c.at.Summary)
 	for group, totals := range c.at.Summary {
 		row, cause := t.Row(run.Number, group, totals)
 		if cause != nil {
 			return cause
 		}
-		if rows, size, left = append(rows, row), size+row.Size(), left-1; left == 0 || len(rows) == rowsAtOnce || size > store.ItemBytes {
+		rows = append(rows, row)
+		size += row.Size()
+		remaining--
+		if remaining == 0 || len(rows) == rowsAtOnce || size > store.ItemBytes {
 			if err := c.rollup.Fill(ctx, t, rows); err != nil {
 				return err
 			}
-			rows, size = rows[:0], 0
+			rows = rows[:0]
+			size = 0
 		}
 	}
 	run.Published = time.Now()
@@ -70,10 +78,13 @@ func (c *consolidation) publish(ctx context.Context, grace time.Duration) error 
 func (c *consolidation) retire(ctx context.Context, latest template.Run, runs []template.Run, grace time.Duration) error {
 	t := c.rollup.Template
 	var kept []int64
-	// outdated has the tenants, or "" for all, that have had a later run for long enough.
+	// outdated is true for a tenant ("" for all tenants) once the loop has passed one of its runs that
+	// is older than the grace period. Every earlier run of that tenant can go.
 	outdated := map[string]bool{}
 	for _, run := range runs {
-		if mine := latest.Tenant == "" || run.Tenant == latest.Tenant; !mine || !outdated[""] && !outdated[run.Tenant] {
+		mine := latest.Tenant == "" || run.Tenant == latest.Tenant
+		expired := outdated[""] || outdated[run.Tenant]
+		if !mine || !expired {
 			kept = append(kept, run.Number)
 		} else if err := c.rollup.Clear(ctx, t, t.HeaderOf(run.Number)); err != nil {
 			return err

@@ -20,33 +20,39 @@ const (
 
 // summarize reads the source from the checkpoint to its end.
 func (c *consolidation) summarize(ctx context.Context) error {
-	t, u := c.live.Template, c.rollup.Template.Rollup
+	t := c.live.Template
+	rollup := c.rollup.Template.Rollup
 	within, cause := t.Sweeping(c.Tenant, nil)
 	if cause != nil {
 		return cause
 	}
-	if c.Total = c.at.Base.Total + c.live.Estimate(ctx, within); c.cool != nil {
+	c.Total = c.at.Base.Total + c.live.Estimate(ctx, within)
+	if c.cool != nil {
 		c.Total += c.cool.Estimate(ctx, within)
 	}
-	size, saved := c.at.Summary.Size(), time.Time{}
+	size := c.at.Summary.Size()
+	saved := time.Time{}
 	for {
 		records, next, err := c.nextChunk(ctx, within)
 		if err != nil {
 			return err
 		}
 		for _, r := range records {
-			size += u.Summarize(c.at.Summary, r)
+			size += rollup.Summarize(c.at.Summary, r)
 		}
 		if size > maxGroupBytes {
 			return event.Errorf(event.CodeTooLarge, "", "%s has over %d groups, which is more than a run can hold; group by fewer fields, or longer periods", c.Template, len(c.at.Summary))
 		}
-		c.at.After, c.at.Read = next, c.at.Read+int64(len(records))
-		if c.Read = c.at.Base.Read + c.at.Read; next == "" {
+		c.at.After = next
+		c.at.Read += int64(len(records))
+		c.Read = c.at.Base.Read + c.at.Read
+		if next == "" {
 			return nil
 		}
 		if time.Since(saved) > saveInterval {
 			stored := c.at
-			if saved = time.Now(); size > savedBytes {
+			saved = time.Now()
+			if size > savedBytes {
 				stored = &checkpoint{Site: c.at.Site, Base: c.at.Base}
 			}
 			if err := c.Save(ctx, stored, false); err != nil {
@@ -61,9 +67,10 @@ func (c *consolidation) summarize(ctx context.Context) error {
 
 // nextChunk returns each record of a span of keys once, whichever tier it is in, and the span's end.
 //
-// A move writes a record's new tier before it clears the old. So a record on its way to cool is met
-// by reading live and then cool, and one on its way back by reading cool and then live. One job moves
-// a template's records at a time, and in one direction; if another starts, the span is read again.
+// A move writes a record to its new tier before it removes it from the old one. So reading live and
+// then cool finds a record that is moving to cool, and reading cool and then live finds one that is
+// moving back. Only one job moves a template's records at a time, and in one direction. If another
+// job starts during the read, the span is read again.
 func (c *consolidation) nextChunk(ctx context.Context, within *template.Filter) ([]template.Record, string, error) {
 	if c.cool == nil {
 		return c.live.PageAfter(ctx, c.Tenant, c.at.After, c.Chunk(event.MaxLimit))
@@ -89,10 +96,13 @@ func (c *consolidation) nextChunk(ctx context.Context, within *template.Filter) 
 	}
 }
 
-// readSpan reads the same span from each table in turn. The span ends where the fullest one's page does.
+// readSpan reads the same span of keys from each table in turn. If a table has more than a page of
+// records in the span, the span is shortened to end with that page.
 func (c *consolidation) readSpan(ctx context.Context, order []*tiers.Table, within *template.Filter) (records []template.Record, through string, _ error) {
-	t, limit := c.live.Template, c.Chunk(maxChunk)
-	span, found := template.Span{After: c.at.After}, map[string]template.Record{}
+	t := c.live.Template
+	limit := c.Chunk(maxChunk)
+	span := template.Span{After: c.at.After}
+	found := map[string]template.Record{}
 	for at := 0; at < len(order); at++ {
 		table := order[at]
 		page, next, err := table.Page(ctx, table.Template.Walk(span, within, limit))
@@ -100,8 +110,10 @@ func (c *consolidation) readSpan(ctx context.Context, order []*tiers.Table, with
 			return nil, "", err
 		}
 		if next != "" {
-			// Only a server knows how its keys sort, so what was read past the new end is read again.
-			if span.Through = t.KeyOf(page[len(page)-1]); len(found) > 0 {
+			// Only the server knows how its keys sort, so earlier results cannot be trimmed to the new
+			// end here. Drop them and start again from the first table.
+			span.Through = t.KeyOf(page[len(page)-1])
+			if len(found) > 0 {
 				clear(found)
 				at = -1
 				continue

@@ -23,7 +23,7 @@ const (
 	pendingSuffix = ".pending"
 )
 
-// ErrDamaged is a file that is not as its manifest says, or a manifest that cannot be read.
+// ErrDamaged means that a file does not match its manifest, or that a manifest cannot be read.
 var ErrDamaged = errors.New("is damaged")
 
 // Manifest lists an archive's files.
@@ -45,15 +45,16 @@ type File struct {
 // FileName returns the name of a job's nth file.
 func FileName(n int) string { return fmt.Sprintf("%08d%s", n, extension) }
 
-// Number is the start of the file's name, which stays when some of its records are taken out.
+// Number returns the start of the file's name. It stays the same when Take renames the file.
 func (f File) Number() string {
 	number, _, _ := strings.Cut(strings.TrimSuffix(f.Name, extension), "-")
 	return number
 }
 
-// Manifest returns an empty one for an archive that has none.
-func (s *ArchiveDir) Manifest(archive string) (Manifest, error) {
-	m, path := Manifest{Format: format, Template: s.template}, filepath.Join(s.Path(archive), manifestName)
+// Manifest reads an archive's manifest. It returns an empty manifest if the archive has none.
+func (d *ArchiveDir) Manifest(archive string) (Manifest, error) {
+	m := Manifest{Format: format, Template: d.template}
+	path := filepath.Join(d.Path(archive), manifestName)
 	text, err := os.ReadFile(path)
 	if errors.Is(err, fs.ErrNotExist) {
 		return m, nil
@@ -72,9 +73,9 @@ func (m Manifest) find(name string) int {
 	return slices.IndexFunc(m.Files, func(f File) bool { return f.Name == name })
 }
 
-// Unlisted returns the files of records that an archive has, and its manifest does not name.
-func (s *ArchiveDir) Unlisted(archive string, m Manifest) (names []string, _ error) {
-	entries, err := os.ReadDir(s.Path(archive))
+// Unlisted returns the record files in an archive that its manifest does not list.
+func (d *ArchiveDir) Unlisted(archive string, m Manifest) (names []string, _ error) {
+	entries, err := os.ReadDir(d.Path(archive))
 	for _, entry := range entries {
 		if name := entry.Name(); strings.HasSuffix(strings.TrimSuffix(name, pendingSuffix), extension) && m.find(name) < 0 {
 			names = append(names, name)
@@ -86,29 +87,30 @@ func (s *ArchiveDir) Unlisted(archive string, m Manifest) (names []string, _ err
 	return names, err
 }
 
-func (s *ArchiveDir) publish(archive string, m Manifest) error {
+// publish replaces an archive's manifest, or removes it if it lists no files.
+func (d *ArchiveDir) publish(archive string, m Manifest) error {
 	if len(m.Files) == 0 {
-		return s.discard(archive, manifestName)
+		return d.discard(archive, manifestName)
 	}
 	m.Records = 0
 	for _, f := range m.Files {
 		m.Records += f.Records
 	}
 	text, _ := json.MarshalIndent(m, "", "  ") // It holds only strings and numbers.
-	return s.place(archive, manifestName, append(text, '\n'))
+	return d.place(archive, manifestName, append(text, '\n'))
 }
 
 // Read returns a file's lines, once it has checked them against the manifest's entry.
-func (s *ArchiveDir) Read(archive string, f File) ([][]byte, error) {
-	lines, found, err := s.read(archive, f.Name)
+func (d *ArchiveDir) Read(archive string, f File) ([][]byte, error) {
+	lines, found, err := d.read(archive, f.Name)
 	if errors.Is(err, fs.ErrNotExist) || err == nil && found != f {
-		return nil, fmt.Errorf("%s %w: it is missing, or its checksum is not the manifest's", filepath.Join(s.Path(archive), f.Name), ErrDamaged)
+		return nil, fmt.Errorf("%s %w: it is missing, or its checksum is not the manifest's", filepath.Join(d.Path(archive), f.Name), ErrDamaged)
 	}
 	return lines, err
 }
 
-func (s *ArchiveDir) read(archive, name string) (lines [][]byte, _ File, _ error) {
-	path := filepath.Join(s.Path(archive), name)
+func (d *ArchiveDir) read(archive, name string) (lines [][]byte, _ File, _ error) {
+	path := filepath.Join(d.Path(archive), name)
 	packed, err := os.ReadFile(path)
 	if err != nil {
 		return nil, File{}, err
@@ -127,40 +129,41 @@ func (s *ArchiveDir) read(archive, name string) (lines [][]byte, _ File, _ error
 	return lines, File{name, len(lines), len(packed), fmt.Sprintf("%x", sha256.Sum256(packed))}, nil
 }
 
-// write stores lines, and reads them back.
-func (s *ArchiveDir) write(archive, name string, lines [][]byte) (File, error) {
+// write stores lines as a gzipped file, and reads the file back to verify it.
+func (d *ArchiveDir) write(archive, name string, lines [][]byte) (File, error) {
 	var packed bytes.Buffer
 	packer := gzip.NewWriter(&packed)
 	_, err := packer.Write(append(bytes.Join(lines, []byte("\n")), '\n'))
 	if err = errors.Join(err, packer.Close()); err == nil {
-		err = s.place(archive, name, packed.Bytes())
+		err = d.place(archive, name, packed.Bytes())
 	}
 	if err != nil {
 		return File{}, err
 	}
-	stored, f, err := s.read(archive, name)
+	stored, f, err := d.read(archive, name)
 	if err == nil && !slices.EqualFunc(stored, lines, bytes.Equal) {
-		err = fmt.Errorf("%s does not hold what was written to it", filepath.Join(s.Path(archive), name))
+		err = fmt.Errorf("%s does not hold what was written to it", filepath.Join(d.Path(archive), name))
 	}
 	return f, err
 }
 
-// Stage keeps copies of records that are about to leave their tier.
-func (s *ArchiveDir) Stage(archive, name string, lines [][]byte) error {
-	_, err := s.write(archive, name+pendingSuffix, lines)
+// Stage writes a pending file with copies of records that are about to leave their tier.
+func (d *ArchiveDir) Stage(archive, name string, lines [][]byte) error {
+	_, err := d.write(archive, name+pendingSuffix, lines)
 	return err
 }
 
-// Commit makes a file of the staged lines at some positions, and drops the others. It is harmless to repeat.
-func (s *ArchiveDir) Commit(archive, name string, kept []int) error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	m, err := s.Manifest(archive)
+// Commit turns the staged lines at the kept positions into a listed file, and drops the rest.
+// It is idempotent.
+func (d *ArchiveDir) Commit(archive, name string, kept []int) error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	m, err := d.Manifest(archive)
 	if err != nil {
 		return err
 	}
 	if len(kept) > 0 && m.find(name) < 0 {
-		staged, _, err := s.read(archive, name+pendingSuffix)
+		staged, _, err := d.read(archive, name+pendingSuffix)
 		if err != nil {
 			return fmt.Errorf("records have left their tier, and their file cannot be read; do all segundos share cold_dir? %w", err)
 		}
@@ -168,58 +171,63 @@ func (s *ArchiveDir) Commit(archive, name string, kept []int) error {
 		for at, position := range kept {
 			lines[at] = staged[position]
 		}
-		if err := s.add(archive, m, name, lines); err != nil {
+		if err := d.add(archive, m, name, lines); err != nil {
 			return err
 		}
 	}
-	return s.discard(archive, name+pendingSuffix)
+	return d.discard(archive, name+pendingSuffix)
 }
 
-// Take removes the lines at some positions from a file, whose rest gets another name. It is harmless to repeat.
-func (s *ArchiveDir) Take(archive, name string, taken []int) error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	m, err := s.Manifest(archive)
+// Take removes the lines at the taken positions from a file. The remaining lines go to a file with
+// a new name. It is idempotent.
+func (d *ArchiveDir) Take(archive, name string, taken []int) error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	m, err := d.Manifest(archive)
 	if err != nil || len(taken) == 0 {
 		return err
 	}
 	if at := m.find(name); at >= 0 {
-		lines, err := s.Read(archive, m.Files[at])
+		lines, err := d.Read(archive, m.Files[at])
 		if err != nil {
 			return err
 		}
 		for _, position := range taken {
 			lines[position] = nil
 		}
-		if lines = slices.DeleteFunc(lines, func(line []byte) bool { return line == nil }); len(lines) == 0 {
+		lines = slices.DeleteFunc(lines, func(line []byte) bool { return line == nil })
+		if len(lines) == 0 {
 			m.Files = slices.Delete(m.Files, at, at+1)
-		} else if m.Files[at], err = s.write(archive, fmt.Sprintf("%s-%d%s", m.Files[at].Number(), len(lines), extension), lines); err != nil {
-			return err
+		} else {
+			remainder := fmt.Sprintf("%s-%d%s", m.Files[at].Number(), len(lines), extension)
+			if m.Files[at], err = d.write(archive, remainder, lines); err != nil {
+				return err
+			}
 		}
-		if err := s.publish(archive, m); err != nil {
+		if err := d.publish(archive, m); err != nil {
 			return err
 		}
 	}
-	return s.discard(archive, name)
+	return d.discard(archive, name)
 }
 
-// Add stores lines as a file at once.
-func (s *ArchiveDir) Add(archive, name string, lines [][]byte) error {
-	s.mu.Lock()
-	defer s.mu.Unlock()
-	m, err := s.Manifest(archive)
+// Add stores lines as a listed file, without staging them.
+func (d *ArchiveDir) Add(archive, name string, lines [][]byte) error {
+	d.mu.Lock()
+	defer d.mu.Unlock()
+	m, err := d.Manifest(archive)
 	if err != nil {
 		return err
 	}
-	return s.add(archive, m, name, lines)
+	return d.add(archive, m, name, lines)
 }
 
-func (s *ArchiveDir) add(archive string, m Manifest, name string, lines [][]byte) error {
-	f, err := s.write(archive, name, lines)
+func (d *ArchiveDir) add(archive string, m Manifest, name string, lines [][]byte) error {
+	f, err := d.write(archive, name, lines)
 	if err != nil {
 		return err
 	}
 	m.Files = append(m.Files, f)
 	slices.SortFunc(m.Files, func(a, b File) int { return strings.Compare(a.Name, b.Name) })
-	return s.publish(archive, m)
+	return d.publish(archive, m)
 }

@@ -1,5 +1,6 @@
-// Package cold keeps records in files. A shelf is a template's folder. It holds archives, each a
-// folder of gzipped JSON Lines files and their manifest. A file counts only while its manifest lists it.
+// Package cold keeps records in files. Each template has a folder, an [ArchiveDir], that holds its
+// archives. An archive is a folder of gzipped JSON Lines files and their manifest. A file is part
+// of the archive only while the manifest lists it.
 package cold
 
 import (
@@ -14,24 +15,25 @@ import (
 
 const (
 	workPrefix = ".work-"
-	// Superseded starts the names of the archives that a restore passes over.
+	// Superseded is the name prefix of archives that a restore skips.
 	Superseded = "superseded-"
 )
 
-// ArchiveDir changes its folder only by renames into and out of a work folder of its own. Opening a
-// shelf removes the others' work folders, and so an owner that has lost its job can change nothing.
+// ArchiveDir is a template's folder of archives. It changes files only by renaming them into and
+// out of its own work folder. Open removes every other work folder, so an owner that has lost its
+// job can no longer change anything.
 type ArchiveDir struct {
 	dir, template, work string
 	// mu is held while a manifest is rewritten.
 	mu sync.Mutex
 }
 
-// View returns a shelf that is only read.
+// View returns a read-only ArchiveDir.
 func View(dir, template string) *ArchiveDir { return &ArchiveDir{dir: dir, template: template} }
 
-// Open returns a shelf to write to. The caller must then make sure that it still owns its job.
+// Open returns a writable ArchiveDir. The caller must then confirm that it still owns its job.
 func Open(dir, template string) (*ArchiveDir, error) {
-	// The files hold hidden fields.
+	// Only this user may enter the folder, because the files include hidden fields.
 	if err := os.MkdirAll(dir, 0o700); err != nil {
 		return nil, err
 	}
@@ -44,27 +46,27 @@ func Open(dir, template string) (*ArchiveDir, error) {
 	if err = errors.Join(err, syncDir(filepath.Dir(dir))); err != nil {
 		return nil, err
 	}
-	s := View(dir, template)
-	s.work, err = os.MkdirTemp(dir, workPrefix)
-	return s, err
+	d := View(dir, template)
+	d.work, err = os.MkdirTemp(dir, workPrefix)
+	return d, err
 }
 
-// Writable reports whether the shelf came from Open.
-func (s *ArchiveDir) Writable() bool { return s.work != "" }
+// Writable reports whether the ArchiveDir came from Open.
+func (d *ArchiveDir) Writable() bool { return d.work != "" }
 
 // Close removes the work folder.
-func (s *ArchiveDir) Close() {
-	if s.Writable() {
-		_ = os.RemoveAll(s.work) // The next Open removes what is left.
+func (d *ArchiveDir) Close() {
+	if d.Writable() {
+		_ = os.RemoveAll(d.work) // The next Open removes what is left.
 	}
 }
 
 // Path returns where an archive is.
-func (s *ArchiveDir) Path(archive string) string { return filepath.Join(s.dir, archive) }
+func (d *ArchiveDir) Path(archive string) string { return filepath.Join(d.dir, archive) }
 
-// Archives returns the names of those that can be restored, the newest first.
-func (s *ArchiveDir) Archives() (names []string, err error) {
-	entries, err := os.ReadDir(s.dir)
+// Archives returns the names of the archives that can be restored, newest first.
+func (d *ArchiveDir) Archives() (names []string, err error) {
+	entries, err := os.ReadDir(d.dir)
 	if errors.Is(err, fs.ErrNotExist) {
 		return nil, nil
 	}
@@ -76,9 +78,9 @@ func (s *ArchiveDir) Archives() (names []string, err error) {
 	return names, err
 }
 
-// place makes a file of an archive appear whole, and durably.
-func (s *ArchiveDir) place(archive, name string, content []byte) error {
-	draft, err := os.CreateTemp(s.work, "")
+// place writes a file into an archive, atomically and durably.
+func (d *ArchiveDir) place(archive, name string, content []byte) error {
+	draft, err := os.CreateTemp(d.work, "")
 	if err != nil {
 		return err
 	}
@@ -86,26 +88,27 @@ func (s *ArchiveDir) place(archive, name string, content []byte) error {
 	if err := errors.Join(err, draft.Sync(), draft.Close()); err != nil {
 		return err
 	}
-	if err := os.MkdirAll(s.Path(archive), 0o700); err != nil {
+	if err := os.MkdirAll(d.Path(archive), 0o700); err != nil {
 		return err
 	}
-	if err := os.Rename(draft.Name(), filepath.Join(s.Path(archive), name)); err != nil {
+	if err := os.Rename(draft.Name(), filepath.Join(d.Path(archive), name)); err != nil {
 		return err
 	}
-	return errors.Join(syncDir(s.Path(archive)), syncDir(s.dir))
+	return errors.Join(syncDir(d.Path(archive)), syncDir(d.dir))
 }
 
-// discard removes a file of an archive if it is there, and the archive with its last file.
-func (s *ArchiveDir) discard(archive, name string) error {
-	path, bin := filepath.Join(s.Path(archive), name), filepath.Join(s.work, "discarded")
+// discard removes a file from an archive if it exists, and then the archive if it is empty.
+func (d *ArchiveDir) discard(archive, name string) error {
+	path := filepath.Join(d.Path(archive), name)
+	bin := filepath.Join(d.work, "discarded")
 	if _, err := os.Lstat(path); errors.Is(err, fs.ErrNotExist) {
 		return nil
 	}
 	if err := os.Rename(path, bin); err != nil {
 		return err
 	}
-	err := errors.Join(syncDir(s.Path(archive)), os.Remove(bin))
-	_ = os.Remove(s.Path(archive)) // It fails unless the archive is empty.
+	err := errors.Join(syncDir(d.Path(archive)), os.Remove(bin))
+	_ = os.Remove(d.Path(archive)) // It fails unless the archive is empty.
 	return err
 }
 

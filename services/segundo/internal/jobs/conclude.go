@@ -14,25 +14,27 @@ import (
 )
 
 const (
-	// maxFaults is how many tries in a row may fail, outages aside, before the job does.
+	// maxFaults is how many attempts in a row may fail, outages aside, before the job does.
 	maxFaults  = 8
 	firstPause = 200 * time.Millisecond
 	maxPause   = 10 * time.Second
-	// partingTimeout bounds the write that gives a job up, which a drain waits for.
-	partingTimeout = 5 * time.Second
+	// releaseTimeout bounds the write that ends or releases a job. A drain waits for that write.
+	releaseTimeout = 5 * time.Second
 	maxErrorBytes  = 2000
 )
 
-// conclude ends the job, or gives it up for another try. If that write fails, the lease runs out.
+// conclude ends the job, or releases it for another attempt. If that write fails, the lease expires
+// and the job is claimed again.
 func (r *runner) conclude(ctx context.Context, run *Run, failure error) {
-	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), partingTimeout)
+	ctx, cancel := context.WithTimeout(context.WithoutCancel(ctx), releaseTimeout)
 	defer cancel()
 	d, err := r.jobs.get(ctx, run.ID, brief())
 	if err != nil || d == nil || d.Owner != run.document.Owner {
 		return
 	}
-	state, values := r.verdict(run, d, failure)
-	if done, _ := r.jobs.set(ctx, run.mine(), values); !done || !state.Ended() {
+	state, values := r.outcome(run, d, failure)
+	written, _ := r.jobs.set(ctx, run.ownedFilter(), values)
+	if !written || !state.Ended() {
 		return
 	}
 	r.metrics.ended.WithLabelValues(string(run.Op), string(state)).Inc()
@@ -46,7 +48,9 @@ func (r *runner) conclude(ctx context.Context, run *Run, failure error) {
 		Int64("written", run.Written).Int64("left", run.Left).Msg("a job has ended")
 }
 
-func (r *runner) verdict(run *Run, d *document, failure error) (event.JobState, bson.D) {
+// outcome returns the job's state after an attempt, and the fields to store. A job that cannot
+// succeed is first marked doomed and released, so that one more attempt settles its unfinished steps.
+func (r *runner) outcome(run *Run, d *document, failure error) (event.JobState, bson.D) {
 	release := func(pause time.Duration, more ...any) (event.JobState, bson.D) {
 		return event.JobRunning, append(fields("owner", "", "expires", time.Now().Add(pause)), fields(more...)...)
 	}
@@ -65,16 +69,18 @@ func (r *runner) verdict(run *Run, d *document, failure error) (event.JobState, 
 	if refused {
 		why = refusal.Message
 	}
-	if why = clip.Within(why, maxErrorBytes); why != d.Error {
+	why = clip.Within(why, maxErrorBytes)
+	if why != d.Error {
 		r.node.Log.Warn().Str("job", d.ID).Str("error", why).Msg("a try at a job failed")
 	}
-	pause, lasting := retry.Backoff(firstPause, maxPause, d.Faults+1), refused || errors.Is(failure, store.ErrSetup) || errors.Is(failure, store.ErrUnreadable)
+	pause := retry.Backoff(firstPause, maxPause, d.Faults+1)
+	permanent := refused || errors.Is(failure, store.ErrSetup) || errors.Is(failure, store.ErrUnreadable)
 	switch {
 	case errors.Is(failure, store.ErrUnreachable) && !d.Doomed:
 		return release(2*time.Second, "error", why)
 	case d.Doomed:
 		return release(pause, "faults", d.Faults+1)
-	case !run.Ending && (lasting || d.Faults+1 >= maxFaults):
+	case !run.Ending && (permanent || d.Faults+1 >= maxFaults):
 		return release(0, "doomed", true, "error", why)
 	}
 	return release(pause, "faults", d.Faults+1, "error", why)

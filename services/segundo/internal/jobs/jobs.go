@@ -1,5 +1,5 @@
-// Package jobs keeps and runs long work. A job is one document in segundo's database, which holds
-// its order, its lease and its checkpoint, so that one conditional write advances all three.
+// Package jobs stores and runs long work. A job is one document in segundo's database. It holds the
+// job's order, lease and checkpoint, so that one conditional write advances all three.
 package jobs
 
 import (
@@ -18,22 +18,23 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// format is that of a job's document. A node leaves a job of a later format to the nodes that know it.
+// format is the version of a job's document. A node leaves jobs of a later version to newer nodes.
 const format = 1
 
 // Kind is what one op's jobs do.
 type Kind struct {
 	Pool string // like "whBroker"
-	// Plan checks a request, without reaching any store.
+	// Plan validates a request and turns it into an order. It must not use any store.
 	Plan func(*template.Set, *event.Request) (Order, *event.Error)
-	// Work goes on from the run's checkpoint. An [*event.Error] fails the job; after any other it is tried again.
+	// Work continues from the run's checkpoint. An [*event.Error] fails the job; other errors are retried.
 	Work func(context.Context, *Run) error
 }
 
 // Order is a checked request for a job.
 type Order struct {
 	event.JobArgs
-	// Template is what the job is listed under, and Writes the one that it has to itself among jobs.
+	// Template is the template that the job is listed under. Writes is the template that it writes
+	// to: only one job at a time runs for each.
 	Template, Writes string
 	Summary          string
 	// Plan is stored as JSON, for Work.
@@ -60,23 +61,25 @@ type document struct {
 	Created     time.Time `bson:"created"`
 
 	State event.JobState `bson:"state"`
-	// Slot has a unique index. It is the Lane while the job runs, and otherwise the ID.
+	// Lane names what the job needs exclusively. Slot is the Lane while the job runs, and otherwise
+	// the ID. Slot has a unique index, so two jobs of one lane never run together.
 	Lane string `bson:"lane"`
 	Slot string `bson:"slot"`
-	// Owner is new with each claim, and every write of the job is on condition of it.
+	// Owner is a new ID for each claim. Every write by the running job is conditional on it.
 	Owner   string    `bson:"owner"`
 	Node    string    `bson:"node"`
 	Expires time.Time `bson:"expires"`
 
 	Progress   string `bson:"progress"`
 	Checkpoint string `bson:"checkpoint"`
-	// Unsettled means that the checkpoint has steps whose outcome is not known. The job cannot end so.
+	// Unsettled means that the checkpoint has steps whose outcome is unknown. They must be settled
+	// before the job ends.
 	Unsettled bool `bson:"unsettled"`
-	// Cancel and Doomed say how the job is to end, once it is settled.
+	// Cancel and Doomed mean that the job will end as cancelled or failed, once it is settled.
 	Cancel bool   `bson:"cancel"`
 	Doomed bool   `bson:"doomed"`
 	Error  string `bson:"error"`
-	// Faults counts the tries in a row that have failed.
+	// Faults counts the attempts in a row that have failed.
 	Faults   int       `bson:"faults"`
 	Started  time.Time `bson:"started,omitempty"`
 	Finished time.Time `bson:"finished,omitempty"`
@@ -98,7 +101,7 @@ func placeOf(created time.Time, id string) string {
 	return fmt.Sprintf("%015d-%s", created.UnixMilli(), id)
 }
 
-// fields spells a filter or an update from names and values in turn.
+// fields builds a filter or an update from alternating names and values.
 func fields(pairs ...any) (d bson.D) {
 	for at := 0; at < len(pairs); at += 2 {
 		d = append(d, bson.E{Key: pairs[at].(string), Value: pairs[at+1]})
@@ -106,31 +109,34 @@ func fields(pairs ...any) (d bson.D) {
 	return d
 }
 
+// unended matches the states of a job that has not ended.
 func unended() bson.D { return fields("$in", []event.JobState{event.JobQueued, event.JobRunning}) }
 
-// brief leaves out what only a job's owner reads.
+// brief returns find options that omit the checkpoint and the plan, which only a job's owner needs.
 func brief() *options.FindOptionsBuilder {
 	return options.Find().SetProjection(fields("checkpoint", 0, "plan", 0))
 }
 
-// ledger is the collection of jobs.
-type ledger struct{ mongodb.Collection[document] }
+// repository is the collection of jobs.
+type repository struct{ mongodb.Collection[document] }
 
 // get returns nil if there is no such job.
-func (l ledger) get(ctx context.Context, id string, how *options.FindOptionsBuilder) (*document, error) {
-	found, err := l.Find(ctx, fields("_id", id), how)
+func (repo repository) get(ctx context.Context, id string, how *options.FindOptionsBuilder) (*document, error) {
+	found, err := repo.Find(ctx, fields("_id", id), how)
 	if err != nil || len(found) == 0 {
 		return nil, err
 	}
 	return &found[0], nil
 }
 
-// set reports whether a job matched. It is false too if the job's new slot is taken.
-func (l ledger) set(ctx context.Context, filter, values bson.D) (bool, error) {
-	matched, err := l.Write(ctx, mongo.NewUpdateOneModel().SetFilter(filter).SetUpdate(fields("$set", values)))
+// set updates the job that matches filter, and reports whether there was one. It also returns false
+// if another job has the new slot.
+func (repo repository) set(ctx context.Context, filter, values bson.D) (bool, error) {
+	matched, err := repo.Write(ctx, mongo.NewUpdateOneModel().SetFilter(filter).SetUpdate(fields("$set", values)))
 	return matched > 0, err
 }
 
+// ending returns the fields that end a job and free its slot.
 func ending(id string, state event.JobState, why string) bson.D {
 	return fields("state", state, "error", why, "slot", id, "owner", "", "checkpoint", "", "unsettled", false, "finished", time.Now())
 }

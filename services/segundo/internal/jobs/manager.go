@@ -18,61 +18,66 @@ const (
 	maxPage = 100
 )
 
-// Manager takes, lists and runs jobs.
+// Manager accepts, lists and runs jobs.
 type Manager struct {
 	node      *node.Node
 	own       *rec.Store
-	jobs      ledger
+	jobs      repository
 	schedules mongodb.Collection[schedule]
 	kinds     map[event.Op]Kind
 	metrics   metrics
 
 	prepared  atomic.Bool
 	templates atomic.Pointer[snapshot]
-	// wake has the runner look for work now.
+	// wake tells the runner to look for work now.
 	wake chan struct{}
 }
 
 // snapshot is a set of templates. Its context ends when a reload replaces it.
 type snapshot struct {
 	*template.Set
-	current context.Context //nolint:containedctx // It marks the edition's life, and carries no request.
+	current context.Context //nolint:containedctx // It marks the snapshot's lifetime, and carries no request.
 	replace context.CancelFunc
 }
 
-// New returns the office of a node, whose own database is own.
+// New returns a node's job manager. own is segundo's own database, where jobs are stored.
 func New(n *node.Node, own *rec.Store, templates *template.Set, kinds map[event.Op]Kind) *Manager {
-	o := &Manager{
-		node: n, own: own, jobs: ledger{mongodb.NewCollection[document](own.Database(), "beds_jobs")}, schedules: mongodb.NewCollection[schedule](own.Database(), "beds_schedules"),
-		kinds: kinds, metrics: newMetrics(n.Metrics), wake: make(chan struct{}, 1),
+	m := &Manager{
+		node:      n,
+		own:       own,
+		jobs:      repository{mongodb.NewCollection[document](own.Database(), "beds_jobs")},
+		schedules: mongodb.NewCollection[schedule](own.Database(), "beds_schedules"),
+		kinds:     kinds,
+		metrics:   newMetrics(n.Metrics),
+		wake:      make(chan struct{}, 1),
 	}
-	o.Reload(templates)
-	return o
+	m.Reload(templates)
+	return m
 }
 
-// Reload puts a set of templates to use. Running jobs go on with it from their checkpoints.
-func (o *Manager) Reload(templates *template.Set) {
-	e := &snapshot{Set: templates}
-	e.current, e.replace = context.WithCancel(context.Background())
-	if old := o.templates.Swap(e); old != nil {
+// Reload switches to a new set of templates. Running jobs restart with it from their checkpoints.
+func (m *Manager) Reload(templates *template.Set) {
+	next := &snapshot{Set: templates}
+	next.current, next.replace = context.WithCancel(context.Background())
+	if old := m.templates.Swap(next); old != nil {
 		old.replace()
 	}
 }
 
-// Probe is nil once jobs can be stored.
-func (o *Manager) Probe(ctx context.Context) error {
-	if err := node.Probe(o.own)(ctx); err != nil || o.prepared.Load() {
+// Probe returns nil once jobs can be stored. Its first success creates the required indexes.
+func (m *Manager) Probe(ctx context.Context) error {
+	if err := node.Probe(m.own)(ctx); err != nil || m.prepared.Load() {
 		return err
 	}
-	err := o.jobs.Index(ctx, "place", "lane", "finished")
+	err := m.jobs.Index(ctx, "place", "lane", "finished")
 	if err == nil {
-		err = o.jobs.Unique(ctx, "slot")
+		err = m.jobs.Unique(ctx, "slot")
 	}
-	o.prepared.Store(err == nil)
+	m.prepared.Store(err == nil)
 	return err
 }
 
-// searchIndexes give the jobs that have one value of a field in the order of their ages.
+// searchIndexes serve listings that filter on one field and sort by age.
 var searchIndexes = []mongodb.Index{
 	mongodb.NewIndex("state_place", "state", "place"),
 	mongodb.NewIndex("template_place", "template", "place"),
@@ -81,22 +86,24 @@ var searchIndexes = []mongodb.Index{
 }
 
 // buildIndexes builds the search indexes that the collection lacks. Jobs run meanwhile.
-func (o *Manager) buildIndexes(ctx context.Context) {
-	o.jobs.BuildIndexes(ctx, o.own.Probe, o.node.Log, searchIndexes...)
+func (m *Manager) buildIndexes(ctx context.Context) {
+	m.jobs.BuildIndexes(ctx, m.own.Probe, m.node.Log, searchIndexes...)
 }
 
-// Ops returns the operations on jobs, and those that start one, for a request that has passed so many routes.
-func (o *Manager) Ops(hops int) operator.Ops {
-	ops := operator.Ops{event.OpJobList: o.list, event.OpJobStatus: o.status, event.OpJobCancel: o.cancel}
-	for op := range o.kinds {
-		ops[op] = func(ctx context.Context, r *event.Request) (event.Reply, error) { return o.start(ctx, r, hops) }
+// Ops returns the operations that start, list, inspect and cancel jobs. hops is the number of
+// routes that the request has passed through.
+func (m *Manager) Ops(hops int) operator.Ops {
+	ops := operator.Ops{event.OpJobList: m.list, event.OpJobStatus: m.status, event.OpJobCancel: m.cancel}
+	for op := range m.kinds {
+		ops[op] = func(ctx context.Context, r *event.Request) (event.Reply, error) { return m.start(ctx, r, hops) }
 	}
 	return ops
 }
 
-func (o *Manager) nudge() {
+// nudge wakes the runner, without blocking.
+func (m *Manager) nudge() {
 	select {
-	case o.wake <- struct{}{}:
+	case m.wake <- struct{}{}:
 	default:
 	}
 }

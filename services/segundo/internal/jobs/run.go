@@ -28,17 +28,18 @@ const (
 
 var errLost = errors.New("another node has taken the job")
 
-// Run is one owner's try at a job. What Work changes in its Job is stored by Save.
+// Run is one owner's attempt at a job. Save stores the progress that Work records in its Job.
 type Run struct {
 	event.Job
 	Templates *template.Set
 	Actor     *event.Actor
-	// Hops counts the routes that led to the job. Its changes carry that on, so that a cycle through it ends.
+	// Hops counts the routes that led to the job. The job's changes carry the count on, so that a
+	// cycle of routes through a job still ends.
 	Hops int
 	// Ending means that Work must only settle the steps in its checkpoint.
 	Ending bool
 
-	office   *Manager
+	manager  *Manager
 	document *document
 
 	chunk int
@@ -57,15 +58,15 @@ func (r *Run) Load(plan, checkpoint any) error {
 	return nil
 }
 
-// Save stores the progress with a checkpoint, unless the job has been lost. unsettled says that the
-// checkpoint names steps that are about to be taken.
+// Save stores the progress and a checkpoint. It fails if another node has taken the job. unsettled
+// means that the checkpoint names steps that are about to be taken.
 func (r *Run) Save(ctx context.Context, checkpoint any, unsettled bool) error {
 	text, err := json.Marshal(checkpoint)
 	if err != nil {
 		return err
 	}
 	values := fields("progress", r.progress(), "checkpoint", string(text), "unsettled", unsettled)
-	// A fault is behind the job only when it gets further than it had.
+	// Reset the count of failures only when the job has got further than the last attempt did.
 	if r.Read > r.document.record().Read && !r.Ending {
 		values = append(values, fields("faults", 0, "error", "")...)
 	}
@@ -77,13 +78,14 @@ func (r *Run) progress() string {
 	return string(text)
 }
 
-// Hold renews the lease. What was read before it returns nil was read by the job's owner.
+// Hold renews the lease. If it returns nil, this run owned the job during all its earlier reads.
 func (r *Run) Hold(ctx context.Context) error { return r.write(ctx, nil) }
 
-func (r *Run) mine() bson.D { return fields("_id", r.document.ID, "owner", r.document.Owner) }
+// ownedFilter matches the job only while this run owns it.
+func (r *Run) ownedFilter() bson.D { return fields("_id", r.document.ID, "owner", r.document.Owner) }
 
 func (r *Run) write(ctx context.Context, values bson.D) error {
-	owned, err := r.office.jobs.set(ctx, r.mine(), append(values, fields("expires", time.Now().Add(r.office.lease()))...))
+	owned, err := r.manager.jobs.set(ctx, r.ownedFilter(), append(values, fields("expires", time.Now().Add(r.manager.lease()))...))
 	if err == nil && !owned {
 		return errLost
 	}
@@ -103,15 +105,15 @@ func (r *Run) Miss(tenants []string) {
 	}
 }
 
-// Report notes a problem, if there is room for it.
+// Report records a problem, unless the job already has maxProblems.
 func (r *Run) Report(key, reason string) {
 	if len(r.Problems) < maxProblems {
 		r.Problems = append(r.Problems, event.JobProblem{Key: clip.Within(key, problemBytes), Reason: clip.Within(reason, problemBytes)})
 	}
 }
 
-// Chunk returns how many records to take next, up to most: what the stores get through in a moment,
-// and the rate limit allows.
+// Chunk returns how many records to take next, up to most. The size adapts to the stores' speed
+// (see Pace), and stays within a quarter of a second's worth of the rate limit.
 func (r *Run) Chunk(most int) int {
 	if rate := r.document.Rate; rate > 0 {
 		most = min(most, max(rate/4, 1))
@@ -123,7 +125,7 @@ func (r *Run) Chunk(most int) int {
 // Limited reports whether the job has a rate limit.
 func (r *Run) Limited() bool { return r.document.Rate > 0 }
 
-// Pace comes after each chunk of records, and waits as the rate limit asks.
+// Pace is called after each chunk. It adjusts the chunk size, and sleeps to keep to the rate limit.
 func (r *Run) Pace(ctx context.Context, records int) error {
 	switch took := time.Since(r.paced); {
 	case took < quickChunk && 2*records >= r.chunk:
@@ -131,7 +133,7 @@ func (r *Run) Pace(ctx context.Context, records int) error {
 	case took > slowChunk:
 		r.chunk = max(r.chunk/2, 1)
 	}
-	r.office.metrics.records.WithLabelValues(string(r.Op)).Add(float64(records))
+	r.manager.metrics.records.WithLabelValues(string(r.Op)).Add(float64(records))
 	if r.Limited() {
 		retry.Sleep(ctx, time.Until(r.paced.Add(time.Duration(records)*time.Second/time.Duration(r.document.Rate))))
 	}

@@ -18,41 +18,42 @@ import (
 
 var errCancelled = errors.New("the job was cancelled")
 
-func (o *Manager) lease() time.Duration { return o.node.Config.Segundo.Lease.Std() }
+func (m *Manager) lease() time.Duration { return m.node.Config.Segundo.Lease.Std() }
 
-// beat is how often a node renews its leases, and looks for work.
-func (o *Manager) beat() time.Duration { return min(o.lease()/4, time.Second) }
+// heartbeat is how often a node renews its leases and looks for work.
+func (m *Manager) heartbeat() time.Duration { return min(m.lease()/4, time.Second) }
 
-// runner is the jobs that this node has.
+// runner claims and runs jobs on this node.
 type runner struct {
 	*Manager
 	working sync.WaitGroup
 
 	mu      sync.Mutex
-	room    map[string]int // by pool
+	room    map[string]int // free workers, by pool
 	running map[string]bool
 }
 
 // Serve runs jobs and schedules until ctx ends, with as many jobs at once as each pool has workers.
 // It starts none while paused is true.
-func (o *Manager) Serve(ctx context.Context, workers map[string]int, paused func() bool) {
-	r := &runner{Manager: o, room: workers, running: map[string]bool{}}
+func (m *Manager) Serve(ctx context.Context, workers map[string]int, paused func() bool) {
+	r := &runner{Manager: m, room: workers, running: map[string]bool{}}
 	defer r.working.Wait()
-	r.working.Go(func() { o.buildIndexes(ctx) })
-	clock := &timetable{Manager: o, next: map[string]time.Time{}}
-	ticker := time.NewTicker(o.beat())
+	r.working.Go(func() { m.buildIndexes(ctx) })
+	schedules := &scheduler{Manager: m, next: map[string]time.Time{}}
+	ticker := time.NewTicker(m.heartbeat())
 	defer ticker.Stop()
-	for lastFault := ""; ctx.Err() == nil; {
-		if o.prepared.Load() && !paused() {
-			err := errors.Join(clock.tick(ctx), r.claimAll(ctx))
+	lastFault := ""
+	for ctx.Err() == nil {
+		if m.prepared.Load() && !paused() {
+			err := errors.Join(schedules.tick(ctx), r.claimAll(ctx))
 			if err != nil && err.Error() != lastFault && ctx.Err() == nil {
-				o.node.Log.Warn().Err(err).Msg("jobs cannot be started for now")
+				m.node.Log.Warn().Err(err).Msg("jobs cannot be started for now")
 			}
 			lastFault = fmt.Sprint(err)
 		}
 		select {
 		case <-ticker.C:
-		case <-o.wake:
+		case <-m.wake:
 		case <-ctx.Done():
 		}
 	}
@@ -67,20 +68,24 @@ func (r *runner) claimAll(ctx context.Context) error {
 		busy[d.Lane] = busy[d.Lane] || d.State == event.JobRunning
 	}
 	for _, d := range waiting {
-		free := d.State == event.JobQueued && !busy[d.Lane] || d.State == event.JobRunning && d.Expires.Before(time.Now())
-		if busy[d.Lane] = true; err == nil && free {
+		canStart := d.State == event.JobQueued && !busy[d.Lane]
+		abandoned := d.State == event.JobRunning && d.Expires.Before(time.Now())
+		busy[d.Lane] = true
+		if err == nil && (canStart || abandoned) {
 			err = r.claim(ctx, &d)
 		}
 	}
 	return err
 }
 
+// claim takes a job and starts it, if its pool has a free worker and no other node takes it first.
 func (r *runner) claim(ctx context.Context, seen *document) error {
 	pool := r.kinds[seen.Op].Pool
 	if !r.occupy(pool, seen.ID) {
 		return nil
 	}
-	owner, began := ids.New(), time.Now()
+	owner := ids.New()
+	began := time.Now()
 	values := fields("state", event.JobRunning, "slot", seen.Lane, "owner", owner, "node", r.node.Name, "expires", began.Add(r.lease()))
 	if seen.State == event.JobQueued {
 		values = append(values, fields("started", began)...)
@@ -94,16 +99,17 @@ func (r *runner) claim(ctx context.Context, seen *document) error {
 		r.vacate(pool, seen.ID)
 		return err
 	}
-	run := &Run{Job: d.record(), Hops: d.Hops, Ending: d.Cancel || d.Doomed, office: r.Manager, document: d, chunk: firstChunk, paced: time.Now()}
-	_ = json.Unmarshal([]byte(d.Actor), &run.Actor) // enter has encoded it.
+	run := &Run{Job: d.record(), Hops: d.Hops, Ending: d.Cancel || d.Doomed, manager: r.Manager, document: d, chunk: firstChunk, paced: time.Now()}
+	_ = json.Unmarshal([]byte(d.Actor), &run.Actor) // enqueue has encoded it.
 	r.working.Go(func() {
 		defer r.nudge()
 		defer r.vacate(pool, d.ID)
-		r.conclude(ctx, run, r.try(ctx, run))
+		r.conclude(ctx, run, r.attempt(ctx, run))
 	})
 	return nil
 }
 
+// occupy reserves a worker for a job. It returns false if none is free, or the job already runs here.
 func (r *runner) occupy(pool, id string) bool {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -124,8 +130,8 @@ func (r *runner) vacate(pool, id string) {
 	r.metrics.running.WithLabelValues(pool).Dec()
 }
 
-// try runs Work under the lease. It is cut short by a drain, a reload, a cancel, or the lease's loss.
-func (r *runner) try(ctx context.Context, run *Run) (err error) {
+// attempt runs Work while renewing the lease. A drain, a reload, a cancel or a lost lease stops it early.
+func (r *runner) attempt(ctx context.Context, run *Run) (err error) {
 	if run.Ending && !run.document.Unsettled {
 		return nil
 	}
@@ -134,24 +140,25 @@ func (r *runner) try(ctx context.Context, run *Run) (err error) {
 	defer renewing.Wait()
 	defer stop(nil)
 	renewing.Go(func() { stop(r.renew(ctx, run)) })
-	e := r.templates.Load()
-	defer context.AfterFunc(e.current, func() { stop(nil) })()
+	templates := r.templates.Load()
+	defer context.AfterFunc(templates.current, func() { stop(nil) })()
 	defer func() {
 		if cause := recover(); cause != nil {
 			r.node.Log.Error().Str("job", run.ID).Bytes("stack", debug.Stack()).Msg("a job panicked")
 			err = fmt.Errorf("panic: %v", cause)
 		}
 	}()
-	run.Templates = e.Set
+	run.Templates = templates.Set
 	if err = r.kinds[run.Op].Work(ctx, run); err != nil && ctx.Err() != nil {
 		return context.Cause(ctx)
 	}
 	return err
 }
 
-// renew passes over a failure: a job whose lease runs out is taken by another node, and learns it here.
+// renew extends the lease until ctx ends, or the job is lost or cancelled. It ignores other errors:
+// if the lease expires, another node takes the job, and a later renewal returns errLost.
 func (r *runner) renew(ctx context.Context, run *Run) error {
-	for retry.Sleep(ctx, r.beat()) {
+	for retry.Sleep(ctx, r.heartbeat()) {
 		if err := run.Hold(ctx); errors.Is(err, errLost) {
 			return err
 		}

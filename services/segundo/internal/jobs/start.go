@@ -15,25 +15,26 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// start makes the ticket from the request's id, so that a repeated request starts nothing.
-func (o *Manager) start(ctx context.Context, r *event.Request, hops int) (event.Reply, error) {
+// start creates a job. The ticket is derived from the request's id, so a repeated request returns
+// the same job.
+func (m *Manager) start(ctx context.Context, r *event.Request, hops int) (event.Reply, error) {
 	scope := store.KeyOf(&template.Template{Name: r.Template}, r).Scope
 	ticket := uuid.NewSHA1(uuid.UUID(scope), []byte(r.ID)).String()
-	d, err := o.jobs.get(ctx, ticket, brief())
+	d, err := m.jobs.get(ctx, ticket, brief())
 	if err != nil {
 		return event.Reply{}, err
 	}
 	if d == nil {
 		var isNew bool
-		if d, isNew, err = o.enter(ctx, ticket, "", r, hops); err != nil {
+		if d, isNew, err = m.enqueue(ctx, ticket, "", r, hops); err != nil {
 			return event.Reply{}, err
 		}
 		if isNew {
 			result, _ := operator.Encode(map[string]string{"job": ticket, "summary": d.Summary}) // They are strings.
-			o.node.Operated(ctx, node.Operation{Request: r, Args: r.Args, Result: result})
+			m.node.Operated(ctx, node.Operation{Request: r, Args: r.Args, Result: result})
 			return operator.Records(d.record())
 		}
-		return o.start(ctx, r, hops)
+		return m.start(ctx, r, hops)
 	}
 	if d.Fingerprint != fingerprint(r) {
 		return event.Reply{}, store.ReusedID(r.ID)
@@ -48,9 +49,9 @@ func fingerprint(r *event.Request) string {
 	return hex.EncodeToString(sum[:])
 }
 
-// enter plans and stores a job, unless there is one with its ticket.
-func (o *Manager) enter(ctx context.Context, ticket, schedule string, r *event.Request, hops int) (_ *document, isNew bool, _ error) {
-	order, cause := o.kinds[r.Op].Plan(o.templates.Load().Set, r)
+// enqueue plans and stores a job. isNew is false if a job with this ticket already exists.
+func (m *Manager) enqueue(ctx context.Context, ticket, schedule string, r *event.Request, hops int) (_ *document, isNew bool, _ error) {
+	order, cause := m.kinds[r.Op].Plan(m.templates.Load().Set, r)
 	if cause == nil && order.Rate < 0 {
 		cause = operator.Invalid("rate", "rate is the most records in a second, or 0 for no limit")
 	}
@@ -71,7 +72,7 @@ func (o *Manager) enter(ctx context.Context, ticket, schedule string, r *event.R
 	if order.DryRun {
 		d.Lane = "dry:" + ticket
 	}
-	taken, err := o.jobs.Insert(ctx, d)
-	o.nudge()
+	taken, err := m.jobs.Insert(ctx, d)
+	m.nudge()
 	return &d, len(taken) == 0, err
 }

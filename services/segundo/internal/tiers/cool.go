@@ -10,8 +10,8 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// Cool opens the cool table beside a live one, and first makes it or brings it up to date. It returns
-// nil for a template that has none and cannot be warehoused.
+// Cool opens the cool table that belongs to a live one, after creating or updating it as needed.
+// It returns nil if the template has no cool table and cannot be warehoused.
 func (s Site) Cool(ctx context.Context, live *Table, allowDataLoss bool) (*Table, error) {
 	t := live.Template
 	if cause := s.WhyNoCool(t); cause != nil {
@@ -48,12 +48,15 @@ type database[S any] interface {
 	Has(ctx context.Context, table string) (bool, error)
 }
 
-// prepare refuses a warehouse that is the live database, where a move would delete its own copy.
+// prepare reports whether the cool table exists or can be created, and mirrors an adopted table.
+// It refuses a warehouse that is the live database, because a move there would delete its own copy.
 func prepare[S database[S]](ctx context.Context, s Site, live, warehouse S, cool *template.Template, movable bool, mirror func() error) (exists bool, err error) {
 	if s.Tenant == "" {
-		if shared, err := warehouse.Shares(ctx, live); err != nil {
+		shared, err := warehouse.Shares(ctx, live)
+		if err != nil {
 			return false, err
-		} else if shared {
+		}
+		if shared {
 			return false, event.Errorf(event.CodeInvalid, "tier", "segundo.warehouse.%s leads to the live database; the warehouse must be another", setting(cool.Store))
 		}
 	}
@@ -68,19 +71,25 @@ func prepare[S database[S]](ctx context.Context, s Site, live, warehouse S, cool
 	return true, err
 }
 
-// align makes the changes that a cool table needs. It drops no field: the template may gain it again.
+// align alters a cool table to match its template. It drops no field, because the template may
+// declare the field again.
 func (t *Table) align(ctx context.Context, allowDataLoss bool) error {
 	changes, err := store.Plan(ctx, t, t.Template)
+	if err != nil {
+		return err
+	}
 	for _, change := range changes {
 		switch {
-		case err != nil || change.Lossy && !change.Blocks:
+		case change.Lossy && !change.Blocks:
+			continue
 		case change.Obstacle != "":
-			err = event.Errorf(event.CodeConflict, "template", "the cool table of %s cannot %s: %s", t.Template.Name, change.Change, change.Obstacle)
+			return event.Errorf(event.CodeConflict, "template", "the cool table of %s cannot %s: %s", t.Template.Name, change.Change, change.Obstacle)
 		case change.Lossy && !allowDataLoss:
-			err = event.Errorf(event.CodeConflict, "template", "the cool table of %s must %s; a warehouse job with --allow-data-loss does that", t.Template.Name, change.Change)
-		default:
-			err = t.Alter(ctx, t.Template, change)
+			return event.Errorf(event.CodeConflict, "template", "the cool table of %s must %s; a warehouse job with --allow-data-loss does that", t.Template.Name, change.Change)
+		}
+		if err := t.Alter(ctx, t.Template, change); err != nil {
+			return err
 		}
 	}
-	return err
+	return nil
 }

@@ -12,7 +12,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// fetchConnections bounds each cool table's connections, of which there may be many.
+// fetchConnections limits the connections of each cool table, because many tables may be open.
 const fetchConnections = 4
 
 // Fetcher answers fetches of the cool tier. It opens a table at its first fetch.
@@ -29,7 +29,8 @@ type tableKey struct {
 	site     string
 }
 
-type opening struct {
+// lazyTable is a cool table that is opened on first use.
+type lazyTable struct {
 	mu    sync.Mutex
 	table *Table
 }
@@ -45,7 +46,7 @@ func (f *Fetcher) Reload(templates *template.Set) {
 	defer f.inUse.Unlock()
 	f.templates = templates
 	for _, entry := range f.tables.Range {
-		if table := entry.(*opening).table; table != nil {
+		if table := entry.(*lazyTable).table; table != nil {
 			table.Close()
 		}
 	}
@@ -55,8 +56,8 @@ func (f *Fetcher) Reload(templates *template.Set) {
 // Close ends the connections.
 func (f *Fetcher) Close() { f.Reload(nil) }
 
-// Fetch serves a fetch or a bulk.export, under the rules of the live template. A warehouse that
-// cannot be reached makes it unavailable, and holds up no other request.
+// Fetch serves a fetch or a bulk.export, under the rules of the live template. If the warehouse
+// cannot be reached, the request fails as unavailable, so that it does not hold up other requests.
 func (f *Fetcher) Fetch(ctx context.Context, r *event.Request) (event.Reply, error) {
 	f.inUse.RLock()
 	defer f.inUse.RUnlock()
@@ -65,7 +66,8 @@ func (f *Fetcher) Fetch(ctx context.Context, r *event.Request) (event.Reply, err
 		return event.Reply{}, cause
 	}
 	fetch := *r
-	if fetch.Op = event.OpFetch; r.Op == event.OpBulkExport {
+	fetch.Op = event.OpFetch
+	if r.Op == event.OpBulkExport {
 		fetch.Limit = cmp.Or(r.Limit, event.MaxLimit)
 	}
 	q, cause := t.NewQuery(&fetch)
@@ -88,12 +90,12 @@ func (f *Fetcher) Fetch(ctx context.Context, r *event.Request) (event.Reply, err
 }
 
 func (f *Fetcher) table(ctx context.Context, site Site, t *template.Template) (*Table, error) {
-	entry, _ := f.tables.LoadOrStore(tableKey{t, site.Tenant}, &opening{})
-	o := entry.(*opening)
-	o.mu.Lock()
-	defer o.mu.Unlock()
-	if o.table != nil {
-		return o.table, nil
+	entry, _ := f.tables.LoadOrStore(tableKey{t, site.Tenant}, &lazyTable{})
+	lazy := entry.(*lazyTable)
+	lazy.mu.Lock()
+	defer lazy.mu.Unlock()
+	if lazy.table != nil {
+		return lazy.table, nil
 	}
 	site.coolRel.MaxConnections = fetchConnections
 	live, err := site.Live(ctx, t)
@@ -101,8 +103,8 @@ func (f *Fetcher) table(ctx context.Context, site Site, t *template.Template) (*
 		return nil, err
 	}
 	defer live.Close()
-	if o.table, err = site.Cool(ctx, live, false); err == nil && o.table == nil {
+	if lazy.table, err = site.Cool(ctx, live, false); err == nil && lazy.table == nil {
 		return nil, event.Errorf(event.CodeInvalid, "tier", "%s has no cool records, and cannot be warehoused", t.Name)
 	}
-	return o.table, err
+	return lazy.table, err
 }

@@ -12,8 +12,8 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// Site is one set of databases: the common ones, or those of a tenant that has its own, and in them
-// a table of every template.
+// Site is one set of databases: the common ones, or those of a tenant that has its own. Every site
+// has a table for each template.
 type Site struct {
 	// Tenant is "" for the common site.
 	Tenant string
@@ -31,13 +31,16 @@ func SiteOf(settings *config.Config, tenant string) Site {
 	warehouse := settings.Segundo.Warehouse
 	s := Site{Tenant: tenant, rec: rec, coolRec: rec, rel: rel, coolRel: rel, coldDir: warehouse.ColdDir}
 	if !own {
-		s.Tenant, s.coolRec, s.coolRel.DSN, s.coolRel.TLS = "", warehouse.Rec, warehouse.Rel.DSN, warehouse.Rel.TLS
+		s.Tenant = ""
+		s.coolRec = warehouse.Rec
+		s.coolRel.DSN = warehouse.Rel.DSN
+		s.coolRel.TLS = warehouse.Rel.TLS
 	}
 	return s
 }
 
-// Sites names, by their Tenant, the sites that a job on a template covers. missed lists the tenants
-// whose databases this node was not given.
+// Sites returns the Tenant of each site that a job on a template covers. missed lists the tenants
+// whose databases are not in this node's settings.
 func Sites(settings *config.Config, t *template.Template, tenant string) (sites, missed []string, _ *event.Error) {
 	first := SiteOf(settings, tenant)
 	if tenant != "" && t.Tenant == nil && first.Tenant == "" {
@@ -62,7 +65,7 @@ func Sites(settings *config.Config, t *template.Template, tenant string) (sites,
 	return sites, missed, nil
 }
 
-// has reports whether this node was given the site's live database of a store.
+// has reports whether this node's settings name the site's live database of this kind.
 func (s Site) has(kind template.Store) bool {
 	return kind == template.Rel && s.rel.DSN != "" || kind == template.Rec && s.rec.URI != ""
 }
@@ -110,7 +113,8 @@ func (s Site) ColdFolder(t *template.Template) string {
 	return filepath.Join(s.coldDir, t.Name+"@"+s.Tenant)
 }
 
-// coolTable is the table's own name in a warehouse, and one that no template can have in a tenant's database.
+// coolTable returns the name of a template's cool table. In the common warehouse it is the live
+// table's name. In a tenant's database it has a prefix that no template may use.
 func (s Site) coolTable(t *template.Template) string {
 	const prefix, longestName = "beds_cool_", 64
 	switch {

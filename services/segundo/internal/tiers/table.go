@@ -10,8 +10,8 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// Table is a template's records in one tier. It has connections of its own, so that a table that is
-// at fault stops the work on no other. Its opener closes it.
+// Table is a template's records in one tier. It has its own connections, so that a faulty table
+// does not stop work on the others. Whoever opens it must close it.
 type Table struct {
 	store.Mover
 	Template *template.Template
@@ -37,7 +37,8 @@ func (s Site) open(t *template.Template) (table *Table, err error) {
 	if t.Cool {
 		s.rec, s.rel = s.coolRec, s.coolRel
 	}
-	if table = (&Table{Template: t}); t.Store == template.Rec {
+	table = &Table{Template: t}
+	if t.Store == template.Rec {
 		table.Mover, err = rec.Open(s.rec, []*template.Template{t})
 	} else {
 		table.Mover, err = rel.Open(s.rel, []*template.Template{t}, nil)
@@ -45,7 +46,7 @@ func (s Site) open(t *template.Template) (table *Table, err error) {
 	return table, err
 }
 
-// Review refuses a managed table that disagrees with its template.
+// Review returns an error if a managed table's schema differs from its template.
 func (t *Table) Review(ctx context.Context) error {
 	if !t.Template.Managed {
 		return nil
@@ -57,14 +58,16 @@ func (t *Table) Review(ctx context.Context) error {
 	return err
 }
 
-// Estimate counts the records that match. It gives 0 if that takes too long, which is no reason to stop.
+// Estimate counts the records that match. It returns 0 if the count fails or times out, because the
+// figure is only used to show progress.
 func (t *Table) Estimate(ctx context.Context, where *template.Filter) int64 {
 	count, _ := t.Count(ctx, &template.Query{Template: t.Template, Where: where})
 	return count
 }
 
-// Tally counts a tenant's records, or all, exactly: page by page, if they are too many for one search.
-func (t *Table) Tally(ctx context.Context, tenant string) (int64, error) {
+// CountAll counts a tenant's records exactly, or all records if tenant is "". If one query cannot
+// count them, it counts page by page.
+func (t *Table) CountAll(ctx context.Context, tenant string) (int64, error) {
 	all, cause := t.Template.Sweeping(tenant, nil)
 	if cause != nil {
 		return 0, cause
@@ -72,16 +75,20 @@ func (t *Table) Tally(ctx context.Context, tenant string) (int64, error) {
 	if count, err := t.Count(ctx, &template.Query{Template: t.Template, Where: all}); err == nil {
 		return count, nil
 	}
-	for count, cursor := 0, ""; ; {
+	count := 0
+	cursor := ""
+	for {
 		records, next, err := t.PageAfter(ctx, tenant, cursor, event.MaxLimit)
-		if count, cursor = count+len(records), next; next == "" {
+		count += len(records)
+		cursor = next
+		if next == "" {
 			return int64(count), err
 		}
 	}
 }
 
-// Page returns a query's records, and the cursor after them, or "" at the end. It ends early rather
-// than hold too much.
+// Page returns a query's records and the cursor after them, which is "" at the end. A page ends
+// early once it holds [store.ItemBytes].
 func (t *Table) Page(ctx context.Context, q *template.Query) (records []template.Record, next string, err error) {
 	place := q.Start()
 	size := 0

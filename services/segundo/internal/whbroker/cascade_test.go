@@ -20,11 +20,12 @@ func TestAMoveNeverCascades(t *testing.T) {
 			s := newScene(t, c.text)
 			elsewhere, err := mysql.ParseDSN(testbed.MariaDB(t))
 			s.must(err)
-			child, account := elsewhere.DBName+".Child", s.confine()
+			child := elsewhere.DBName + ".Child"
+			account := s.confine()
 			s.write(event.OpWrite, "parent", 1)
 			s.write(event.OpWrite, "childless", 2)
 
-			// The account needs no more while nothing cascades. The foreign key comes as the second move is under way.
+			// The account's grants suffice while there is no foreign key. One is added during the second move.
 			s.run(event.OpWarehouseRun, "{}", fault{}, nil)
 			s.run(event.OpWarehouseRestore, "{}", fault{}, nil)
 			s.says(s.try(event.OpWarehouseRun, "{}", fault{}, func() {
@@ -37,14 +38,15 @@ func TestAMoveNeverCascades(t *testing.T) {
 			job := s.try(event.OpWarehouseRun, "{}", fault{}, nil)
 			s.says(job, "done", "parent rows of Child refer to it")
 			var children int
-			if s.must(s.db.QueryRow("SELECT COUNT(id) FROM " + child).Scan(&children)); children != 1 || job.Written != 1 {
+			s.must(s.db.QueryRow("SELECT COUNT(id) FROM " + child).Scan(&children))
+			if children != 1 || job.Written != 1 {
 				t.Errorf("%d children have their parent after %+v", children, job)
 			}
 		})
 	}
 }
 
-// confine has the jobs use an account that sees only the live database, and has its name.
+// confine makes the jobs use an account that sees only the live database. The account has the database's name.
 func (s *scene) confine() (account string) {
 	dsn, err := mysql.ParseDSN(s.settings.Rel.DSN.Reveal())
 	s.must(err)

@@ -29,36 +29,39 @@ func (c checksum) String() string { return fmt.Sprintf("%016x%016x", c.Sum[0], c
 type comparison struct {
 	Source checksum `json:"source"`
 	Target checksum `json:"target"`
-	// Held counts all of the target's records.
-	Held int64 `json:"held"`
+	// TargetTotal counts all of the target's records. Stored checkpoints call it "held".
+	TargetTotal int64 `json:"held"`
 }
 
 func (c comparison) result() *event.Comparison {
 	return &event.Comparison{
 		Match: c.Source == c.Target, SourceCount: c.Source.Count, TargetCount: c.Target.Count,
-		SourceChecksum: c.Source.String(), TargetChecksum: c.Target.String(), Extra: max(c.Held-c.Target.Count, 0),
+		SourceChecksum: c.Source.String(), TargetChecksum: c.Target.String(), Extra: max(c.TargetTotal-c.Target.Count, 0),
 	}
 }
 
-// compare reads both templates again, and trusts nothing that the copy has reported.
+// compare verifies the copy by reading both templates again. It does not rely on the copy's reports.
 func (m *migration) compare(ctx context.Context) error {
 	if err := m.walk(ctx, m.compareChunk); err != nil {
 		return err
 	}
-	held, err := m.to.Tally(ctx, m.Tenant)
-	m.Sums.Held += held
+	total, err := m.to.CountAll(ctx, m.Tenant)
+	m.Sums.TargetTotal += total
 	return err
 }
 
 func (m *migration) compareChunk(ctx context.Context, records []template.Record) error {
 	from, to := m.from.Template, m.to.Template
-	keys, wanted := make([]string, len(records)), make([]string, len(records))
+	keys := make([]string, len(records))
+	wanted := make([]string, len(records))
 	var sought []string
 	for at, r := range records {
 		if next, change, cause := m.convert(r); cause != nil {
 			m.Sums.Source.add(from.AppendDump(nil, r))
 		} else {
-			keys[at], wanted[at], sought = change.Key, string(m.conversion.AppendCopied([]byte(change.Key), next)), append(sought, change.Key)
+			keys[at] = change.Key
+			wanted[at] = string(m.conversion.AppendCopied([]byte(change.Key), next))
+			sought = append(sought, change.Key)
 			m.Sums.Source.add([]byte(wanted[at]))
 		}
 	}
@@ -67,14 +70,15 @@ func (m *migration) compareChunk(ctx context.Context, records []template.Record)
 	}
 	found := make(map[string]string, len(sought))
 	err := m.to.Get(ctx, to, sought, false, func(r template.Record) bool {
-		if key := to.KeyOf(r); to.IsOf(r, m.Tenant) {
+		if to.IsOf(r, m.Tenant) {
+			key := to.KeyOf(r)
 			found[key] = string(m.conversion.AppendCopied([]byte(key), r))
 			m.Sums.Target.add([]byte(found[key]))
 		}
 		return true
 	})
 	for at, key := range keys {
-		// After a rejection, the differences would only repeat it.
+		// Once a record has been rejected, report no differences: they would only repeat the rejection.
 		if key != "" && found[key] != wanted[at] && m.Left == 0 && err == nil {
 			m.Report(from.Label(records[at], m.Tenant), "its copy differs: one of the two has changed since, or another record was copied to the same key")
 		}

@@ -13,8 +13,12 @@ func TestAMoveSurvivesACrashOrAFreezeAtEachStep(t *testing.T) {
 	for name, text := range map[string]string{"rel": managedRel, "rec": "store = \"rec\"\n" + managed, "adopted rel": adoptedRel, "adopted rec": adoptedRec} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
-			s, want := newScene(t, text), map[string]int64{}
-			set := func(op event.Op, key string, n int) { s.write(op, key, n); want[key] = int64(n) }
+			s := newScene(t, text)
+			want := map[string]int64{}
+			set := func(op event.Op, key string, n int) {
+				s.write(op, key, n)
+				want[key] = int64(n)
+			}
 			first := s.write(event.OpWrite, "still", 1)
 			want["still"] = 1
 			for trip, c := range []struct {
@@ -42,7 +46,8 @@ func TestAMoveSurvivesACrashOrAFreezeAtEachStep(t *testing.T) {
 				if name != "adopted rec" {
 					// The record has left, and a late copy of its create must not bring it back.
 					first.Result = store.Result{}
-					if s.live.Write(t.Context(), []*store.Write{first}); !first.Reply.Replayed {
+					s.live.Write(t.Context(), []*store.Write{first})
+					if !first.Reply.Replayed {
 						t.Fatalf("the create was applied again: %+v", first.Reply)
 					}
 				}

@@ -28,7 +28,7 @@ type migrationCheckpoint struct {
 	Counted   bool   `json:"counted,omitempty"` // the site's records are in the job's total
 	Comparing bool   `json:"comparing,omitempty"`
 	Cursor    string `json:"cursor,omitempty"`
-	// Chunks numbers the imports. The last may not have been made.
+	// Chunks is the number of the latest import, which may not have been applied yet.
 	Chunks int        `json:"chunks"`
 	Sums   comparison `json:"sums"`
 }
@@ -111,21 +111,26 @@ func (b broker) migrate(ctx context.Context, run *jobs.Run) error {
 	}
 	for m.Site < len(plan.Sites) {
 		m.site = plan.Sites[m.Site]
-		if err := m.visit(ctx); err != nil {
+		if err := m.runAtSite(ctx); err != nil {
 			return err
 		}
-		m.Site, m.Comparing, m.Cursor, m.Counted = m.Site+1, false, "", false
+		m.Site++
+		m.Comparing = false
+		m.Cursor = ""
+		m.Counted = false
 		if err := run.Save(ctx, &checkpoint, false); err != nil {
 			return err
 		}
 	}
-	if run.Miss(plan.Missed); !run.DryRun {
+	run.Miss(plan.Missed)
+	if !run.DryRun {
 		run.Comparison = m.Sums.result()
 	}
 	return nil
 }
 
-func (m *migration) visit(ctx context.Context) (err error) {
+// runAtSite copies the records at one site, and then compares source and target.
+func (m *migration) runAtSite(ctx context.Context) (err error) {
 	site := tiers.SiteOf(m.settings, m.site)
 	if m.from, err = site.Live(ctx, m.conversion.From); err != nil {
 		return err
@@ -139,10 +144,11 @@ func (m *migration) visit(ctx context.Context) (err error) {
 		return err
 	}
 	if !m.Counted {
-		m.Total, m.Counted = m.Total+m.from.Estimate(ctx, m.filter), true
+		m.Total += m.from.Estimate(ctx, m.filter)
+		m.Counted = true
 	}
 	if !m.Comparing {
-		if err := m.ruleOutLast(ctx); err != nil {
+		if err := m.settleLastImport(ctx); err != nil {
 			return err
 		}
 		if err := m.walk(ctx, m.copyChunk); err != nil || m.DryRun {
@@ -153,8 +159,8 @@ func (m *migration) visit(ctx context.Context) (err error) {
 	return m.compare(ctx)
 }
 
-// walk gives use each chunk of the records that match. It stores the checkpoint before each, and
-// filters here, so that no search passes over more than a chunk.
+// walk calls use with each chunk of matching records, and stores the checkpoint before each call.
+// It filters here, not in the store, so that no query scans more than one chunk.
 func (m *migration) walk(ctx context.Context, use func(context.Context, []template.Record) error) error {
 	for {
 		records, next, err := m.from.PageAfter(ctx, m.Tenant, m.Cursor, m.Chunk(event.MaxImportRows))
@@ -169,7 +175,8 @@ func (m *migration) walk(ctx context.Context, use func(context.Context, []templa
 		if err := use(ctx, slices.DeleteFunc(records, func(r template.Record) bool { return !m.filter.Matches(r) })); err != nil {
 			return err
 		}
-		if m.Cursor = next; next == "" {
+		m.Cursor = next
+		if next == "" {
 			return nil
 		}
 		if err := m.Pace(ctx, read); err != nil {
@@ -178,23 +185,25 @@ func (m *migration) walk(ctx context.Context, use func(context.Context, []templa
 	}
 }
 
-// chunk returns the import that has the checkpoint's number. Its fingerprint is always the same, so
-// whichever owner sends it first has it applied.
+// chunk returns an empty import with the checkpoint's number. Its ID and fingerprint depend only on
+// the job and that number, so if two owners send it, only the first is applied.
 func (m *migration) chunk() *store.Import {
 	r := &event.Request{ID: fmt.Sprintf("%s:%d", m.ID, m.Chunks), Op: event.OpBulkImport, Tenant: m.Tenant, Actor: m.Actor}
 	write := store.Write{Key: store.KeyOf(m.to.Template, r), Origin: store.Origin{Request: r, Hops: m.Hops}}
 	return &store.Import{Write: write, Template: m.to.Template, Upsert: true, DryRun: m.DryRun}
 }
 
-// ruleOutLast sends an earlier owner's last import with no rows, so that it cannot arrive late with
-// old values. If it was made, its records are about to be counted again, as unchanged.
-func (m *migration) ruleOutLast(ctx context.Context) error {
+// settleLastImport resends the previous owner's last import with no rows, so that the original
+// cannot arrive late and write old values. If the original was applied, its records are counted as
+// written here, and subtracted from Unchanged because the walk will count them there again.
+func (m *migration) settleLastImport(ctx context.Context) error {
 	if m.Chunks == 0 || m.DryRun {
 		return nil
 	}
 	last := m.chunk()
 	err := m.to.Import(ctx, last)
-	m.Written, m.Unchanged = m.Written+int64(last.Reply.Count), m.Unchanged-int64(last.Reply.Count)
+	m.Written += int64(last.Reply.Count)
+	m.Unchanged -= int64(last.Reply.Count)
 	return err
 }
 
@@ -239,7 +248,9 @@ func (m *migration) copyChunk(ctx context.Context, records []template.Record) er
 	if report.Created+report.Replaced+len(report.Skipped)+len(report.Rejected) != len(records) {
 		return store.ErrSettled
 	}
-	m.Read, m.Written, m.Unchanged = m.Read+int64(len(records)), m.Written+int64(chunk.Reply.Count), m.Unchanged+int64(len(report.Skipped))
+	m.Read += int64(len(records))
+	m.Written += int64(chunk.Reply.Count)
+	m.Unchanged += int64(len(report.Skipped))
 	for _, rejected := range report.Rejected {
 		m.Leave(m.from.Template.Label(records[rejected.Row], m.Tenant), rejected.Message)
 	}

@@ -25,9 +25,9 @@ type moveCheckpoint struct {
 	Leg int `json:"leg"`
 	// Counted is the number of legs whose records are in the job's total.
 	Counted int `json:"counted"`
-	// Span is what is left of the window of keys that the leg is in.
+	// Span is the rest of the window of keys that the leg is working through.
 	Span   template.Span `json:"span"`
-	Walked bool          `json:"walked,omitempty"` // nothing is left at all
+	Walked bool          `json:"walked,omitempty"` // the leg has reached the end of its table
 	// Archive and File are the last cold file that the leg has restored from.
 	Archive string `json:"archive,omitempty"`
 	File    string `json:"file,omitempty"`
@@ -36,7 +36,7 @@ type moveCheckpoint struct {
 	Intents []*intent `json:"intents,omitempty"`
 }
 
-// mover takes one leg of a job.
+// mover runs one leg of a job.
 type mover struct {
 	*jobs.Run
 	*moveCheckpoint
@@ -45,21 +45,22 @@ type mover struct {
 	filter *template.Filter
 
 	live, cool *tiers.Table
-	// from and to are each one of those, or nil for cold files.
-	from, to *tiers.Table
-	shelf    *cold.ArchiveDir
-	reviewed time.Time
-	// recaller, if set, is the table that the leg goes to. recalled has the steps whose keys it holds.
+	// from and to are each live or cool, or nil for cold files.
+	from, to   *tiers.Table
+	archiveDir *cold.ArchiveDir
+	reviewed   time.Time
+	// recaller is the target table, if it can remember the keys of each put. recalled lists the
+	// steps whose keys it holds now.
 	recaller store.Recaller
 	recalled []string
 }
 
 func (b broker) move(ctx context.Context, run *jobs.Run) error {
-	return b.eachLeg(ctx, run, (*mover).travel)
+	return b.eachLeg(ctx, run, (*mover).runLeg)
 }
 
-// eachLeg opens the tiers of each leg that is still to go, and has travel take it.
-func (b broker) eachLeg(ctx context.Context, run *jobs.Run, travel func(*mover, context.Context, *movePlan) error) error {
+// eachLeg opens the tiers of each remaining leg, and calls runLeg on it.
+func (b broker) eachLeg(ctx context.Context, run *jobs.Run, runLeg func(*mover, context.Context, *movePlan) error) error {
 	var plan movePlan
 	var checkpoint moveCheckpoint
 	if err := run.Load(&plan, &checkpoint); err != nil {
@@ -74,9 +75,10 @@ func (b broker) eachLeg(ctx context.Context, run *jobs.Run, travel func(*mover, 
 		m.site = tiers.SiteOf(b.settings, m.leg.Site)
 		err := m.open(ctx, t, plan.AllowDataLoss)
 		if err == nil {
-			err = travel(m, ctx, &plan)
+			err = runLeg(m, ctx, &plan)
 		}
-		if m.close(); err != nil || run.Ending {
+		m.close()
+		if err != nil || run.Ending {
 			return err
 		}
 		checkpoint = moveCheckpoint{Leg: checkpoint.Leg + 1, Counted: checkpoint.Counted, Files: checkpoint.Files}
@@ -88,7 +90,8 @@ func (b broker) eachLeg(ctx context.Context, run *jobs.Run, travel func(*mover, 
 	return nil
 }
 
-func (m *mover) travel(ctx context.Context, plan *movePlan) error {
+// runLeg settles any interrupted chunks, and then moves the leg's remaining records.
+func (m *mover) runLeg(ctx context.Context, plan *movePlan) error {
 	t := m.live.Template
 	if err := m.recover(ctx); err != nil || m.Ending || m.Walked {
 		return err
@@ -105,7 +108,9 @@ func (m *mover) travel(ctx context.Context, plan *movePlan) error {
 	}
 	if m.Counted <= m.Leg {
 		total, err := m.count(ctx)
-		if m.Total, m.Counted = m.Total+total, m.Leg+1; err != nil {
+		m.Total += total
+		m.Counted = m.Leg + 1
+		if err != nil {
 			return err
 		}
 	}
@@ -115,7 +120,8 @@ func (m *mover) travel(ctx context.Context, plan *movePlan) error {
 	return m.walk(ctx)
 }
 
-// open also opens the cool tier for a restore from files, which must not shadow a cool record.
+// open opens the leg's tiers. A restore from cold files opens the cool tier too, so that it does
+// not hide a cool record behind an older one with the same key.
 func (m *mover) open(ctx context.Context, t *template.Template, allowDataLoss bool) (err error) {
 	if m.live, err = m.site.Live(ctx, t); err != nil {
 		return err
@@ -132,27 +138,30 @@ func (m *mover) open(ctx context.Context, t *template.Template, allowDataLoss bo
 		}
 	}
 	tables := map[event.Tier]*tiers.Table{event.TierLive: m.live, event.TierCool: m.cool}
-	m.from, m.to, m.shelf = tables[m.leg.From], tables[m.leg.To], cold.View(m.site.ColdFolder(t), t.Name)
+	m.from = tables[m.leg.From]
+	m.to = tables[m.leg.To]
+	m.archiveDir = cold.View(m.site.ColdFolder(t), t.Name)
 	if m.from != nil && m.to != nil {
 		m.recaller, _ = m.to.Mover.(store.Recaller)
 	}
 	return nil
 }
 
-// takeShelf makes the cold files this owner's to write, unless they are.
-func (m *mover) takeShelf(ctx context.Context) error {
-	if m.shelf.Writable() {
+// lockArchiveDir opens the cold files for writing, which locks out earlier owners, and then
+// confirms the lease. It does nothing if they are already writable.
+func (m *mover) lockArchiveDir(ctx context.Context) error {
+	if m.archiveDir.Writable() {
 		return nil
 	}
 	if cause := m.site.WhyNoCold(); cause != nil {
 		return cause
 	}
 	t := m.live.Template
-	shelf, err := cold.Open(m.site.ColdFolder(t), t.Name)
+	archiveDir, err := cold.Open(m.site.ColdFolder(t), t.Name)
 	if err != nil {
 		return fmt.Errorf("segundo.warehouse.cold_dir %w: %w", store.ErrSetup, err)
 	}
-	m.shelf = shelf
+	m.archiveDir = archiveDir
 	return m.Hold(ctx)
 }
 
@@ -162,11 +171,12 @@ func (m *mover) close() {
 			table.Close()
 		}
 	}
-	if m.shelf != nil {
-		m.shelf.Close()
+	if m.archiveDir != nil {
+		m.archiveDir.Close()
 	}
 }
 
+// review checks the live table's schema, at most once per reviewInterval.
 func (m *mover) review(ctx context.Context) error {
 	if time.Since(m.reviewed) < reviewInterval {
 		return nil
@@ -175,14 +185,15 @@ func (m *mover) review(ctx context.Context) error {
 	return m.live.Review(ctx)
 }
 
-// nextFile names a cold file. The number is stored with the intent, and so is never used again.
+// nextFile names a new cold file. The counter is stored with the intent, so no number is used twice.
 func (m *mover) nextFile(prefix string) (archive, file string) {
 	m.Files++
 	return fmt.Sprintf("%s%s-%.8s-%04d", prefix, m.Started.Format("20060102T150405.000Z"), m.ID, m.Files/filesPerArchive), cold.FileName(m.Files)
 }
 
-// rest ends a round of the walk. Unless the job is about to wait, the next round's intents store the progress.
-func (m *mover) rest(ctx context.Context, records int, saved bool) error {
+// endRound stores the progress and keeps to the rate limit. With saved, the next round's intents
+// will store the progress, so it is only stored here if the job is about to sleep.
+func (m *mover) endRound(ctx context.Context, records int, saved bool) error {
 	if !saved || m.Limited() {
 		if err := m.save(ctx); err != nil {
 			return err

@@ -53,6 +53,7 @@ type leg struct {
 
 func (l leg) uses(tier event.Tier) bool { return l.From == tier || l.To == tier }
 
+// whyNot returns nil if the site has both of the leg's tiers.
 func (l leg) whyNot(site tiers.Site, t *template.Template) *event.Error {
 	if cause := site.WhyNoCool(t); cause != nil && l.uses(event.TierCool) {
 		return cause
@@ -68,7 +69,8 @@ func (p *movePlan) filter(t *template.Template, tenant string, l leg) (*template
 	filter, cause := t.Sweeping(tenant, nil)
 	for _, where := range p.Where {
 		part, fault := t.Sweeping(tenant, where)
-		filter, cause = template.AllOf(filter, part), cmp.Or(cause, fault)
+		filter = template.AllOf(filter, part)
+		cause = cmp.Or(cause, fault)
 	}
 	if l.Before.IsZero() || cause != nil {
 		return filter, cause
@@ -77,6 +79,7 @@ func (p *movePlan) filter(t *template.Template, tenant string, l leg) (*template
 	return template.AllOf(filter, aged), cause
 }
 
+// movable reads a request's args, and returns its template if its records can be moved.
 func movable(templates *template.Set, r *event.Request, args any) (*template.Template, *event.Error) {
 	if cause := operator.ReadArgs(r, args, "template", "where"); cause != nil {
 		return nil, cause
@@ -100,15 +103,18 @@ func (b broker) planRun(templates *template.Set, r *event.Request) (jobs.Order, 
 		return jobs.Order{}, cause
 	}
 	plan := &movePlan{AgeField: cmp.Or(args.AgeField, declared.AgeField), AllowDataLoss: args.AllowDataLoss}
-	if where, cause := t.Sweeping("", r.Where); cause != nil {
+	where, cause := t.Sweeping("", r.Where)
+	if cause != nil {
 		return jobs.Order{}, cause
-	} else if before.IsZero() && (where == nil || args.AgeField != "") {
+	}
+	if before.IsZero() && (where == nil || args.AgeField != "") {
 		return jobs.Order{}, operator.Invalid("older_than", "say which records of %s to move: give older_than, before or a filter, or add [warehouse] to its template", t.Name)
 	}
 	if declared.Where != nil {
 		plan.Where = append(plan.Where, declared.Where)
 	}
-	live, cool := leg{From: event.TierLive, To: cmp.Or(args.To, declared.To), Before: before}, leg{From: event.TierCool, To: event.TierCold, Before: before}
+	live := leg{From: event.TierLive, To: cmp.Or(args.To, declared.To), Before: before}
+	cool := leg{From: event.TierCool, To: event.TierCold, Before: before}
 	routes := []leg{live}
 	switch {
 	case live.To != event.TierCool && live.To != event.TierCold:
@@ -119,7 +125,8 @@ func (b broker) planRun(templates *template.Set, r *event.Request) (jobs.Order, 
 	case args.From != "":
 		return jobs.Order{}, operator.Invalid("from", `from is "live" or, for a job to cold, "cool"`)
 	case live.To == event.TierCold:
-		// The older of two records with one key goes first, so that a restore meets the newer first.
+		// Of two records with one key, the cool one is older. It is archived first, because a restore
+		// reads the newest file first and must find the newer record.
 		routes = []leg{cool, live}
 	case declared.ColdAfter > 0 && args.To == "":
 		cool.Before = time.Now().Add(-declared.ColdAfter)
@@ -128,7 +135,8 @@ func (b broker) planRun(templates *template.Set, r *event.Request) (jobs.Order, 
 	return b.order(t, r, args.JobArgs, plan, routes, args.From == "" && live.To == event.TierCold)
 }
 
-// cutoff is fixed when the job is planned, so that every try moves the same records. It is zero for no age.
+// cutoff returns the time before which records are moved, or zero if no age is given. It is fixed
+// when the job is planned, so that every attempt moves the same records.
 func cutoff(t *template.Template, args event.WarehouseArgs) (time.Time, *event.Error) {
 	switch {
 	case args.Before != "" && args.OlderThan != "":
@@ -169,10 +177,12 @@ func (b broker) planRestore(templates *template.Set, r *event.Request) (jobs.Ord
 	return b.order(t, r, args.JobArgs, &movePlan{AllowDataLoss: args.AllowDataLoss}, routes, args.From == "")
 }
 
-// order takes each route at each site. With anySource, a tier that is not set up is not taken from.
+// order plans a leg for each route at each site. With anySource, a source tier that is not
+// configured is skipped instead of refused.
 func (b broker) order(t *template.Template, r *event.Request, args event.JobArgs, plan *movePlan, routes []leg, anySource bool) (jobs.Order, *event.Error) {
 	sites, missed, cause := tiers.Sites(b.settings, t, r.Tenant)
-	if plan.Missed = missed; cause != nil {
+	plan.Missed = missed
+	if cause != nil {
 		return jobs.Order{}, cause
 	}
 	if r.Where != nil {
@@ -184,7 +194,8 @@ func (b broker) order(t *template.Template, r *event.Request, args event.JobArgs
 			return jobs.Order{}, cause
 		}
 		legs := len(plan.Legs)
-		for _, route.Site = range sites {
+		for _, site := range sites {
+			route.Site = site
 			if cause := route.whyNot(tiers.SiteOf(b.settings, route.Site), t); cause == nil {
 				plan.Legs = append(plan.Legs, route)
 			} else if !anySource || route.From == event.TierLive || len(plan.Legs) == 0 && route.From == event.TierCold {

@@ -9,39 +9,40 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// prepare makes all of a load's reads, and leaves in it the items that can be put.
-func (m *mover) prepare(ctx context.Context, l *load) error {
+// prepare does all of a transfer's reads, and keeps only the items that can be put.
+func (m *mover) prepare(ctx context.Context, tr *transfer) error {
 	if m.from == nil {
-		source := l.items[0].State.(fileLine)
-		l.Archive, l.File = source.archive, source.file
+		source := tr.items[0].State.(fileLine)
+		tr.Archive, tr.File = source.archive, source.file
 	} else {
-		held, err := m.from.Referenced(ctx, m.from.Template, l.items)
+		referenced, err := m.from.Referenced(ctx, m.from.Template, tr.items)
 		if err != nil {
 			return err
 		}
-		maps.Copy(l.left, held)
-		l.items = held.Without(l.items)
+		maps.Copy(tr.skipped, referenced)
+		tr.items = referenced.Without(tr.items)
 	}
 	var err error
 	switch {
 	case m.leg.To == event.TierLive:
-		err = m.prepareRestore(ctx, l)
+		err = m.prepareRestore(ctx, tr)
 	case m.leg.To == event.TierCold:
-		for _, item := range l.items {
+		for _, item := range tr.items {
 			if line, why := m.dump(item); why == "" {
-				l.lines = append(l.lines, line)
+				tr.lines = append(tr.lines, line)
 			} else {
-				l.left[item.Key] = why
+				tr.skipped[item.Key] = why
 			}
 		}
 	case !m.DryRun:
-		err = m.prepareCool(ctx, l)
+		err = m.prepareCool(ctx, tr)
 	}
-	l.items = l.left.Without(l.items)
+	tr.items = tr.skipped.Without(tr.items)
 	return err
 }
 
-// dump returns an item's line in a cold file, or why a file would not give the record back.
+// dump encodes an item as a line of a cold file. If the line would not restore the record exactly,
+// it returns the reason instead.
 func (m *mover) dump(item store.Item) (line []byte, why string) {
 	t := m.live.Template
 	if item.Undeclared {
@@ -57,62 +58,63 @@ func (m *mover) dump(item store.Item) (line []byte, why string) {
 	return line, ""
 }
 
-// prepareCool finds the cool records whose keys have been used again. The live record is the later,
-// and takes the place; the other goes to a cold file first.
-func (m *mover) prepareCool(ctx context.Context, l *load) (err error) {
-	if l.places, err = m.to.Reserve(ctx, m.to.Template, l.items); err != nil {
+// prepareCool finds the cool records whose keys have been reused in live storage. The live record
+// is newer and replaces the cool one, which is first saved to a cold file.
+func (m *mover) prepareCool(ctx context.Context, tr *transfer) (err error) {
+	if tr.places, err = m.to.Reserve(ctx, m.to.Template, tr.items); err != nil {
 		return err
 	}
-	for _, item := range l.items {
-		earlier := l.places[item.Key]
+	for _, item := range tr.items {
+		earlier := tr.places[item.Key]
 		if earlier.Record == nil || earlier.Same(item) {
 			continue
 		}
 		if line, why := m.dump(earlier); why == "" && m.live.Template.IsOf(earlier.Record, m.Tenant) {
-			l.superseded = append(l.superseded, line)
+			tr.superseded = append(tr.superseded, line)
 		} else {
-			l.left[item.Key] = "the cool tier has another record with its key, which cannot be set aside"
+			tr.skipped[item.Key] = "the cool tier has another record with its key, which cannot be set aside"
 		}
 	}
 	return nil
 }
 
-// prepareRestore never displaces a record: one that is in a warmer tier is the later.
-func (m *mover) prepareRestore(ctx context.Context, l *load) (err error) {
+// prepareRestore skips each item whose key a warmer tier uses for another record. That record is
+// newer, so a restore never replaces it.
+func (m *mover) prepareRestore(ctx context.Context, tr *transfer) (err error) {
 	t := m.live.Template
 	if m.from == nil && m.cool != nil {
-		cooler, err := m.cool.Load(ctx, m.cool.Template, store.KeysOf(l.items))
+		cooler, err := m.cool.Load(ctx, m.cool.Template, store.KeysOf(tr.items))
 		if err != nil {
 			return err
 		}
 		for _, item := range cooler {
-			l.left[item.Key] = "the cool tier has a record with its key"
+			tr.skipped[item.Key] = "the cool tier has a record with its key"
 		}
-		l.items = l.left.Without(l.items)
+		tr.items = tr.skipped.Without(tr.items)
 	}
 	if m.DryRun {
-		present, err := m.live.Load(ctx, t, store.KeysOf(l.items))
+		present, err := m.live.Load(ctx, t, store.KeysOf(tr.items))
 		if err != nil {
 			return err
 		}
-		l.places = map[string]store.Item{}
+		tr.places = map[string]store.Item{}
 		for _, item := range present {
-			l.places[item.Key] = item
+			tr.places[item.Key] = item
 		}
-	} else if l.places, err = m.live.Reserve(ctx, t, l.items); err != nil {
+	} else if tr.places, err = m.live.Reserve(ctx, t, tr.items); err != nil {
 		return err
 	}
 	var absent []store.Item
-	for _, item := range l.items {
-		switch later := l.places[item.Key]; {
-		case later.Record == nil:
+	for _, item := range tr.items {
+		existing := tr.places[item.Key]
+		if existing.Record == nil {
 			absent = append(absent, item)
-		case later.Same(item):
-			l.twins = append(l.twins, item)
-		default:
-			l.left[item.Key] = "live storage has another record with its key"
+		} else if existing.Same(item) {
+			tr.twins = append(tr.twins, item)
+		} else {
+			tr.skipped[item.Key] = "live storage has another record with its key"
 		}
 	}
-	l.items = absent
+	tr.items = absent
 	return nil
 }

@@ -36,7 +36,7 @@ func TestAJobPassesOverNothingInSilence(t *testing.T) {
 	const rows = event.MaxLimit + 1
 	s.sql("INSERT INTO T SELECT seq, seq FROM seq_0_to_1000")
 	large := &tiers.Table{Mover: uncountable{s.live.Mover}, Template: s.template}
-	if count, err := large.Tally(t.Context(), ""); count != rows || err != nil {
+	if count, err := large.CountAll(t.Context(), ""); count != rows || err != nil {
 		t.Errorf("a migration's target of %d rows counts as %d: %v", rows, count, err)
 	}
 }

@@ -32,19 +32,20 @@ import (
 
 func TestMain(m *testing.M) { testbed.Main(m) }
 
-// fault stops an owner at a step. A frozen owner takes that step later; a crashed one has just taken it.
+// fault interrupts a job's owner at a step. A frozen owner takes that step later, in expect. A crashed
+// one takes it and then stops.
 type fault struct {
 	step   string
 	frozen bool
 }
 
-// scene is one template, and an office whose next job meets a fault.
+// scene is one template with its tiers, and a job manager whose next job can be given a fault.
 type scene struct {
 	*testing.T
 	template   *template.Template
 	live, cool *tiers.Table
-	shelf      *cold.ArchiveDir
-	office     *jobs.Manager
+	archiveDir *cold.ArchiveDir
+	manager    *jobs.Manager
 	settings   *config.Config
 	db         *sql.DB // of live storage, with every privilege
 	where      []byte
@@ -74,6 +75,7 @@ func (f faulty) Remove(ctx context.Context, step store.Step, items []store.Item)
 	})
 }
 
+// meet runs a step, unless the scene's fault interrupts it.
 func (s *scene) meet(ctx context.Context, step store.Step, take func(context.Context, store.Step) (store.Skipped, error)) (store.Skipped, error) {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -84,7 +86,8 @@ func (s *scene) meet(ctx context.Context, step store.Step, take func(context.Con
 	if s.fault.step == "" || !strings.HasSuffix(step.Name, s.fault.step) {
 		return take(ctx, step)
 	}
-	if s.fault.step = ""; s.fault.frozen {
+	s.fault.step = ""
+	if s.fault.frozen {
 		s.frozen = append(s.frozen, func() { _, _ = take(s.Context(), step) })
 	} else if _, err := take(ctx, step); err != nil {
 		s.Error(err)
@@ -155,7 +158,8 @@ func openDatabase(t *testing.T) (config.Rec, *mongo.Database) {
 
 // newSceneIn serves the template T. If that is in MongoDB, live is its database.
 func newSceneIn(t *testing.T, text string, live config.Rec) *scene {
-	settings, ctx := config.Default(), t.Context()
+	settings := config.Default()
+	ctx := t.Context()
 	s := &scene{T: t, settings: settings}
 	database := func() config.Rec {
 		uri, name := testbed.MongoDB(t)
@@ -164,13 +168,16 @@ func newSceneIn(t *testing.T, text string, live config.Rec) *scene {
 	templates, err := template.Parse(map[string]string{"T.toml": text}, "ms")
 	s.must(err)
 	s.template, _ = templates.Lookup("T")
-	settings.Segundo.Rec, settings.Segundo.Warehouse.ColdDir = database(), t.TempDir()
+	settings.Segundo.Rec = database()
+	settings.Segundo.Warehouse.ColdDir = t.TempDir()
 	if s.template.Store == template.Rel {
-		settings.Rel.DSN, settings.Segundo.Warehouse.Rel.DSN = config.Secret(testbed.MariaDB(t)), config.Secret(testbed.MariaDB(t))
+		settings.Rel.DSN = config.Secret(testbed.MariaDB(t))
+		settings.Segundo.Warehouse.Rel.DSN = config.Secret(testbed.MariaDB(t))
 		s.db = connect(t, settings.Rel)
 		s.sql("CREATE TABLE T (id varchar(9) CHARSET latin1 PRIMARY KEY, n int)")
 	} else {
-		settings.Rec, settings.Segundo.Warehouse.Rec = live, database()
+		settings.Rec = live
+		settings.Segundo.Warehouse.Rec = database()
 	}
 	site := tiers.SiteOf(settings, "")
 	s.live, err = site.Live(ctx, s.template)
@@ -179,7 +186,7 @@ func newSceneIn(t *testing.T, text string, live config.Rec) *scene {
 	s.cool, err = site.Cool(ctx, s.live, false)
 	s.must(err)
 	t.Cleanup(s.cool.Close)
-	s.shelf = cold.View(site.ColdFolder(s.template), "T")
+	s.archiveDir = cold.View(site.ColdFolder(s.template), "T")
 
 	own, err := rec.Open(settings.Segundo.Rec, nil)
 	s.must(err)
@@ -193,15 +200,15 @@ func newSceneIn(t *testing.T, text string, live config.Rec) *scene {
 						table.Mover = faulty{table.Mover, s}
 					}
 				}
-				return m.travel(ctx, plan)
+				return m.runLeg(ctx, plan)
 			})
 		}
 		kinds[op] = kind
 	}
-	s.office = jobs.New(&node.Node{Config: settings, Metrics: prometheus.NewRegistry(), Log: zerolog.Nop()}, own, templates, kinds)
-	s.must(s.office.Probe(ctx))
+	s.manager = jobs.New(&node.Node{Config: settings, Metrics: prometheus.NewRegistry(), Log: zerolog.Nop()}, own, templates, kinds)
+	s.must(s.manager.Probe(ctx))
 	var serving sync.WaitGroup
-	serving.Go(func() { s.office.Serve(ctx, map[string]int{Pool: 1}, func() bool { return false }) })
+	serving.Go(func() { s.manager.Serve(ctx, map[string]int{Pool: 1}, func() bool { return false }) })
 	t.Cleanup(serving.Wait)
 	return s
 }
@@ -215,13 +222,14 @@ func (s *scene) write(op event.Op, key string, n int) *store.Write {
 	if cause != nil {
 		panic(cause)
 	}
-	if s.live.Write(s.Context(), []*store.Write{w}); w.Err != nil || !w.Reply.OK {
+	s.live.Write(s.Context(), []*store.Write{w})
+	if w.Err != nil || !w.Reply.OK {
 		s.Errorf("%s %s: %v %v", op, key, w.Err, w.Reply.Error)
 	}
 	return w
 }
 
-// run wants a job to be done, and to leave no record.
+// run runs a job, and requires it to finish without skipping a record.
 func (s *scene) run(op event.Op, args string, f fault, writer func()) event.Job {
 	s.Helper()
 	job := s.try(op, args, f, writer)
@@ -234,10 +242,11 @@ func (s *scene) run(op event.Op, args string, f fault, writer func()) event.Job 
 func (s *scene) try(op event.Op, args string, f fault, writer func()) (job event.Job) {
 	s.Helper()
 	s.mu.Lock()
-	s.fault, s.writer = f, writer
+	s.fault = f
+	s.writer = writer
 	s.mu.Unlock()
 	ask := func(r *event.Request) {
-		reply, err := s.office.Ops(0)[r.Op](s.Context(), r)
+		reply, err := s.manager.Ops(0)[r.Op](s.Context(), r)
 		s.must(err)
 		s.must(json.Unmarshal(reply.Records[0], &job))
 	}
@@ -254,7 +263,7 @@ func (s *scene) try(op event.Op, args string, f fault, writer func()) (job event
 	return job
 }
 
-// says wants a job's state, error and problems to hold some words.
+// says checks that a job's state, error and problems contain each of the words.
 func (s *scene) says(job event.Job, words ...string) {
 	s.Helper()
 	for _, word := range words {
@@ -264,13 +273,14 @@ func (s *scene) says(job event.Job, words ...string) {
 	}
 }
 
-// expect wakes every owner that has ever frozen, and then checks that one tier has the records and no other any.
+// expect lets every frozen owner take its step, and then checks that the records are in one tier and no other.
 func (s *scene) expect(tier event.Tier, want map[string]int64) {
 	s.Helper()
 	for _, wake := range s.frozen {
 		wake()
 	}
-	got, n := map[event.Tier]map[string]int64{}, s.template.Field("n").Index
+	got := map[event.Tier]map[string]int64{}
+	n := s.template.Field("n").Index
 	add := func(tier event.Tier, r template.Record) {
 		if got[tier] == nil {
 			got[tier] = map[string]int64{}
@@ -284,20 +294,20 @@ func (s *scene) expect(tier event.Tier, want map[string]int64) {
 			add(tier, r)
 		}
 	}
-	archives, err := s.shelf.Archives()
+	archives, err := s.archiveDir.Archives()
 	s.must(err)
 	for _, archive := range archives {
-		manifest, err := s.shelf.Manifest(archive)
+		manifest, err := s.archiveDir.Manifest(archive)
 		s.must(err)
 		for _, file := range manifest.Files {
-			lines, err := s.shelf.Read(archive, file)
+			lines, err := s.archiveDir.Read(archive, file)
 			s.must(err)
 			for _, line := range lines {
 				r, _ := s.template.ParseDump(line)
 				add(event.TierCold, r)
 			}
 		}
-		if files, _ := filepath.Glob(s.shelf.Path(archive) + "/*"); len(files) != len(manifest.Files)+1 {
+		if files, _ := filepath.Glob(s.archiveDir.Path(archive) + "/*"); len(files) != len(manifest.Files)+1 {
 			s.Errorf("the manifest lists %v of %v", manifest.Files, files)
 		}
 	}

@@ -7,13 +7,14 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// recover settles the chunks that an earlier owner had begun. The walk then meets again what stayed.
+// recover settles the chunks that an earlier owner had begun. The walk then finds any record that
+// did not move, and tries it again.
 func (m *mover) recover(ctx context.Context) error {
 	if len(m.Intents) == 0 {
 		return nil
 	}
 	if m.leg.uses(event.TierCold) {
-		if err := m.takeShelf(ctx); err != nil {
+		if err := m.lockArchiveDir(ctx); err != nil {
 			return err
 		}
 	}
@@ -29,11 +30,11 @@ func (m *mover) recover(ctx context.Context) error {
 	return m.save(ctx)
 }
 
-// settle rules out the steps in their order. A record is removed only after its put, so the first
-// step's outcome bounds the second's.
+// settle finds out what each of a chunk's steps did, in order, and stops it from taking effect later.
+// A record is removed only after it was put, so only the keys that were put can have been removed.
 func (m *mover) settle(ctx context.Context, in *intent) (moved int, err error) {
 	put := in.Keys
-	var removed, doubted []string
+	var removed, uncertain []string
 	if m.to != nil {
 		put, err = m.to.SettlePut(ctx, m.step(m.to, in, putStep), in.Keys)
 	}
@@ -41,25 +42,26 @@ func (m *mover) settle(ctx context.Context, in *intent) (moved int, err error) {
 		in.Superseded = 0
 	}
 	if m.from != nil && err == nil {
-		removed, doubted, err = m.from.SettleRemove(ctx, m.step(m.from, in, removeStep), put)
+		removed, uncertain, err = m.from.SettleRemove(ctx, m.step(m.from, in, removeStep), put)
 	}
-	for _, key := range doubted {
+	for _, key := range uncertain {
 		m.Report(m.label(key), "its copy is kept, but the job was interrupted and cannot tell whether it or a user deleted the record")
 	}
 	switch {
 	case err != nil:
 		return 0, err
 	case m.to == nil:
-		return len(removed), m.shelf.Commit(in.Archive, in.File, positions(in.Keys, removed))
+		return len(removed), m.archiveDir.Commit(in.Archive, in.File, positions(in.Keys, removed))
 	case m.from == nil:
 		lines := positions(in.Keys, put)
 		for at, position := range lines {
 			lines[at] = in.Lines[position]
 		}
-		return len(put), m.shelf.Take(in.Archive, in.File, lines)
+		return len(put), m.archiveDir.Take(in.Archive, in.File, lines)
 	}
 	inBoth := slices.DeleteFunc(slices.Clone(put), func(key string) bool { return slices.Contains(removed, key) })
-	if moved = len(put); m.to == m.cool {
+	moved = len(put)
+	if m.to == m.cool {
 		moved -= len(inBoth)
 	}
 	return moved, m.tidy(ctx, in, inBoth)

@@ -14,21 +14,22 @@ import (
 
 const (
 	maxChunk = 2000
-	// abreast is how many chunks are moved at once, when they are quick and the job has no rate limit.
-	abreast = 4
-	// window bounds the keys that one search passes over, however few of them match.
+	// parallelChunks is how many chunks are moved at once, when they are quick and the job has no rate limit.
+	parallelChunks = 4
+	// window limits the keys that one query scans, however few of them match.
 	window = 50_000
-	// tries is how often a record that keeps changing is copied before it is left.
-	tries = 3
+	// maxAttempts is how often a record that keeps changing is copied before it is skipped.
+	maxAttempts = 3
 )
 
+// count estimates how many records the leg will move. It returns 0 for cold files with a filter.
 func (m *mover) count(ctx context.Context) (total int64, _ error) {
 	if m.from != nil {
 		return m.from.Estimate(ctx, m.filter), nil
 	}
-	archives, err := m.shelf.Archives()
+	archives, err := m.archiveDir.Archives()
 	for _, archive := range archives {
-		manifest, _ := m.shelf.Manifest(archive) // The walk reports one that is damaged.
+		manifest, _ := m.archiveDir.Manifest(archive) // The walk reports one that is damaged.
 		total += int64(manifest.Records)
 	}
 	if m.filter != nil {
@@ -46,17 +47,19 @@ type round struct {
 
 // walk goes through a table in the order of its key. It reads each round while the one before is moved.
 func (m *mover) walk(ctx context.Context) error {
-	this, err := m.gather(ctx, m.Span, m.Chunk(abreast*maxChunk))
+	this, err := m.gather(ctx, m.Span, m.Chunk(parallelChunks*maxChunk))
 	for err == nil {
 		var next round
 		var reading errgroup.Group
-		if size := m.Chunk(abreast * maxChunk); !this.last {
+		size := m.Chunk(parallelChunks * maxChunk)
+		if !this.last {
 			reading.Go(func() (err error) {
 				next, err = m.gather(ctx, this.rest, size)
 				return err
 			})
 		}
-		if err = cmp.Or(m.moveAll(ctx, this), reading.Wait()); this.last {
+		err = cmp.Or(m.moveAll(ctx, this), reading.Wait())
+		if this.last {
 			break
 		}
 		this = next
@@ -64,22 +67,26 @@ func (m *mover) walk(ctx context.Context) error {
 	return err
 }
 
+// moveAll moves a round's chunks, and retries the records that changed while they were moved.
 func (m *mover) moveAll(ctx context.Context, r round) (err error) {
 	if err := m.review(ctx); err != nil {
 		return err
 	}
-	left, records := store.Skipped{}, 0
+	skipped := store.Skipped{}
+	records := 0
 	for _, chunk := range r.chunks {
 		records += len(chunk)
 	}
-	for try, chunks := 1, r.chunks; len(chunks) > 0; try++ {
-		if chunks, err = m.moveChunks(ctx, chunks, left, try < tries); err != nil {
+	chunks := r.chunks
+	for attempt := 1; len(chunks) > 0; attempt++ {
+		if chunks, err = m.moveChunks(ctx, chunks, skipped, attempt < maxAttempts); err != nil {
 			return err
 		}
 	}
-	m.leave(left)
-	m.Span, m.Walked = r.rest, r.last
-	return m.rest(ctx, records, records > 0 && !m.DryRun && !r.last)
+	m.reportSkipped(skipped)
+	m.Span = r.rest
+	m.Walked = r.last
+	return m.endRound(ctx, records, records > 0 && !m.DryRun && !r.last)
 }
 
 // gather reads the next chunks of a span, within one window.
@@ -96,7 +103,8 @@ func (m *mover) gather(ctx context.Context, span template.Span, size int) (r rou
 			return r, err
 		}
 		if len(items) > 0 {
-			r.chunks, span.After = append(r.chunks, items), items[len(items)-1].Key
+			r.chunks = append(r.chunks, items)
+			span.After = items[len(items)-1].Key
 		}
 		if !more {
 			return round{r.chunks, template.Span{After: span.Through}, span.Through == ""}, nil
@@ -106,10 +114,11 @@ func (m *mover) gather(ctx context.Context, span template.Span, size int) (r rou
 	return r, nil
 }
 
-// moveChunks moves chunks, and notes in left what stays. If again is set, it returns as a chunk
-// the records that changed under it, as they are now. One that is gone, or no longer matches, is not left.
-func (m *mover) moveChunks(ctx context.Context, chunks [][]store.Item, left store.Skipped, again bool) ([][]store.Item, error) {
-	stayed, err := m.carry(ctx, chunks)
+// moveChunks moves chunks, and adds the records that stay to skipped. If again is set, records that
+// changed during the move are instead read again and returned as new chunks. A record that is gone,
+// or no longer matches the filter, does not count as skipped.
+func (m *mover) moveChunks(ctx context.Context, chunks [][]store.Item, skipped store.Skipped, again bool) ([][]store.Item, error) {
+	stayed, err := m.moveTogether(ctx, chunks)
 	if err != nil {
 		return nil, err
 	}
@@ -118,7 +127,7 @@ func (m *mover) moveChunks(ctx context.Context, chunks [][]store.Item, left stor
 		if reason == store.ChangedMeanwhile {
 			changed = append(changed, key)
 		} else {
-			left[key] = reason
+			skipped[key] = reason
 		}
 	}
 	var next [][]store.Item
@@ -127,21 +136,22 @@ func (m *mover) moveChunks(ctx context.Context, chunks [][]store.Item, left stor
 		if err != nil {
 			return nil, err
 		}
-		if items = slices.DeleteFunc(items, func(item store.Item) bool { return !m.filter.Matches(item.Record) }); again && len(items) > 0 {
+		items = slices.DeleteFunc(items, func(item store.Item) bool { return !m.filter.Matches(item.Record) })
+		if again && len(items) > 0 {
 			next = append(next, items)
 			continue
 		}
 		for _, item := range items {
-			left[item.Key] = store.ChangedMeanwhile
+			skipped[item.Key] = store.ChangedMeanwhile
 		}
 	}
 	return next, nil
 }
 
-func (m *mover) leave(left store.Skipped) {
-	for _, key := range slices.Sorted(maps.Keys(left)) {
+func (m *mover) reportSkipped(skipped store.Skipped) {
+	for _, key := range slices.Sorted(maps.Keys(skipped)) {
 		m.Read++
-		m.Leave(m.label(key), left[key])
+		m.Leave(m.label(key), skipped[key])
 	}
 }
 

@@ -11,9 +11,9 @@ import (
 	"github.com/beds-go/beds/services/segundo/internal/cold"
 )
 
-// walkFiles restores a file at a time, the newest first: of two records with one key, that is the later.
+// walkFiles restores one file at a time, newest first, so that the newer of two records with one key wins.
 func (m *mover) walkFiles(ctx context.Context) error {
-	archives, err := m.shelf.Archives()
+	archives, err := m.archiveDir.Archives()
 	if err != nil {
 		return err
 	}
@@ -30,8 +30,10 @@ func (m *mover) walkFiles(ctx context.Context) error {
 				continue
 			}
 			records, err := m.restoreFile(ctx, archive, file)
-			if m.Archive, m.File = archive, file.Number(); err == nil {
-				err = m.rest(ctx, records, false)
+			m.Archive = archive
+			m.File = file.Number()
+			if err == nil {
+				err = m.endRound(ctx, records, false)
 			}
 			if err != nil {
 				return err
@@ -41,9 +43,10 @@ func (m *mover) walkFiles(ctx context.Context) error {
 	return nil
 }
 
-// filesOf returns the files that an archive's manifest lists, and reports the others when it is first met.
+// filesOf returns the files that an archive's manifest lists. On the job's first visit to the
+// archive, it also reports the unlisted files.
 func (m *mover) filesOf(archive string) ([]cold.File, error) {
-	manifest, err := m.shelf.Manifest(archive)
+	manifest, err := m.archiveDir.Manifest(archive)
 	if errors.Is(err, cold.ErrDamaged) {
 		m.Leave(archive, err.Error())
 		return nil, nil
@@ -51,7 +54,7 @@ func (m *mover) filesOf(archive string) ([]cold.File, error) {
 	if err != nil || archive == m.Archive {
 		return manifest.Files, err
 	}
-	unlisted, err := m.shelf.Unlisted(archive, manifest)
+	unlisted, err := m.archiveDir.Unlisted(archive, manifest)
 	for _, name := range unlisted {
 		m.Leave(archive+"/"+name, "no manifest lists this file, so it is not restored; `beds import` reads it")
 	}
@@ -62,7 +65,7 @@ func (m *mover) restoreFile(ctx context.Context, archive string, file cold.File)
 	if err := m.review(ctx); err != nil {
 		return 0, err
 	}
-	lines, err := m.shelf.Read(archive, file)
+	lines, err := m.archiveDir.Read(archive, file)
 	if errors.Is(err, cold.ErrDamaged) {
 		m.Left += int64(file.Records)
 		m.Report(file.Name, err.Error())
@@ -85,11 +88,11 @@ func (m *mover) restoreFile(ctx context.Context, archive string, file cold.File)
 		}
 	}
 	if len(items) > 0 {
-		left, err := m.carry(ctx, [][]store.Item{items})
+		skipped, err := m.moveTogether(ctx, [][]store.Item{items})
 		if err != nil {
 			return 0, err
 		}
-		m.leave(left)
+		m.reportSkipped(skipped)
 	}
 	for _, problem := range unread {
 		m.Leave(problem.Key, problem.Reason)

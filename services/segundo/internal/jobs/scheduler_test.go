@@ -22,7 +22,8 @@ func TestMain(m *testing.M) { testbed.Main(m) }
 func TestTwoSegundosStartAScheduledRunOnce(t *testing.T) {
 	t.Parallel()
 	must := func(err error) {
-		if t.Helper(); err != nil {
+		t.Helper()
+		if err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -31,57 +32,59 @@ func TestTwoSegundosStartAScheduledRunOnce(t *testing.T) {
 		"[warehouse]\nolder_than = \"1d\"\nschedule = \"@every 24h\""}, "ms")
 	must(err)
 	uri, database := testbed.MongoDB(t)
-	// Each segundo plans a start once it has found it due and the last job ended, and waits there for the other.
+	// Each segundo calls Plan after it has found the start due and the last job ended. It waits there
+	// for the other, so that both try to create the job.
 	var planning sync.WaitGroup
 	kinds := map[event.Op]Kind{event.OpWarehouseRun: {Plan: func(*template.Set, *event.Request) (Order, *event.Error) {
 		planning.Done()
 		planning.Wait()
 		return Order{Template: "T", Writes: "T"}, nil
 	}}}
-	var offices [2]*Manager
-	for at := range offices {
+	var managers [2]*Manager
+	for at := range managers {
 		own, err := rec.Open(config.Rec{URI: config.Secret(uri), Database: database}, nil)
 		must(err)
 		t.Cleanup(own.Close)
-		offices[at] = New(&node.Node{Config: config.Default(), Metrics: prometheus.NewRegistry(), Log: zerolog.Nop()}, own, templates, kinds)
-		must(offices[at].Probe(ctx))
+		managers[at] = New(&node.Node{Config: config.Default(), Metrics: prometheus.NewRegistry(), Log: zerolog.Nop()}, own, templates, kinds)
+		must(managers[at].Probe(ctx))
 	}
 	tickBoth := func() {
 		var ticking sync.WaitGroup
-		for _, o := range offices {
+		for _, m := range managers {
 			ticking.Go(func() {
-				if err := (&timetable{Manager: o, next: map[string]time.Time{}, swept: time.Now()}).tick(ctx); err != nil {
+				if err := (&scheduler{Manager: m, next: map[string]time.Time{}, swept: time.Now()}).tick(ctx); err != nil {
 					t.Error(err)
 				}
 			})
 		}
 		ticking.Wait()
 	}
-	o := offices[0]
+	m := managers[0]
 	fallDue := func(due time.Time) {
-		_, err := o.schedules.Write(ctx, mongo.NewUpdateOneModel().SetFilter(fields("next", fields("$gt", time.Now()))).SetUpdate(fields("$set", fields("next", due))))
+		_, err := m.schedules.Write(ctx, mongo.NewUpdateOneModel().SetFilter(fields("next", fields("$gt", time.Now()))).SetUpdate(fields("$set", fields("next", due))))
 		must(err)
 	}
 	queued := func() []document {
-		found, err := o.jobs.Find(ctx, fields("state", event.JobQueued), brief())
+		found, err := m.jobs.Find(ctx, fields("state", event.JobQueued), brief())
 		must(err)
 		return found
 	}
 
 	tickBoth()
-	due, rollup := time.Now().Add(-time.Hour), &Run{office: o}
+	due := time.Now().Add(-time.Hour)
+	rollup := &Run{manager: m}
 	for start := range keptScheduled + 1 {
 		before, err := rollup.Traffic(ctx, "T")
 		must(err)
 		due = due.Add(time.Second)
 		fallDue(due)
-		planning.Add(len(offices))
+		planning.Add(len(managers))
 		tickBoth()
 		entered := queued()
 		if len(entered) != 1 {
 			t.Fatalf("start %d made %d jobs", start, len(entered))
 		}
-		_, err = o.jobs.set(ctx, fields("_id", entered[0].ID), ending(entered[0].ID, event.JobDone, ""))
+		_, err = m.jobs.set(ctx, fields("_id", entered[0].ID), ending(entered[0].ID, event.JobDone, ""))
 		must(err)
 		// The last start drops the first job, which must not hide it from a rollup that is reading.
 		if after, err := rollup.Traffic(ctx, "T"); err != nil || !after.BegunSince(before) || after.BegunSince(after) {
@@ -91,9 +94,9 @@ func TestTwoSegundosStartAScheduledRunOnce(t *testing.T) {
 
 	// Segundos that are late still find the last start due, though its job has ended.
 	fallDue(due)
-	planning.Add(len(offices))
+	planning.Add(len(managers))
 	tickBoth()
-	if kept, err := o.jobs.Count(ctx, fields("schedule", "warehouse.run t")); len(queued()) > 0 || kept > keptScheduled || err != nil {
+	if kept, err := m.jobs.Count(ctx, fields("schedule", "warehouse.run t")); len(queued()) > 0 || kept > keptScheduled || err != nil {
 		t.Errorf("%d jobs are kept, and %d queued again: %v", kept, len(queued()), err)
 	}
 }

@@ -14,7 +14,7 @@ import (
 )
 
 // find returns the job whose ticket is the request's key. Another tenant's is not found.
-func (o *Manager) find(ctx context.Context, r *event.Request, args any) (*document, error) {
+func (m *Manager) find(ctx context.Context, r *event.Request, args any) (*document, error) {
 	if cause := operator.ReadArgs(r, args, "key"); cause != nil {
 		return nil, cause
 	}
@@ -22,27 +22,28 @@ func (o *Manager) find(ctx context.Context, r *event.Request, args any) (*docume
 	if ticket == "" {
 		return nil, event.Errorf(event.CodeInvalid, "key", "%s takes a job's ticket as its key", r.Op)
 	}
-	d, err := o.jobs.get(ctx, clip.Short(ticket), brief())
+	d, err := m.jobs.get(ctx, clip.Short(ticket), brief())
 	if err == nil && (d == nil || r.Tenant != "" && d.Tenant != r.Tenant) {
 		return nil, event.Errorf(event.CodeNotFound, "key", "there is no job %q", clip.Short(ticket))
 	}
 	return d, err
 }
 
-func (o *Manager) status(ctx context.Context, r *event.Request) (event.Reply, error) {
-	d, err := o.find(ctx, r, &struct{}{})
+func (m *Manager) status(ctx context.Context, r *event.Request) (event.Reply, error) {
+	d, err := m.find(ctx, r, &struct{}{})
 	if err != nil {
 		return event.Reply{}, err
 	}
 	return operator.Records(d.record())
 }
 
-// cancel leaves a job that has ended as it is.
-func (o *Manager) cancel(ctx context.Context, r *event.Request) (event.Reply, error) {
+// cancel ends a queued job at once, and asks a running job to stop. With force it ends a running
+// job at once too. A job that has already ended is not changed.
+func (m *Manager) cancel(ctx context.Context, r *event.Request) (event.Reply, error) {
 	var args struct {
 		Force bool `json:"force"`
 	}
-	d, err := o.find(ctx, r, &args)
+	d, err := m.find(ctx, r, &args)
 	if err != nil {
 		return event.Reply{}, err
 	}
@@ -50,9 +51,9 @@ func (o *Manager) cancel(ctx context.Context, r *event.Request) (event.Reply, er
 	if args.Force {
 		atOnce = fields("_id", d.ID, "state", unended())
 	}
-	changed, err := o.jobs.set(ctx, atOnce, ending(d.ID, event.JobCancelled, ""))
+	changed, err := m.jobs.set(ctx, atOnce, ending(d.ID, event.JobCancelled, ""))
 	if err == nil && !changed {
-		changed, err = o.jobs.set(ctx, fields("_id", d.ID, "state", event.JobRunning, "cancel", false), fields("cancel", true))
+		changed, err = m.jobs.set(ctx, fields("_id", d.ID, "state", event.JobRunning, "cancel", false), fields("cancel", true))
 	}
 	if err != nil {
 		return event.Reply{}, err
@@ -61,16 +62,16 @@ func (o *Manager) cancel(ctx context.Context, r *event.Request) (event.Reply, er
 		command := *r
 		command.Template = d.Template
 		shown, _ := operator.Encode(map[string]any{"job": d.ID, "force": args.Force}) // A string and a flag.
-		o.node.Operated(ctx, node.Operation{Request: &command, Args: shown})
-		o.nudge()
+		m.node.Operated(ctx, node.Operation{Request: &command, Args: shown})
+		m.nudge()
 	}
-	if d, err = o.find(ctx, r, &args); err != nil {
+	if d, err = m.find(ctx, r, &args); err != nil {
 		return event.Reply{}, err
 	}
 	return operator.Records(d.record())
 }
 
-func (o *Manager) list(ctx context.Context, r *event.Request) (event.Reply, error) {
+func (m *Manager) list(ctx context.Context, r *event.Request) (event.Reply, error) {
 	var args struct {
 		State event.JobState `json:"state"`
 	}
@@ -81,7 +82,7 @@ func (o *Manager) list(ctx context.Context, r *event.Request) (event.Reply, erro
 		return event.Reply{}, operator.Invalid("state", "state is queued, running, done, failed or cancelled")
 	}
 	filter := fields("format", fields("$gt", 0))
-	for name, value := range map[string]string{"state": string(args.State), "tenant": r.Tenant, "template": o.spelling(r.Template)} {
+	for name, value := range map[string]string{"state": string(args.State), "tenant": r.Tenant, "template": m.declaredName(r.Template)} {
 		if value != "" {
 			filter = append(filter, fields(name, value)...)
 		}
@@ -93,7 +94,7 @@ func (o *Manager) list(ctx context.Context, r *event.Request) (event.Reply, erro
 	if r.Limit > 0 {
 		limit = min(r.Limit, maxPage)
 	}
-	found, err := o.jobs.Find(ctx, filter, brief().SetSort(fields("place", -1)).SetLimit(int64(limit+1)))
+	found, err := m.jobs.Find(ctx, filter, brief().SetSort(fields("place", -1)).SetLimit(int64(limit+1)))
 	if err != nil {
 		return event.Reply{}, err
 	}
@@ -108,9 +109,10 @@ func (o *Manager) list(ctx context.Context, r *event.Request) (event.Reply, erro
 	return reply, err
 }
 
-// spelling returns a template's name as it is declared. One that is gone may still have jobs.
-func (o *Manager) spelling(name string) string {
-	all := o.templates.Load().All()
+// declaredName returns a template's name in its declared case. An unknown name is returned as it
+// is, because a template that was removed may still have jobs.
+func (m *Manager) declaredName(name string) string {
+	all := m.templates.Load().All()
 	if at := slices.IndexFunc(all, func(t *template.Template) bool { return strings.EqualFold(t.Name, name) }); at >= 0 {
 		return all[at].Name
 	}
