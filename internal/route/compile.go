@@ -16,9 +16,12 @@ import (
 )
 
 const (
-	defaultWorkers, maxWorkers = 1, 256
-	defaultWindow, maxWindow   = 256, 10_000
-	defaultHops, maxHops       = 10, 1000
+	defaultWorkers = 1
+	maxWorkers     = 256
+	defaultWindow  = 256
+	maxWindow      = 10_000
+	defaultHops    = 10
+	maxHops        = 1000
 
 	maxDefinitionBytes = 32 << 10
 	// maxDelay also bounds how far ahead a due time may be.
@@ -32,9 +35,10 @@ type Route struct {
 	selectors []programs
 }
 
+// programs are one destination's compiled expressions. One that is not given is nil.
 type programs struct{ state, when, body, headers, due *selector.Program }
 
-// Fault is what is wrong with a member of a definition, like "destinations[0].when".
+// Fault is an error in one member of a definition, like "destinations[0].when".
 type Fault struct {
 	Member string
 	Err    error
@@ -42,7 +46,7 @@ type Fault struct {
 
 func (f *Fault) Error() string { return f.Member + " " + f.Err.Error() }
 
-// Refusal is the fault as a reply's error. Its field is the member, after a prefix.
+// Refusal converts the fault to a reply's error, whose field is prefix followed by the member.
 func (f *Fault) Refusal(prefix string) *event.Error {
 	code := event.CodeInvalid
 	if errors.Is(f.Err, selector.ErrTooLarge) {
@@ -55,13 +59,17 @@ func faultf(member, format string, args ...any) *Fault {
 	return &Fault{member, fmt.Errorf(format, args...)}
 }
 
-// Compile checks a definition by itself. CheckAmong does the rest.
+// Compile validates a definition on its own, fills in its defaults and compiles its expressions.
+// The checks that involve other routes are in CheckAmong.
 func Compile(d Definition) (*Route, *Fault) {
 	if text, _ := json.Marshal(d); len(text) > maxDefinitionBytes { // It holds only strings and numbers.
 		return nil, faultf("destinations", "make the route %w: %d bytes as JSON, and the limit is %d", selector.ErrTooLarge, len(text), maxDefinitionBytes)
 	}
-	d.Workers, d.Window, d.MaxHops = cmp.Or(d.Workers, defaultWorkers), cmp.Or(d.Window, defaultWindow), cmp.Or(d.MaxHops, defaultHops)
-	d.NoRoute, d.Destinations = cmp.Or(d.NoRoute, "keep"), slices.Clone(d.Destinations)
+	d.Workers = cmp.Or(d.Workers, defaultWorkers)
+	d.Window = cmp.Or(d.Window, defaultWindow)
+	d.MaxHops = cmp.Or(d.MaxHops, defaultHops)
+	d.NoRoute = cmp.Or(d.NoRoute, "keep")
+	d.Destinations = slices.Clone(d.Destinations)
 	if fault := cmp.Or(d.checkSettings(), d.Source.check()); fault != nil {
 		return nil, fault
 	}
@@ -71,12 +79,14 @@ func Compile(d Definition) (*Route, *Fault) {
 		to := &r.Destinations[at]
 		fault := cmp.Or(to.check(), r.selectors[at].compile(to))
 		name := cmp.Or(to.Name, to.Target().String())
-		if uses[name]++; uses[name] > 1 && to.Name != "" {
+		uses[name]++
+		if uses[name] > 1 && to.Name != "" {
 			fault = faultf("name", "is that of an earlier destination")
 		} else if uses[name] > 1 {
 			name += "#" + strconv.Itoa(uses[name])
 		}
-		if to.Name = name; fault != nil {
+		to.Name = name
+		if fault != nil {
 			return nil, &Fault{destinationMember(at, fault.Member), fault.Err}
 		}
 	}
@@ -124,7 +134,8 @@ func (d *Destination) check() *Fault {
 	if member, err := d.Target().Check(); err != nil {
 		return &Fault{member, err}
 	}
-	switch requests := d.Target().IsRequest(); {
+	requests := d.Target().IsRequest()
+	switch {
 	case d.Name != "" && !nameForm.MatchString(d.Name):
 		return faultf("name", "must be %s", nameRule)
 	case d.Delay < 0 || d.Delay.Std() > maxDelay:
@@ -151,8 +162,11 @@ func (p *programs) compile(d *Destination) *Fault {
 		gives          selector.Result
 		program        **selector.Program
 	}{
-		{"state", d.State, selector.Map, &p.state}, {"when", d.When, selector.Boolean, &p.when}, {"body", d.Body, selector.Anything, &p.body},
-		{"headers", d.Headers, selector.Map, &p.headers}, {"due", d.Due, selector.Anything, &p.due},
+		{"state", d.State, selector.Map, &p.state},
+		{"when", d.When, selector.Boolean, &p.when},
+		{"body", d.Body, selector.Anything, &p.body},
+		{"headers", d.Headers, selector.Map, &p.headers},
+		{"due", d.Due, selector.Anything, &p.due},
 	} {
 		if part.source == "" {
 			continue

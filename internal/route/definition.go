@@ -14,7 +14,7 @@ type Definition struct {
 	Source       Source        `toml:"source" json:"source"`
 	Destinations []Destination `toml:"destinations" json:"destinations"`
 
-	// Workers and Window, the messages in flight, are for each segundo.
+	// Workers and Window (the number of messages in flight) apply to each segundo separately.
 	Workers int `toml:"workers" json:"workers,omitempty"`
 	Window  int `toml:"window" json:"window,omitempty"`
 	MaxHops int `toml:"max_hops" json:"max_hops,omitempty"`
@@ -22,7 +22,7 @@ type Definition struct {
 	NoRoute string `toml:"no_route" json:"no_route,omitempty"`
 }
 
-// Equal takes an empty list for an absent one.
+// Equal reports whether two definitions are the same. An empty list equals an absent one.
 func (d Definition) Equal(other Definition) bool {
 	ours, _ := json.Marshal(d) // It holds only strings and numbers.
 	theirs, _ := json.Marshal(other)
@@ -44,7 +44,7 @@ type Target struct {
 
 // Destination is a target, and the selector that says what it gets.
 type Destination struct {
-	// Name labels its counts, and is part of the ids that it derives.
+	// Name labels the destination's counts, and is part of the ids derived for its copies.
 	Name   string `toml:"name" json:"name,omitempty"`
 	Queue  string `toml:"queue" json:"queue,omitempty"`
 	Remote string `toml:"remote" json:"remote,omitempty"`
@@ -59,9 +59,9 @@ type Destination struct {
 
 	Delay duration.Duration `toml:"delay" json:"delay,omitempty"`
 
-	// Actor makes the destination's requests in place of the message's own actor.
+	// Actor, if set, replaces the message's own actor in the destination's requests.
 	Actor Actor `toml:"actor" json:"actor,omitzero"`
-	// Tenant is that of its requests. A message of another tenant is refused.
+	// Tenant, if set, is the tenant of the destination's requests. A message of another tenant is refused.
 	Tenant string `toml:"tenant" json:"tenant,omitempty"`
 }
 
@@ -71,13 +71,13 @@ type Actor struct {
 	Roles []string `toml:"roles" json:"roles,omitempty"`
 }
 
-// IsZero reports whether none is chosen.
+// IsZero reports whether no actor is set.
 func (a Actor) IsZero() bool { return a.ID == "" && len(a.Roles) == 0 }
 
 // Target returns where the destination's copies go.
 func (d *Destination) Target() Target { return Target{d.Queue, d.Remote, d.Key} }
 
-// String spells a target as "invoices", "invoices@eu" or "key:rel.write".
+// String formats a target as "invoices", "invoices@eu" or "key:rel.write".
 func (t Target) String() string {
 	switch {
 	case t.Key != "":

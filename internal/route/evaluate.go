@@ -18,7 +18,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// Message is what a route knows of one.
+// Message is the part of an AMQP message that a route reads.
 type Message struct {
 	// Key is the routing key that it was published with, whatever queues it has passed since.
 	Key      string
@@ -29,16 +29,16 @@ type Message struct {
 
 // Copy is a message for one destination.
 type Copy struct {
-	// Destination is a position in the route's.
+	// Destination is an index into the route's Destinations.
 	Destination int
 	Message
-	// ContentType is set if the body is a new one.
+	// ContentType is set only if the route has rewritten the body.
 	ContentType string
 	// Due is zero if the copy leaves at once.
 	Due time.Time
 }
 
-// Outcome is what a route makes of a message. It has copies only if its verdict is Routed.
+// Outcome is the result of evaluating a route for a message. It has copies only if its verdict is Routed.
 type Outcome struct {
 	Verdict Verdict
 	Copies  []Copy
@@ -47,7 +47,7 @@ type Outcome struct {
 	Error *event.Error
 }
 
-// evaluation is one message's way along the destinations.
+// evaluation is the state of one message as it is offered to each destination.
 type evaluation struct {
 	route   *Route
 	message Message
@@ -57,7 +57,8 @@ type evaluation struct {
 	sender  *sender
 }
 
-// Evaluate runs every selector before anything is sent, so an error costs no destination a second copy.
+// Evaluate decides which destinations get a copy of a message. It runs every selector before anything
+// is sent, so that retrying after a selector's error sends no destination a second copy.
 func (r *Route) Evaluate(m Message, now time.Time) Outcome {
 	e := evaluation{route: r, message: m, now: now, hops: hopsOf(m)}
 	if e.hops >= r.MaxHops {
@@ -67,7 +68,8 @@ func (r *Route) Evaluate(m Message, now time.Time) Outcome {
 	for at := range r.Destinations {
 		began := time.Now()
 		c, takes, err := e.offer(at, len(o.Copies))
-		if o.Spent = append(o.Spent, time.Since(began)); err != nil {
+		o.Spent = append(o.Spent, time.Since(began))
+		if err != nil {
 			return Outcome{Verdict: Failed, Spent: o.Spent, Error: r.failure(at, err)}
 		}
 		if takes {
@@ -75,7 +77,8 @@ func (r *Route) Evaluate(m Message, now time.Time) Outcome {
 		}
 	}
 	if len(o.Copies) == 0 {
-		if o.Verdict = NoRoute; r.NoRoute == "drop" {
+		o.Verdict = NoRoute
+		if r.NoRoute == "drop" {
 			o.Verdict = Dropped
 		}
 	}
@@ -85,12 +88,14 @@ func (r *Route) Evaluate(m Message, now time.Time) Outcome {
 func (r *Route) failure(at int, fault *Fault) *event.Error {
 	code := event.CodeInvalid
 	if cause, ok := errors.AsType[*event.Error](fault.Err); ok {
-		code, fault.Err = cause.Code, errors.New(cause.Message)
+		code = cause.Code
+		fault.Err = errors.New(cause.Message)
 	}
 	return event.Errorf(code, destinationMember(at, fault.Member), "the route %s, destination %s, %s: %v", r.Name, r.Destinations[at].Name, fault.Member, fault.Err)
 }
 
-// hopsOf also reads a change's own count, which is how a cycle through a write ends.
+// hopsOf returns how many routes a message has passed. A change carries its count in its body, so
+// that a cycle that goes through a write also ends.
 func hopsOf(m Message) int {
 	hops, _ := selector.FromHeader(m.Headers[event.HeaderHops]).(int)
 	if strings.HasPrefix(m.Key, changePrefix) {
@@ -105,7 +110,8 @@ func (e *evaluation) run(member string, p *selector.Program, taken int, use func
 	if p == nil {
 		return nil
 	}
-	if m := &e.message; e.scope == nil {
+	if e.scope == nil {
+		m := &e.message
 		e.scope = selector.NewScope(m.Key, m.ID, e.hops, m.Headers, m.Body)
 	}
 	value, err := e.scope.Run(p, taken)
@@ -118,17 +124,25 @@ func (e *evaluation) run(member string, p *selector.Program, taken int, use func
 	return nil
 }
 
+// offer runs one destination's selector, and returns its copy if it takes the message. taken counts
+// the earlier destinations that took it.
 func (e *evaluation) offer(at, taken int) (c Copy, takes bool, fault *Fault) {
-	// No message may stop the node, which would meet it again at each start.
+	// Turn a panic into a fault. Otherwise the message would be redelivered, and crash the node at
+	// every start.
 	defer func() {
 		if panicked := recover(); panicked != nil {
 			fault = faultf("body", "the evaluation panicked: %.300v", panicked)
 		}
 	}()
-	to, p := &e.route.Destinations[at], &e.route.selectors[at]
+	to := &e.route.Destinations[at]
+	p := &e.route.selectors[at]
 	takes = true
-	if fault = e.run("state", p.state, taken, func(value any) error { return e.scope.Keep(value.(map[string]any)) }); fault == nil {
-		fault = e.run("when", p.when, taken, func(value any) error { takes = value.(bool); return nil })
+	fault = e.run("state", p.state, taken, func(value any) error { return e.scope.Keep(value.(map[string]any)) })
+	if fault == nil {
+		fault = e.run("when", p.when, taken, func(value any) error {
+			takes = value.(bool)
+			return nil
+		})
 	}
 	if fault != nil || !takes {
 		return c, false, fault
@@ -138,17 +152,22 @@ func (e *evaluation) offer(at, taken int) (c Copy, takes bool, fault *Fault) {
 	maps.Copy(c.Headers, e.message.Headers)
 	DropLaneHeaders(c.Headers)
 	c.Headers[event.HeaderHops] = int64(e.hops + 1)
-	if delete(c.Headers, HeaderKey); to.Key == "" && IsSourceKey(c.Key) {
+	delete(c.Headers, HeaderKey)
+	if to.Key == "" && IsSourceKey(c.Key) {
 		c.Headers[HeaderKey] = c.Key
 	}
 	if to.Delay > 0 {
 		c.Due = e.now.Add(to.Delay.Std())
 	}
-	if fault = cmp.Or(
+	fault = cmp.Or(
 		e.run("body", p.body, taken, func(value any) error { return e.rewrite(&c, value) }),
 		e.run("headers", p.headers, taken, func(value any) error { return setHeaders(c.Headers, value.(map[string]any)) }),
-		e.run("due", p.due, taken, func(value any) (err error) { c.Due, err = dueAt(value, e.now); return err }),
-	); fault != nil {
+		e.run("due", p.due, taken, func(value any) (err error) {
+			c.Due, err = dueAt(value, e.now)
+			return err
+		}),
+	)
+	if fault != nil {
 		return c, false, fault
 	}
 	requests := to.Target().IsRequest()
@@ -163,19 +182,21 @@ func (e *evaluation) offer(at, taken int) (c Copy, takes bool, fault *Fault) {
 	return c, true, nil
 }
 
-// rewrite moves who sent the message into its headers, since the new body may not say.
+// rewrite replaces a copy's body. It records the sender in the headers, because the new body may
+// not name it.
 func (e *evaluation) rewrite(c *Copy, value any) (err error) {
 	if c.Body, err = e.scope.Encode(value); err != nil {
 		return err
 	}
-	if c.ContentType = "application/json"; selector.IsText(value) {
+	c.ContentType = "application/json"
+	if selector.IsText(value) {
 		c.ContentType = "text/plain; charset=utf-8"
 	}
-	return e.whoSent().stamp(c.Headers)
+	return e.identifySender().stamp(c.Headers)
 }
 
-// deriveID is the same for each delivery of a message that has an id. Nothing tells a redelivery of
-// one without from a second message, so its copies get new ids.
+// deriveID returns the id of a copy, which is the same for each delivery of a message that has an id.
+// If the message has none, a redelivery cannot be told from a new message, so the copy gets a new id.
 func (e *evaluation) deriveID(to *Destination) string {
 	if e.message.ID == "" {
 		return ids.New()
@@ -184,7 +205,7 @@ func (e *evaluation) deriveID(to *Destination) string {
 	return "route-" + hex.EncodeToString(sum[:16])
 }
 
-// dueAt is zero for a time that has passed.
+// dueAt converts the value of a due expression to a time. It returns zero for nil or a time in the past.
 func dueAt(value any, now time.Time) (due time.Time, err error) {
 	switch v := value.(type) {
 	case nil:

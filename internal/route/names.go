@@ -70,7 +70,7 @@ func (t Target) IsAccounts() bool {
 // IsApp reports whether the target is a key that applications subscribe to.
 func (t Target) IsApp() bool { return strings.HasPrefix(t.Key, appPrefix) }
 
-// Check returns the member at fault, and why.
+// Check validates the target. On an error it also returns the member at fault.
 func (t Target) Check() (member string, err error) {
 	switch {
 	case (t.Queue == "") == (t.Key == ""):
@@ -87,15 +87,15 @@ func (t Target) Check() (member string, err error) {
 	return "key", fmt.Errorf("must be a key under app. with no wildcard, or one of log, %s", strings.Join(requestKeys, ", "))
 }
 
-// IsSourceKey reports whether a routing key is one that patterns can take.
+// IsSourceKey reports whether a route's source patterns can match a routing key.
 func IsSourceKey(key string) bool {
 	return strings.HasPrefix(key, changePrefix) || strings.HasPrefix(key, appPrefix)
 }
 
-// matches is RabbitMQ's topic match.
+// matches reports whether a key matches a pattern, by RabbitMQ's rules for topics.
 func matches(pattern, key string) bool {
 	words := strings.Split(key, ".")
-	// reached[n] means that the pattern so far can take the first n words.
+	// reached[n] means that the pattern so far matches the key's first n words.
 	reached := make([]bool, len(words)+1)
 	reached[0] = true
 	for part := range strings.SplitSeq(pattern, ".") {

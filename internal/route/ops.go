@@ -70,7 +70,7 @@ type Counts struct {
 	Destinations []DestinationCounts `json:"destinations"`
 }
 
-// DestinationCounts says what one destination made of them.
+// DestinationCounts counts what one destination did with the route's messages.
 type DestinationCounts struct {
 	Name string `json:"name"`
 	// Passed copies were confirmed by their target, a staging queue or a delay lane.
@@ -82,11 +82,11 @@ type DestinationCounts struct {
 	Failed int64 `json:"failed"`
 
 	Evaluation Timing `json:"evaluation"`
-	// Push runs from a publish to its confirm.
+	// Push is the time from a publish to its confirm.
 	Push Timing `json:"push"`
 }
 
-// Timing sums up lengths of time.
+// Timing summarizes a series of durations.
 type Timing struct {
 	Count      int64 `json:"count"`
 	TotalNanos int64 `json:"total_ns"`
@@ -112,7 +112,7 @@ type Sample struct {
 // Verdict is what becomes of a message.
 type Verdict string
 
-// The verdicts. Only a trial can find a message Unmatched: the source's patterns do not take its key.
+// The verdicts. Unmatched means that the source's patterns do not match the key; only a trial gives it.
 const (
 	Routed      Verdict = "routed"
 	NoRoute     Verdict = "no_route"

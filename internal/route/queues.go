@@ -1,6 +1,7 @@
 package route
 
-// QueueKey names, less the tag, a route's own queue. That takes what its patterns match, its retries and its replays.
+// QueueKey returns the name, without the tag, of a route's own queue. That queue receives the messages
+// that the route's patterns match, its retries and its replays.
 func QueueKey(name string) string { return "route." + name }
 
 // NoRouteKey names the queue of the messages that no destination of a route takes.

@@ -16,14 +16,15 @@ import (
 
 const maxSenderBytes = 8 << 10
 
-// sender is whom a message speaks for, by its headers and the members of a change or a request.
+// sender is the actor and tenant on whose behalf a message was sent. They come from its headers, and
+// from the members of a change or a request.
 type sender struct {
 	actor  *event.Actor
 	tenant string
-	// vouched means that a route has rewritten the body, so that only the headers count.
+	// vouched means that an earlier route rewrote the body, so only the headers are trusted.
 	vouched     bool
 	traceparent string
-	// err is why the message can speak for nobody.
+	// err is set if the sender cannot be determined.
 	err error
 }
 
@@ -31,18 +32,22 @@ func forbidden(format string, args ...any) error {
 	return event.Errorf(event.CodeForbidden, "", format, args...)
 }
 
-func (e *evaluation) whoSent() *sender {
+// identifySender works out the message's sender, once.
+func (e *evaluation) identifySender() *sender {
 	if e.sender != nil {
 		return e.sender
 	}
-	s, headers := &sender{}, e.message.Headers
+	s := &sender{}
+	headers := e.message.Headers
 	e.sender = s
 	tenant, isText := selector.FromHeader(headers[headerTenant]).(string)
-	if s.tenant = tenant; !isText && headers[headerTenant] != nil {
+	s.tenant = tenant
+	if !isText && headers[headerTenant] != nil {
 		s.err = forbidden("the message's tenant header is not text")
 	}
 	if actor, vouched := selector.FromHeader(headers[headerActor]).(string); vouched {
-		if s.vouched = true; json.Unmarshal([]byte(actor), &s.actor) != nil {
+		s.vouched = true
+		if json.Unmarshal([]byte(actor), &s.actor) != nil {
 			s.err = forbidden("the message's %s header is not an actor", headerActor)
 		}
 		return s
@@ -61,7 +66,7 @@ func (e *evaluation) whoSent() *sender {
 	return s
 }
 
-// read takes an object's actor and tenant. Those of an array's elements must all agree.
+// read takes the actor and tenant from a JSON object. All elements of an array must agree on them.
 func (s *sender) read(object []byte, first bool) {
 	var actor *event.Actor
 	if given := rawjson.Member(object, "actor"); rawjson.KindOf(given) == rawjson.Object && json.Unmarshal(given, &actor) != nil {
@@ -76,7 +81,8 @@ func (s *sender) read(object []byte, first bool) {
 	case !first && !sameActor(actor, s.actor):
 		s.err = forbidden("the message names several actors")
 	}
-	s.actor, s.tenant = actor, cmp.Or(s.tenant, tenant)
+	s.actor = actor
+	s.tenant = cmp.Or(s.tenant, tenant)
 }
 
 func sameActor(a, b *event.Actor) bool {
@@ -86,10 +92,12 @@ func sameActor(a, b *event.Actor) bool {
 	return a.ID == b.ID && a.Source == b.Source && slices.Equal(a.Roles, b.Roles)
 }
 
-// stamp leaves an unclear sender for a later route to refuse, if that makes a request of the message.
+// stamp writes the sender into a copy's headers. An unclear or oversized sender is no error here: it
+// is marked, so that a later route refuses to make a request of the message.
 func (s *sender) stamp(headers map[string]any) error {
 	actor, err := json.Marshal(s.actor)
-	if headers[headerActor] = string(actor); s.err != nil || len(actor)+len(s.tenant) > maxSenderBytes {
+	headers[headerActor] = string(actor)
+	if s.err != nil || len(actor)+len(s.tenant) > maxSenderBytes {
 		headers[headerActor] = "unclear"
 	} else if s.tenant != "" {
 		headers[headerTenant] = s.tenant
@@ -100,8 +108,9 @@ func (s *sender) stamp(headers map[string]any) error {
 	return err
 }
 
-// makeRequests checks a copy's request or bundle, and makes each speak for the message's sender. So
-// data that a selector has copied into a request cannot choose its actor, its tenant, or another key's op.
+// makeRequests validates a copy's request or bundle, and binds each request to the message's sender.
+// This stops data that a selector copied into a request from choosing its actor or tenant, or an op
+// that belongs to another routing key.
 func (e *evaluation) makeRequests(c *Copy, to *Destination) error {
 	body, err := rawjson.Check(c.Body)
 	if err != nil {
@@ -131,7 +140,9 @@ func (e *evaluation) makeRequests(c *Copy, to *Destination) error {
 		}
 	}
 	if changed {
-		if c.Body, c.ContentType = requests[0], "application/json"; bundle {
+		c.Body = requests[0]
+		c.ContentType = "application/json"
+		if bundle {
 			c.Body = rawjson.Join(requests)
 		}
 	}
@@ -142,16 +153,19 @@ func (e *evaluation) makeRequests(c *Copy, to *Destination) error {
 	return nil
 }
 
-// bind reports whether it has changed the request.
+// bind sets a request's actor and tenant, or refuses the request. It reports whether it changed them.
 func (e *evaluation) bind(r *event.Request, c *Copy, to *Destination) (changed bool, err error) {
-	s := *e.whoSent()
-	// A request that passes as its sender wrote it speaks for itself, also among others.
+	s := *e.identifySender()
+	// If no route has rewritten the body, each request keeps its own actor, even within a bundle.
 	if c.ContentType == "" && !s.vouched {
-		s.actor, s.err = r.Actor, nil
+		s.actor = r.Actor
+		s.err = nil
 		s.tenant, _ = selector.FromHeader(c.Headers[headerTenant]).(string)
 		s.tenant = cmp.Or(s.tenant, r.Tenant)
 	}
-	op, tenant, actor := cmp.Or(r.Op, event.Op(c.Type)), cmp.Or(s.tenant, to.Tenant), s.actor
+	op := cmp.Or(r.Op, event.Op(c.Type))
+	tenant := cmp.Or(s.tenant, to.Tenant)
+	actor := s.actor
 	if !to.Actor.IsZero() {
 		actor = &event.Actor{ID: to.Actor.ID, Roles: to.Actor.Roles, Source: "route " + e.route.Name}
 	}
@@ -170,11 +184,13 @@ func (e *evaluation) bind(r *event.Request, c *Copy, to *Destination) (changed b
 		return false, forbidden("the request names an actor that is not the message's; a destination's own actor setting chooses another")
 	}
 	changed = r.Tenant != tenant || !sameActor(r.Actor, actor)
-	r.Actor, r.Tenant = actor, tenant
+	r.Actor = actor
+	r.Tenant = tenant
 	return changed, nil
 }
 
-// serves is false for an op that the key's pool would hand over to a pool of another kind.
+// serves reports whether a route may send an op to a routing key. It is false for an op that the
+// key's pool would forward to a pool of another kind.
 func serves(key string, op event.Op) bool {
 	family, _, dotted := strings.Cut(string(op), ".")
 	switch key {

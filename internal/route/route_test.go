@@ -130,7 +130,8 @@ func TestRequestsSpeakForTheMessagesSenderAlone(t *testing.T) {
 		"no request":         {body: `{"total":1}`, want: "invalid"},
 	} {
 		m := Message{Key: "app.a", ID: "m", Body: []byte(c.body), Headers: map[string]any{}}
-		if c.to.Key = event.KeyRelWrite; c.tenant != "" {
+		c.to.Key = event.KeyRelWrite
+		if c.tenant != "" {
 			m.Headers["tenant"] = []byte(c.tenant)
 		}
 		o := compiled(t, c.to).Evaluate(m, noon)
@@ -139,7 +140,7 @@ func TestRequestsSpeakForTheMessagesSenderAlone(t *testing.T) {
 		}
 	}
 
-	// The first route's body drops the sender and brings up one of the data's choosing.
+	// The first route's new body drops the real sender, and promotes one that the message's data names.
 	first := compiled(t, Destination{Queue: "q", Body: copied})
 	second := compiled(t, Destination{Key: event.KeyRelWrite})
 	relay := func(payload string) Outcome {
@@ -155,7 +156,8 @@ func TestRequestsSpeakForTheMessagesSenderAlone(t *testing.T) {
 
 func TestDerivedIDsRepeatOnlyForTheSameMessageAndDestination(t *testing.T) {
 	t.Parallel()
-	r, seen := compiled(t, Destination{Key: event.KeyRelWrite}, Destination{Key: event.KeyRelWrite}), map[string]bool{}
+	r := compiled(t, Destination{Key: event.KeyRelWrite}, Destination{Key: event.KeyRelWrite})
+	seen := map[string]bool{}
 	for _, id := range []string{"a", "a", "b", "", ""} {
 		for _, c := range r.Evaluate(Message{ID: id, Type: "write", Body: []byte(`{}`)}, noon).Copies {
 			seen[c.ID] = true

@@ -10,7 +10,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// Try says what the route would do with a sample, and sends nothing. Its error is the sample's fault.
+// Try reports what the route would do with a sample, and sends nothing. An error means that the sample is invalid.
 func (r *Route) Try(sample Sample, now time.Time) (Trial, *event.Error) {
 	m, cause := r.messageOf(sample)
 	if cause != nil {
@@ -24,23 +24,30 @@ func (r *Route) Try(sample Sample, now time.Time) (Trial, *event.Error) {
 		return trial, nil
 	}
 	o := r.Evaluate(m, now)
-	trial.Verdict, trial.Error = o.Verdict, o.Error
+	trial.Verdict = o.Verdict
+	trial.Error = o.Error
 	for _, c := range o.Copies {
 		shown := &Sample{Key: r.Destinations[c.Destination].Key, ID: c.ID, Text: string(c.Body)}
 		shown.Headers, _ = json.Marshal(c.Headers) // They are texts, finite numbers and flags.
 		if body, err := rawjson.Check(c.Body); err == nil {
-			shown.Body, shown.Text = body, ""
+			shown.Body = body
+			shown.Text = ""
 		}
 		to := &trial.Destinations[c.Destination]
-		to.Takes, to.Message, to.Rewritten, to.Due = true, shown, c.ContentType != "", c.Due.UTC()
+		to.Takes = true
+		to.Message = shown
+		to.Rewritten = c.ContentType != ""
+		to.Due = c.Due.UTC()
 	}
 	return trial, nil
 }
 
+// messageOf builds a message from a sample. A sample with no key gets the source's, if there is only one.
 func (r *Route) messageOf(sample Sample) (Message, *event.Error) {
 	m := Message{Key: sample.Key, ID: sample.ID, Body: sample.Body, Headers: map[string]any{}}
 	if sample.Text != "" {
-		if m.Body = []byte(sample.Text); sample.Body != nil {
+		m.Body = []byte(sample.Text)
+		if sample.Body != nil {
 			return m, badSample("text", "give the message's body or its text, not both")
 		}
 	}
@@ -55,9 +62,11 @@ func (r *Route) messageOf(sample Sample) (Message, *event.Error) {
 	default:
 		return m, badSample("key", "the message needs a key, since the route takes several: %v", keys)
 	}
-	if kind := rawjson.KindOf(sample.Headers); kind != rawjson.Object && kind != rawjson.Null {
+	kind := rawjson.KindOf(sample.Headers)
+	if kind != rawjson.Object && kind != rawjson.Null {
 		return m, badSample("headers", "headers must be an object, not %s", kind)
-	} else if kind == rawjson.Null {
+	}
+	if kind == rawjson.Null {
 		return m, nil
 	}
 	for name, text := range rawjson.Members(sample.Headers) {

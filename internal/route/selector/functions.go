@@ -12,7 +12,7 @@ import (
 	"github.com/beds-go/beds/internal/base/rawjson"
 )
 
-// ownFunctions are those that expr lacks. Those that it has only over float64 are left out.
+// ownFunctions adds decimal, which expr lacks, and disables the builtins that only work in float64.
 var ownFunctions = []expr.Option{
 	expr.Function("decimal", toDecimal, new(func(any) any), new(func(any, int) any)),
 	expr.DisableBuiltin("mean"), expr.DisableBuiltin("median"), expr.DisableBuiltin("log2"),
@@ -20,17 +20,27 @@ var ownFunctions = []expr.Option{
 
 type function func(b *budget, arguments []any) (any, error)
 
-// exactFunctions take the place of expr's, which has checked how many arguments each is given.
+// exactFunctions replace expr's builtins of the same names. expr has already checked the number of arguments.
 var exactFunctions = map[string]function{
-	"abs": rounding(decimal.Decimal.Abs), "ceil": rounding(decimal.Decimal.Ceil), "floor": rounding(decimal.Decimal.Floor),
-	"round": rounding(func(d decimal.Decimal) decimal.Decimal { return d.Round(0) }),
-	"int":   toInt, "float": toFloat, "type": typeOf, "sum": sum,
-	"max": extreme(slices.MaxFunc), "min": extreme(slices.MinFunc),
-	"sort": func(b *budget, a []any) (any, error) { return sortBy(b, slices.Insert(slices.Clone(a), 0, a[0])) }, "sortBy": sortBy,
-	"uniq": uniq, "fromJSON": fromJSON, "toJSON": toJSON,
+	"abs":      rounding(decimal.Decimal.Abs),
+	"ceil":     rounding(decimal.Decimal.Ceil),
+	"floor":    rounding(decimal.Decimal.Floor),
+	"round":    rounding(func(d decimal.Decimal) decimal.Decimal { return d.Round(0) }),
+	"int":      toInt,
+	"float":    toFloat,
+	"type":     typeOf,
+	"sum":      sum,
+	"max":      extreme(slices.MaxFunc),
+	"min":      extreme(slices.MinFunc),
+	"sort":     func(b *budget, a []any) (any, error) { return sortBy(b, slices.Insert(slices.Clone(a), 0, a[0])) },
+	"sortBy":   sortBy,
+	"uniq":     uniq,
+	"fromJSON": fromJSON,
+	"toJSON":   toJSON,
 }
 
-// toDecimal makes a number of a string, and perhaps rounds it to some places, half away from zero.
+// toDecimal converts a string to a number. With a second argument, it rounds to that many places,
+// half away from zero.
 func toDecimal(arguments ...any) (any, error) {
 	d, err := needExact(arguments[0])
 	if err != nil || len(arguments) == 1 {
@@ -67,7 +77,7 @@ func typeOf(_ *budget, a []any) (any, error) {
 	return builtin.Type(a[0]), nil
 }
 
-// needList draws a step for each element.
+// needList returns a value as a list, and charges a step for each element.
 func needList(b *budget, value any) ([]any, error) {
 	list, ok := asList(value)
 	if !ok {
@@ -98,7 +108,7 @@ func extreme(pick func([]any, func(a, b any) int) any) function {
 	}
 }
 
-// sortBy takes a list, its keys, and perhaps an order.
+// sortBy sorts a list. Its arguments are the list, the sort key of each element, and an optional order.
 func sortBy(b *budget, a []any) (any, error) {
 	list, err := needList(b, a[0])
 	if err != nil {
@@ -125,11 +135,13 @@ func sortBy(b *budget, a []any) (any, error) {
 
 func uniq(b *budget, a []any) (any, error) {
 	list, err := needList(b, a[0])
-	kept, seen := []any{}, map[any]bool{}
+	kept := []any{}
+	seen := map[any]bool{}
 	for at := 0; at < len(list) && err == nil; at++ {
 		var name any
 		if name, err = b.allocated(toJSON(b, list[at:])); err == nil && !seen[name] {
-			kept, seen[name] = append(kept, list[at]), true
+			kept = append(kept, list[at])
+			seen[name] = true
 		}
 	}
 	return kept, err

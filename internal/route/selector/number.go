@@ -14,16 +14,16 @@ import (
 )
 
 const (
-	// maxDigits bounds the operands of arithmetic, and so its time.
+	// maxDigits limits the size of operands, and so the time that arithmetic takes.
 	maxDigits = 400
-	// quotientPlaces is where a division that does not end is rounded.
+	// quotientPlaces is the number of decimal places to which a quotient is rounded.
 	quotientPlaces = 18
 )
 
-// numberForm is JSON's, with an exponent that is cheap to expand.
+// numberForm matches a JSON number whose exponent has at most three digits, and so is cheap to expand.
 var numberForm = regexp.MustCompile(`^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d{1,3})?$`)
 
-// number is one that is not a 64-bit integer, as it was written.
+// number is a number that is not a 64-bit integer. It keeps its digits as they were written.
 type number struct{ digits string }
 
 func (n number) String() string { return n.digits }
@@ -38,7 +38,7 @@ func numberOf(digits string) any {
 // fromExact keeps the decimal places, so that 12.50 + 1 is 13.50.
 func fromExact(d decimal.Decimal) any { return numberOf(d.StringFixed(max(-d.Exponent(), 0))) }
 
-// exact reads a number, or a string that spells one, as BEDS's decimals do.
+// exact converts a number to a decimal. It also accepts a numeric string, because BEDS sends decimals as strings.
 func exact(value any) (decimal.Decimal, bool) {
 	var digits string
 	switch v := value.(type) {
@@ -81,12 +81,14 @@ func bothText(a, b any) bool {
 	return first && second
 }
 
+// otherArithmetic has expr's own operators, for operands that are not exact numbers.
 var otherArithmetic = map[string]func(a, b any) any{
 	"+": runtime.Add, "-": runtime.Subtract, "*": runtime.Multiply,
 	"/": func(a, b any) any { return runtime.Divide(a, b) }, "%": func(a, b any) any { return runtime.Modulo(a, b) },
 }
 
-// calculate never wraps, and rounds only a quotient. Two strings are joined by +, whatever they spell.
+// calculate applies an arithmetic operator exactly: nothing overflows, and only a quotient is rounded.
+// + joins two strings, even if both are numeric.
 func calculate(operator string, a, b any) (any, error) {
 	x, y, numbers := exactPair(a, b)
 	switch {
@@ -102,11 +104,14 @@ func calculate(operator string, a, b any) (any, error) {
 		return nil, errors.New("division by zero")
 	case operator == "%":
 		return fromExact(x.Mod(y)), nil
+	case operator == "/":
+		return numberOf(x.DivRound(y, quotientPlaces).String()), nil
 	}
-	return numberOf(x.DivRound(y, quotientPlaces).String()), nil
+	return nil, fmt.Errorf("unknown operator %q", operator)
 }
 
-// approximate is for what has no exact result, like a power or a part of a duration.
+// approximate converts a number to float64, for operations with no exact result, like a power or a
+// fraction of a duration. Other values are returned unchanged.
 func approximate(value any) any {
 	n, ok := value.(number)
 	if !ok {
@@ -115,10 +120,10 @@ func approximate(value any) any {
 	if f, err := strconv.ParseFloat(n.digits, 64); err == nil && !math.IsInf(f, 0) {
 		return f
 	}
-	panic(fmt.Errorf("the number %.40s is out of range", n.digits)) // As expr's own operators fail.
+	panic(fmt.Errorf("the number %.40s is out of range", n.digits)) // expr's VM turns it into an error, as for its own operators.
 }
 
-// compare orders numbers, and strings that spell them, by value.
+// compare orders two values. Numbers and numeric strings are compared by value.
 func compare(a, b any) int {
 	if x, ok := a.(int); ok {
 		if y, ok := b.(int); ok {
@@ -162,12 +167,15 @@ func (b *budget) equal(x, y any) (bool, error) {
 		return runtime.Equal(x, y), nil
 	}
 	second, ok := asList(y)
-	for at := 0; ok && len(first) == len(second) && at < len(first); at++ {
+	if !ok || len(first) != len(second) {
+		return false, nil
+	}
+	for at := range first {
 		if same, err := b.equal(first[at], second[at]); !same {
 			return false, err
 		}
 	}
-	return ok && len(first) == len(second), nil
+	return true, nil
 }
 
 func (b *budget) contains(collection, wanted any) (bool, error) {

@@ -1,14 +1,16 @@
 package selector
 
 import (
+	"fmt"
 	"slices"
 
 	"github.com/expr-lang/expr"
 	"github.com/expr-lang/expr/ast"
 )
 
-// patcher sends operators and some of expr's functions to those of this package, and makes each loop
-// and allocation draw on the budget. The names that it calls cannot be spelled in an expression.
+// patcher rewrites an expression's syntax tree. It replaces operators and some of expr's functions
+// with this package's exact ones, and charges each loop and allocation to the budget. The names of
+// the functions that it inserts contain a space, so no expression can call them itself.
 type patcher struct{ readsBody bool }
 
 const (
@@ -22,7 +24,7 @@ const (
 
 var (
 	conditions = []string{"==", "!=", "<", "<=", ">", ">=", "in"}
-	// These return what they were given, or a part of it.
+	// freeBuiltins return their argument or a part of it, so they are not charged for memory.
 	freeBuiltins = []string{"find", "findLast", "first", "last", "get", "reduce", "take", "trim", "trimPrefix", "trimSuffix"}
 )
 
@@ -79,7 +81,7 @@ func budgeted(name string, do func(b *budget, arguments []any) (any, error), typ
 	return expr.Function(name, func(arguments ...any) (any, error) { return do(arguments[0].(*budget), arguments[1:]) }, types...)
 }
 
-// allocated draws a new value's size from the budget.
+// allocated charges a new value's size to the budget.
 func (b *budget) allocated(value any, err error) (any, error) {
 	if err != nil {
 		return nil, err
@@ -96,6 +98,7 @@ var patchFunctions = []expr.Option{
 	budgeted(callCondition, func(b *budget, a []any) (any, error) { return b.holds(a[0].(string), a[1], a[2]) }, new(func(any, string, any, any) bool)),
 }
 
+// holds evaluates one of the comparison operators in conditions.
 func (b *budget) holds(operator string, x, y any) (bool, error) {
 	switch operator {
 	case "==", "!=":
@@ -109,6 +112,8 @@ func (b *budget) holds(operator string, x, y any) (bool, error) {
 		return compare(x, y) <= 0, nil
 	case ">":
 		return compare(x, y) > 0, nil
+	case ">=":
+		return compare(x, y) >= 0, nil
 	}
-	return compare(x, y) >= 0, nil
+	return false, fmt.Errorf("unknown comparison %q", operator)
 }

@@ -24,11 +24,12 @@ import (
 const (
 	maxSourceBytes = 8 << 10
 	maxNodes       = 1000
-	// machineBudget is expr's own, for each run: elements of ranges and literals, and bytes by which strings grow.
+	// machineBudget is expr's own memory limit for each run. It counts the elements of ranges and
+	// literals, and the bytes by which strings grow.
 	machineBudget = 4_000_000
 )
 
-// ErrTooLarge is an expression past a limit of size.
+// ErrTooLarge means that an expression exceeds a size limit.
 var ErrTooLarge = errors.New("too large")
 
 // Result is what an expression must give.
@@ -52,7 +53,7 @@ type variables struct {
 	Hops    int            `expr:"hops"`
 	State   map[string]any `expr:"state"`
 	Taken   int            `expr:"taken"`
-	// Budget has a name that no expression can spell.
+	// Budget's name contains a space, so no expression can refer to it.
 	Budget any `expr:"the budget"`
 }
 
@@ -63,17 +64,18 @@ type Program struct {
 	readsBody bool
 }
 
-// Compile refuses bad syntax, unknown names, and a result that is plainly of the wrong type.
+// Compile compiles an expression. It refuses bad syntax, unknown names, and a result whose static type is wrong.
 func Compile(source string, gives Result) (*Program, error) {
 	if len(source) > maxSourceBytes {
 		return nil, fmt.Errorf("is %w: %d bytes, and the limit is %d", ErrTooLarge, len(source), maxSourceBytes)
 	}
-	// The patches hide types, so it is first checked as it was written.
+	// Patching loses type information, so check the expression as it was written first.
 	options := slices.Concat(ownFunctions, []expr.Option{expr.Env(variables{}), expr.MaxNodes(maxNodes), expr.Optimize(false)})
 	plain, err := expr.Compile(source, options...)
 	if err != nil && strings.Contains(err.Error(), "exceeds maximum allowed nodes") {
 		return nil, fmt.Errorf("is %w: it has more than %d terms", ErrTooLarge, maxNodes)
-	} else if err != nil {
+	}
+	if err != nil {
 		return nil, fmt.Errorf("does not compile: %w", located(err))
 	}
 	if t := plain.Node().Type(); gives != Anything && t != nil && t.Kind() != reflect.Interface && t.Kind() != reflect.Kind(gives) {
@@ -87,7 +89,7 @@ func Compile(source string, gives Result) (*Program, error) {
 	return &Program{code, gives, p.readsBody}, nil
 }
 
-// located keeps an error to one short line.
+// located shortens one of expr's errors to a single line with its position.
 func located(err error) error {
 	if at, ok := errors.AsType[*file.Error](err); ok {
 		return fmt.Errorf("%.300s (line %d, column %d)", at.Message, at.Line, at.Column+1)
@@ -103,14 +105,15 @@ type Scope struct {
 	budget    budget
 }
 
-// NewScope does not read the body until an expression needs it.
+// NewScope returns the scope of a message. The body is not parsed until an expression needs it.
 func NewScope(key, id string, hops int, headers map[string]any, body []byte) *Scope {
 	s := &Scope{unread: body, budget: budget{began: time.Now()}}
 	s.variables = variables{Key: key, ID: id, Hops: hops, Headers: fromTable(headers), State: map[string]any{}, Budget: &s.budget}
 	return s
 }
 
-// Run returns a value of the program's Result. taken counts the destinations that have taken the message.
+// Run evaluates a program, and returns a value of the program's Result type. taken counts the
+// destinations that have taken the message so far.
 func (s *Scope) Run(p *Program, taken int) (any, error) {
 	if p.readsBody && !s.bodyRead {
 		if err := s.readBody(); err != nil {
@@ -124,13 +127,14 @@ func (s *Scope) Run(p *Program, taken int) (any, error) {
 		return nil, located(err)
 	}
 	_, isBoolean := value.(bool)
-	if _, isMap := value.(map[string]any); p.gives == Boolean && !isBoolean || p.gives == Map && !isMap {
+	_, isMap := value.(map[string]any)
+	if p.gives == Boolean && !isBoolean || p.gives == Map && !isMap {
 		return nil, fmt.Errorf("it gave %s, not %s", KindOf(value), p.gives)
 	}
 	return value, nil
 }
 
-// readBody gives a body that is not JSON as its text.
+// readBody parses the body as JSON. A body that is not JSON becomes a string.
 func (s *Scope) readBody() error {
 	if len(s.unread) > event.MaxMessageBytes {
 		return fmt.Errorf("the body is %d bytes, and an expression reads at most %d", len(s.unread), event.MaxMessageBytes)
@@ -145,7 +149,8 @@ func (s *Scope) readBody() error {
 	return nil
 }
 
-// Keep merges values into the state. It makes a new map, so that a value that holds the old one has no cycle.
+// Keep merges values into the state. It builds a new map, so that storing the old state as a value
+// cannot create a cycle.
 func (s *Scope) Keep(values map[string]any) error {
 	state := maps.Clone(s.variables.State)
 	maps.Copy(state, values)
@@ -153,7 +158,7 @@ func (s *Scope) Keep(values map[string]any) error {
 	return s.budget.allocate(sizeOf(state))
 }
 
-// IsText reports whether Encode gives the value as it is, and not as JSON.
+// IsText reports whether Encode returns the value's own bytes, rather than JSON.
 func IsText(value any) bool {
 	switch value.(type) {
 	case string, []byte:

@@ -16,7 +16,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// maxDepth allows for a change or a bundle around a request's deepest value.
+// maxDepth is a request's nesting limit, plus room for the change or bundle around it.
 const maxDepth = event.MaxNesting + 8
 
 var (
@@ -25,7 +25,7 @@ var (
 	errNotUnicode = errors.New("has a string that is not Unicode")
 )
 
-// Decode reads valid JSON. A number is an int, or else keeps its digits.
+// Decode converts valid JSON to Go values. A number becomes an int if it fits, and otherwise keeps its digits.
 func Decode(text []byte) (any, error) {
 	if rawjson.DeeperThan(text, maxDepth) {
 		return nil, errDeep
@@ -67,11 +67,12 @@ func decode(text []byte) (_ any, err error) {
 	}
 }
 
-// appendJSON sorts an object's members, so that a redelivery gives the same bytes.
+// appendJSON encodes a value. It sorts an object's members, so that a redelivery gives the same bytes.
 func appendJSON(out []byte, value any, depth int) (_ []byte, err error) {
 	if len(out) > event.MaxMessageBytes {
 		return nil, errLongJSON
-	} else if depth > maxDepth {
+	}
+	if depth > maxDepth {
 		return nil, fmt.Errorf("the result %w", errDeep)
 	}
 	switch v := value.(type) {
@@ -112,7 +113,7 @@ func appendJSON(out []byte, value any, depth int) (_ []byte, err error) {
 	return append(out, ']'), nil
 }
 
-// asMap also takes what groupBy and fromPairs give, whose keys may be of any scalar type.
+// asMap converts any map to one with string keys. groupBy and fromPairs return maps with keys of any scalar type.
 func asMap(value any) (map[string]any, bool) {
 	if object, ok := value.(map[string]any); ok {
 		return object, true
@@ -158,7 +159,7 @@ func KindOf(value any) string {
 	return fmt.Sprintf("a %T", value)
 }
 
-// FromHeader gives an AMQP value the type that the same value has in a body.
+// FromHeader converts an AMQP header value to the type that the same value would have in a body.
 func FromHeader(value any) any {
 	switch v := reflect.ValueOf(value); {
 	case value == nil:
@@ -195,7 +196,8 @@ func fromTable(table map[string]any) map[string]any {
 	return values
 }
 
-// ToHeader returns a scalar as an AMQP value, and about its size. What is no integer or flag becomes text.
+// ToHeader converts a scalar to an AMQP header value, and estimates its size. Anything but an integer,
+// a boolean or nil becomes text.
 func ToHeader(value any) (header any, bytes int, err error) {
 	text := ""
 	switch v := value.(type) {
