@@ -6,8 +6,8 @@ import (
 	"strings"
 )
 
-// cell is a value of a table. encoding/csv cannot serve here: it does not say which cells were in
-// quotes, and that is what tells an empty string from null.
+// cell is one value of a table. This package parses tables itself because encoding/csv does not say
+// which cells were quoted, and quotes are what tell an empty string from null.
 type cell struct {
 	text   string
 	quoted bool
@@ -15,19 +15,19 @@ type cell struct {
 
 func (c cell) blank() bool { return strings.TrimSpace(c.text) == "" && (!c.quoted || c.text == "") }
 
-// rawRow is a row as its file has it: cells of a table, or the text of a JSON value.
+// rawRow is a row before conversion: the cells of a table's row, or the text of a JSON value.
 type rawRow struct {
 	line  int
 	cells []cell
 	text  string
-	// broken says why the row cannot be taken apart.
+	// broken is the reason why the row cannot be parsed, or "".
 	broken string
 }
 
-// rowReader returns io.EOF after the last row. A row is valid until the next is read.
+// rowReader reads a file's rows, and returns io.EOF after the last. A row is valid until the next is read.
 type rowReader interface{ next() (rawRow, error) }
 
-// cellReader reads the rows of a table that are not blank.
+// cellReader reads a table's rows, and skips blank ones.
 type cellReader struct {
 	*window
 	delimiter byte
@@ -56,16 +56,18 @@ func (r *cellReader) next() (rawRow, error) {
 			continue
 		}
 		if outcome != parsed {
-			// Only one line is given up, so a stray quotation mark does not swallow the rows below.
+			// Reject only this line, so that a stray quotation mark does not swallow the rows below.
 			line, lineLength, err := r.peekLine()
 			if err != nil {
 				return row, err
 			}
 			r.parse(line, true, false)
-			length, row.broken = lineLength, `a quotation mark is not closed, or text follows the closing one; write one inside quotes as "", or give --no-quotes`
+			length = lineLength
+			row.broken = `a quotation mark is not closed, or text follows the closing one; write one inside quotes as "", or give --no-quotes`
 		}
 		r.take(length)
-		if row.cells = r.cells; slices.ContainsFunc(r.cells, func(c cell) bool { return !c.blank() }) {
+		row.cells = r.cells
+		if slices.ContainsFunc(r.cells, func(c cell) bool { return !c.blank() }) {
 			return row, nil
 		}
 	}
@@ -76,14 +78,17 @@ func (r *cellReader) next() (rawRow, error) {
 func (r *cellReader) parse(text string, atEnd, quotes bool) (length int, outcome parseOutcome) {
 	r.cells = r.cells[:0]
 	for at := 0; ; at++ {
-		if start := skipSpaces(text, at); quotes && start < len(text) && text[start] == '"' {
+		start := skipSpaces(text, at)
+		if quotes && start < len(text) && text[start] == '"' {
 			end := closingQuote(text, start+1)
 			if end < 0 && atEnd {
 				return 0, badQuotes
-			} else if end < 0 {
+			}
+			if end < 0 {
 				return 0, needsMore
 			}
-			r.cells, at = append(r.cells, cell{r.unquote(text[start+1 : end]), true}), skipSpaces(text, end+1)
+			r.cells = append(r.cells, cell{r.unquote(text[start+1 : end]), true})
+			at = skipSpaces(text, end+1)
 		} else {
 			start = at
 			for at < len(text) && text[at] != r.delimiter && text[at] != '\n' && text[at] != '\r' {
@@ -109,7 +114,7 @@ func (r *cellReader) parse(text string, atEnd, quotes bool) (length int, outcome
 	}
 }
 
-// unquote takes a file's own line ends, inside quotes too, for line feeds.
+// unquote undoes doubled quotation marks, and converts the file's own line ends to line feeds.
 func (r *cellReader) unquote(text string) string {
 	if r.newline != "" && r.newline != "\n" {
 		text = strings.ReplaceAll(strings.ReplaceAll(text, "\r\n", "\n"), r.newline, "\n")
@@ -124,20 +129,23 @@ func skipSpaces(text string, at int) int {
 	return at
 }
 
+// closingQuote returns the index of the next quotation mark that is not doubled, or -1.
 func closingQuote(text string, at int) int {
 	for {
 		quote := strings.IndexByte(text[at:], '"')
 		if quote < 0 {
 			return -1
 		}
-		if at += quote + 1; at == len(text) || text[at] != '"' {
+		at += quote + 1
+		if at == len(text) || text[at] != '"' {
 			return at - 1
 		}
 		at++
 	}
 }
 
-// appendCell quotes what asks for it, and whatever some spreadsheet would split.
+// appendCell appends a cell. It adds quotes if the cell is marked as quoted, or holds a character at
+// which some spreadsheet would split it.
 func appendCell(dst []byte, c cell, delimiter byte) []byte {
 	if !c.quoted && !strings.ContainsAny(c.text, "\"\r\n\t,;") && strings.IndexByte(c.text, delimiter) < 0 {
 		return append(dst, c.text...)

@@ -24,10 +24,14 @@ func init() {
 	}
 }
 
-// convert fills in the row's JSON from its values. What BEDS checks anyway, it leaves to BEDS.
+// convert builds the row's JSON, key and identity from its values. It does not repeat the checks
+// that BEDS makes when it stores a record.
 func (f *File) convert(values []value, row *Row) *Fault {
 	row.Data = append(row.Data[:0], '{')
-	data, identity, key, keyParts := row.Data, row.Identity[:0], row.Key[:0], 0
+	data := row.Data
+	identity := row.Identity[:0]
+	key := row.Key[:0]
+	keyParts := 0
 	for at, v := range values {
 		target := f.schema.fields[at]
 		if v.kind == absent || v.kind == null && target.isKey {
@@ -43,14 +47,17 @@ func (f *File) convert(values []value, row *Row) *Fault {
 			identity = rawjson.AppendCanonical(append(identity, target.label...), data[start:])
 		}
 		if target.isKey {
-			key, keyParts = append(rawjson.AppendCanonical(key, data[start:]), ','), keyParts+1
+			key = append(rawjson.AppendCanonical(key, data[start:]), ',')
+			keyParts++
 		}
 	}
 	if keyParts < f.schema.keyParts {
 		key = key[:0]
 	}
 	data = append(data, '}')
-	row.Data, row.Identity, row.Key = data, identity, key
+	row.Data = data
+	row.Identity = identity
+	row.Key = key
 	return nil
 }
 
@@ -63,7 +70,8 @@ func (f *File) appendValue(dst []byte, target *field, v value) ([]byte, error) {
 	case v.kind == spelled:
 		return f.appendSpelled(dst, target.Type, v.text, &f.columns[target.index])
 	}
-	switch isNumber := v.text[0] == '-' || isDigits(v.text[:1]); {
+	isNumber := v.text[0] == '-' || isDigits(v.text[:1])
+	switch {
 	case isNumber && target.numeric():
 		canonical, err := readNumber(v.text, '.', false)
 		return appendNumber(dst, target.Type, canonical), err
@@ -73,6 +81,7 @@ func (f *File) appendValue(dst []byte, target *field, v value) ([]byte, error) {
 	return append(dst, v.text...), nil
 }
 
+// appendSpelled converts text that a person may have typed to JSON of the given field type.
 func (f *File) appendSpelled(dst []byte, kind, text string, c *column) (_ []byte, err error) {
 	switch kind {
 	case "integer", "float", "decimal":
@@ -84,7 +93,7 @@ func (f *File) appendSpelled(dst []byte, kind, text string, c *column) (_ []byte
 		}
 		return append(dst, text...), err
 	case "date", "datetime":
-		// Whether a table takes MariaDB's zero dates, like 2030-00-00, is for BEDS to say.
+		// Pass MariaDB's zero dates, like 2030-00-00, unchanged. BEDS decides whether the table takes them.
 		if !isZeroDate(text) {
 			text, err = readMoment(text, kind == "datetime", cmp.Or(f.options.DateOrder, c.order), &f.options)
 		}
@@ -119,14 +128,14 @@ func (f *File) appendList(dst []byte, target *field, text string) (_ []byte, err
 type Row struct {
 	// Number counts the file's rows from 1. Line is where this one starts.
 	Number, Line int
-	// Fault, if set, is all that there is to the row.
+	// Fault is why the row cannot be stored. If it is set, Data, Key and Identity are not valid.
 	Fault *Fault
 	// Data is a JSON object, with sub-fields under their dotted paths.
 	Data []byte
-	// Key is empty unless the row gives its whole primary key. Equal keys are spelled alike.
+	// Key is empty unless the row gives its whole primary key. Equal keys have equal bytes.
 	Key []byte
 	// Identity is the same for rows with the same values, however they were spelled and laid out.
-	// Stored keys rest on it: never change it.
+	// Stored keys are derived from it, so its encoding must never change.
 	Identity []byte
 }
 

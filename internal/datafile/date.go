@@ -19,9 +19,10 @@ var (
 	months      = strings.Fields("january february march april may june july august september october november december")
 )
 
-// moment is a spelled date or time taken apart.
+// moment is a date or time, split into its parts.
 type moment struct {
-	// With open set, the parts are in the order of the text, which does not show which is which.
+	// open means that the text does not show which part is which, as in 03/04/2025. The parts are
+	// then held as if the day came first.
 	year, month, day int
 	open             bool
 	shortYear        bool
@@ -31,7 +32,7 @@ type moment struct {
 	offset time.Duration
 }
 
-// readStandard is the fast path, for RFC 3339 and its dates.
+// readStandard is the fast path for RFC 3339 times and dates.
 func readStandard(text string) (at time.Time, zoned, ok bool) {
 	if len(text) < len(time.DateOnly) || len(text) > len("2006-01-02T15:04:05.999999999Z") || text[4] != '-' {
 		return at, false, false
@@ -44,6 +45,7 @@ func readStandard(text string) (at time.Time, zoned, ok bool) {
 	return at, zoned, err == nil
 }
 
+// splitMoment parses a date, with an optional time, in any of the supported spellings.
 func splitMoment(text string) (m moment, ok bool) {
 	const longest = 64
 	if at, zoned, ok := readStandard(text); ok {
@@ -73,13 +75,15 @@ func splitMoment(text string) (m moment, ok bool) {
 	return m, len(parts) == 3 && m.readDate(parts)
 }
 
+// readClock reads the groups that clockForm matched, and reports whether they are a valid time.
 func (m *moment) readClock(parts []string) bool {
 	hour, minute, second := atoi(parts[0]), atoi(parts[1]), atoi(parts[2])
 	if half := parts[4]; half != "" {
 		if hour < 1 || hour > 12 {
 			return false
 		}
-		if hour %= 12; half == "p" {
+		hour %= 12
+		if half == "p" {
 			hour += 12
 		}
 	}
@@ -87,7 +91,8 @@ func (m *moment) readClock(parts []string) bool {
 	m.zoned = parts[5] != ""
 	if offset := strings.ReplaceAll(strings.TrimLeft(parts[5], "zutcgm"), ":", ""); offset != "" {
 		hours, minutes := atoi(offset[1:3]), atoi(offset[3:])
-		if m.offset = time.Duration(hours*60+minutes) * time.Minute; offset[0] == '-' {
+		m.offset = time.Duration(hours*60+minutes) * time.Minute
+		if offset[0] == '-' {
 			m.offset = -m.offset
 		}
 		if hours > 23 || minutes > 59 {
@@ -97,6 +102,7 @@ func (m *moment) readClock(parts []string) bool {
 	return hour < 24 && minute < 60 && second < 60
 }
 
+// readDate reads a date's three parts. The month may be a name, and the day an ordinal.
 func (m *moment) readDate(parts []string) bool {
 	named := -1
 	for at, part := range parts {
@@ -111,22 +117,27 @@ func (m *moment) readDate(parts []string) bool {
 		if month < 0 || named >= 0 || at == 2 {
 			return false
 		}
-		named, parts[at] = at, strconv.Itoa(month+1)
+		named = at
+		parts[at] = strconv.Itoa(month + 1)
 	}
-	year, month, day := parts[0], parts[1], parts[2]
-	switch {
-	case len(year) == 4:
-	case named == 0:
-		year, month, day = parts[2], parts[0], parts[1]
-	default:
-		year, day, m.open = parts[2], parts[0], named < 0
+	var year, month, day string
+	if len(parts[0]) == 4 {
+		year, month, day = parts[0], parts[1], parts[2]
+	} else if named == 0 {
+		month, day, year = parts[0], parts[1], parts[2]
+	} else {
+		day, month, year = parts[0], parts[1], parts[2]
+		m.open = named < 0
 	}
-	m.year, m.month, m.day, m.shortYear = atoi(year), atoi(month), atoi(day), len(year) == 2
+	m.year = atoi(year)
+	m.month = atoi(month)
+	m.day = atoi(day)
+	m.shortYear = len(year) == 2
 	return (len(year) == 4 || m.shortYear) && len(month) <= 2 && len(day) <= 2
 }
 
-// in returns the moment with its parts in place, if they can be in that order. An open moment
-// holds them as if the day came first.
+// in reads an open moment's parts in the given order, and reports whether they make a valid date.
+// A moment that is not open is only validated.
 func (m moment) in(order DateOrder) (moment, bool) {
 	switch {
 	case !m.open:
@@ -149,25 +160,27 @@ func isZeroDate(text string) bool {
 	return len(text) >= len(time.DateOnly) && text[4] == '-' && text[7] == '-' && (text[5:7] == "00" || text[8:10] == "00")
 }
 
-// readTime spells a time of day like "1:05 PM" as BEDS does, and leaves any other text to BEDS.
+// readTime converts a time of day like "1:05 PM" to BEDS's form. Other text is returned unchanged,
+// for BEDS to check.
 func readTime(text string) string {
 	spaced := " " + strings.ToLower(text)
 	var m moment
-	if match := clockForm.FindStringSubmatch(spaced); match == nil || match[0] != spaced || !m.readClock(match[1:]) || m.zoned {
+	match := clockForm.FindStringSubmatch(spaced)
+	if match == nil || match[0] != spaced || !m.readClock(match[1:]) || m.zoned {
 		return text
 	}
 	return time.Time{}.Add(m.clock).Format("15:04:05.999999999")
 }
 
-// atoi reads a few digits, or none as 0.
+// atoi converts a short run of digits. It returns 0 for "".
 func atoi(digits string) int {
 	n, _ := strconv.Atoi(digits)
 	return n
 }
 
-// readSerial reads a spreadsheet's count of days, to the second.
+// readSerial converts a spreadsheet's serial date, a count of days, and rounds it to the second.
 func readSerial(text string, system int) (m moment, ok bool) {
-	const firstSound = 61 // The 1900 system counts a 29 February that never was.
+	const firstReliable = 61 // The 1900 system counts 29 February 1900, a day that did not exist.
 	days, fraction, _ := strings.Cut(strings.Replace(text, ",", ".", 1), ".")
 	epoch := time.Date(1899, time.December, 30, 0, 0, 0, 0, time.UTC)
 	if system == 1904 {
@@ -176,10 +189,10 @@ func readSerial(text string, system int) (m moment, ok bool) {
 	clock := (time.Duration(atoi((fraction + "000000000")[:9])) * 86400).Round(time.Second)
 	at := epoch.AddDate(0, 0, atoi(days)).Add(clock)
 	m = moment{year: at.Year(), month: int(at.Month()), day: at.Day(), clock: clock % (24 * time.Hour)}
-	return m, system == 1904 || atoi(days) >= firstSound
+	return m, system == 1904 || atoi(days) >= firstReliable
 }
 
-// readMoment returns a date, or with withTime an instant in UTC, as BEDS spells it.
+// readMoment converts text to a date in BEDS's form or, with withTime, to an instant in UTC.
 func readMoment(text string, withTime bool, order DateOrder, o *Options) (string, error) {
 	m, ok := splitMoment(text)
 	if !ok && serialForm.MatchString(text) {
@@ -200,7 +213,8 @@ func readMoment(text string, withTime bool, order DateOrder, o *Options) (string
 	case !ok:
 		placed, ok = m.in(MonthFirst)
 	}
-	if m = placed; m.shortYear {
+	m = placed
+	if m.shortYear {
 		m.year = o.FirstYear + ((m.year-o.FirstYear)%100+100)%100
 	}
 	date := time.Date(m.year, time.Month(m.month), m.day, 0, 0, 0, 0, time.UTC)
@@ -217,7 +231,8 @@ func readMoment(text string, withTime bool, order DateOrder, o *Options) (string
 	return inZone(date.Add(m.clock), o.Zone)
 }
 
-// inZone refuses a wall-clock time that a change of the clocks skips or repeats.
+// inZone converts a wall-clock time in a zone to UTC. It refuses a time that a change of the clocks
+// skips or repeats.
 func inZone(wall time.Time, zone *time.Location) (string, error) {
 	if zone == nil {
 		return "", errors.New("has no time zone; give --timezone")

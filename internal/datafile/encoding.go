@@ -23,7 +23,7 @@ const byteOrderMark = "\ufeff"
 // source is a file that can be read from its start any number of times.
 type source struct {
 	content *io.SectionReader
-	// encoding is nil for UTF-8, which is passed on as it is, bad bytes too.
+	// encoding is nil for UTF-8, which is passed through unchanged, including invalid bytes.
 	encoding encoding.Encoding
 }
 
@@ -39,7 +39,7 @@ func (r interruptible) Read(p []byte) (int, error) {
 	}
 	n, err := r.Reader.Read(p)
 	if errors.Is(err, io.ErrUnexpectedEOF) || errors.Is(err, gzip.ErrChecksum) {
-		err = fmt.Errorf("the gzip file is cut short or damaged (%v)", err) //nolint:errorlint // It must not pass for the end of the file.
+		err = fmt.Errorf("the gzip file is cut short or damaged (%v)", err) //nolint:errorlint // Wrapped, it would be mistaken for the end of the file.
 	}
 	return n, err
 }
@@ -70,17 +70,18 @@ func (s *source) text(ctx context.Context) (io.Reader, error) {
 		if head, _ := r.Peek(len(byteOrderMark)); string(head) != byteOrderMark {
 			return r, nil
 		}
-		_, _ = r.Discard(len(byteOrderMark)) // They have been peeked at.
+		_, _ = r.Discard(len(byteOrderMark)) // This cannot fail after Peek.
 	}
 }
 
-// findEncoding goes by a byte-order mark, then by the label, then by the bytes.
+// findEncoding detects the file's encoding: from a byte-order mark, else from the label that the user
+// gave, else from the bytes.
 func (s *source) findEncoding(ctx context.Context, label string) (note string, err error) {
 	r, err := s.bytes(ctx)
 	if err != nil {
 		return "", err
 	}
-	peeked, _ := r.Peek(512) // An error comes again with the first full read.
+	peeked, _ := r.Peek(512) // The first full read returns any error again.
 	head := string(peeked)
 	switch {
 	case strings.HasPrefix(head, "PK\x03\x04"), strings.HasPrefix(head, "\xd0\xcf\x11\xe0"):
@@ -90,6 +91,7 @@ func (s *source) findEncoding(ctx context.Context, label string) (note string, e
 	case strings.HasPrefix(head, "\xff\xfe"), strings.HasPrefix(head, "\xfe\xff"):
 		s.encoding = unicode.UTF16(unicode.BigEndian, unicode.UseBOM)
 	case strings.HasPrefix(head, byteOrderMark):
+		return "", nil // UTF-8 needs no decoder.
 	case label != "":
 		if s.encoding, err = htmlindex.Get(label); err != nil {
 			return "", fmt.Errorf("--encoding %q is not known; try utf-8, utf-16le, windows-1252, windows-1251, macintosh or shift_jis", label)
@@ -102,19 +104,20 @@ func (s *source) findEncoding(ctx context.Context, label string) (note string, e
 	case len(head) >= 4 && head[0] == 0 && head[1] != 0 && head[2] == 0:
 		s.encoding = unicode.UTF16(unicode.BigEndian, unicode.IgnoreBOM)
 	default:
-		return s.weighBytes(r)
+		return s.detectFromBytes(r)
 	}
 	return "", nil
 }
 
-// weighBytes tells UTF-8 from Windows-1252, and refuses what looks like neither.
-func (s *source) weighBytes(r io.Reader) (note string, err error) {
-	var c census
+// detectFromBytes reads the whole file to tell UTF-8 from Windows-1252. It refuses a file that looks like neither.
+func (s *source) detectFromBytes(r io.Reader) (note string, err error) {
+	var c encodingEvidence
 	w := &window{r: r, line: 1}
 	for !w.atEnd {
 		if err := w.more(); err != nil {
 			return "", err
 		}
+		// Hold back the end of the block, so that no character or CRLF is split between two blocks.
 		whole := len(w.text)
 		for !w.atEnd && whole > 0 && len(w.text)-whole < blockBytes/2 && (w.text[whole-1] >= utf8.RuneSelf || w.text[whole-1] == '\r') {
 			whole--
@@ -138,16 +141,17 @@ func (s *source) weighBytes(r io.Reader) (note string, err error) {
 	return fmt.Sprintf("The file is not UTF-8 and is read as Windows-1252, so line %d has %q. If that is wrong, give --encoding.", c.badLine, sample), nil
 }
 
-// census is what a file's bytes show of its encoding.
-type census struct {
+// encodingEvidence is what a file's bytes show of its encoding.
+type encodingEvidence struct {
 	sawUTF8 bool
-	// foreign is a byte that Windows-1252 lacks, or a longer run of accents than its languages have.
+	// foreign means that the file is not Windows-1252: it has a byte that this encoding lacks, or
+	// more accented letters in a row than its languages use.
 	foreign bool
 	badLine int
 	sample  string
 }
 
-func (c *census) count(text string, line int) {
+func (c *encodingEvidence) count(text string, line int) {
 	const longestRun = 3
 	if utf8.ValidString(text) {
 		c.sawUTF8 = c.sawUTF8 || utf8.RuneCountInString(text) < len(text)
@@ -156,25 +160,28 @@ func (c *census) count(text string, line int) {
 	run := 0
 	for at := 0; at < len(text); {
 		r, size := utf8.DecodeRuneInString(text[at:])
-		switch {
-		case r < utf8.RuneSelf:
+		if r < utf8.RuneSelf {
 			run = 0
-		case size > 1:
+		} else if size > 1 {
 			c.sawUTF8 = true
-		default:
+		} else { // The byte is not valid UTF-8.
 			run++
 			c.foreign = c.foreign || run > longestRun || bytes.IndexByte([]byte{0x81, 0x8d, 0x8f, 0x90, 0x9d}, text[at]) >= 0
 			if c.badLine == 0 {
-				c.badLine, c.sample = line+countLines(text[:at]), wordsAround(text, at)
+				c.badLine = line + countLines(text[:at])
+				c.sample = wordsAround(text, at)
 			}
 		}
 		at += size
 	}
 }
 
+// wordsAround returns the part of a cell that is near a position, to quote in a message.
 func wordsAround(text string, at int) string {
-	const reach, stops = 20, "\r\n\t,;\""
-	before, after := text[max(at-reach, 0):at], text[at:min(at+reach, len(text))]
+	const margin = 20
+	const stops = "\r\n\t,;\""
+	before := text[max(at-margin, 0):at]
+	after := text[at:min(at+margin, len(text))]
 	if end := strings.IndexAny(after, stops); end >= 0 {
 		after = after[:end]
 	}

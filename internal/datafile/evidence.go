@@ -8,7 +8,8 @@ import (
 	"golang.org/x/text/unicode/norm"
 )
 
-// sighting is the first value of some kind in a column. Its zero value is none.
+// sighting is the first value of some kind in a column, kept to quote in a message. Its zero value
+// means that none was seen.
 type sighting struct {
 	line int
 	text string
@@ -23,7 +24,8 @@ func (s *sighting) note(line int, text string) {
 func (s sighting) seen() bool     { return s.line > 0 }
 func (s sighting) String() string { return fmt.Sprintf("%q on line %d", s.text, s.line) }
 
-// column is what a field's values show of how they are to be read, and what follows from it.
+// column collects evidence of how a field's values are written, and the conclusions drawn from it:
+// the decimal mark and the date order.
 type column struct {
 	given bool
 
@@ -57,7 +59,8 @@ func (c *column) observeNumber(text string, line int) {
 	if !ok || !strings.ContainsAny(n.body, ".,") {
 		return
 	}
-	switch point, comma := n.readings(); {
+	point, comma := n.readings()
+	switch {
 	case point && comma && strings.Contains(n.body, "."):
 		c.openPoint.note(line, text)
 	case point && comma, point && n.exponent != 0 && !strings.Contains(n.body, "."):
@@ -85,7 +88,7 @@ func (c *column) observeMoment(text string, withTime bool, line int) {
 		c.openDate.note(line, text)
 	case dayFirst:
 		c.dayFirst.note(line, text)
-	default:
+	case monthFirst:
 		c.monthFirst.note(line, text)
 	}
 	if m.shortYear {
@@ -96,8 +99,8 @@ func (c *column) observeMoment(text string, withTime bool, line int) {
 	}
 }
 
-// settleMark finds a column's decimal mark: from its own values, else from the other columns',
-// else, for a point, from the format.
+// settleMark decides a column's decimal mark from its own values, or else from the other columns'.
+// Failing that, it assumes a point if the format suggests one.
 func (f *File) settleMark(path string, c, all *column) error {
 	open := cmp.Or(c.openComma, c.openPoint)
 	if !open.seen() || f.options.DecimalMark != 0 {
@@ -126,9 +129,11 @@ func (f *File) settleMark(path string, c, all *column) error {
 	return nil
 }
 
-// pointIsUsual is true of the formats that programs with a decimal comma do not write.
+// pointIsUsual reports whether the file is JSON or comma-separated. Programs that use a decimal
+// comma do not write those formats.
 func (f *File) pointIsUsual() bool { return f.table == nil || f.table.delimiter == ',' }
 
+// settleOrder decides whether a column's dates have the day or the month first.
 func (f *File) settleOrder(path string, c *column) error {
 	const flag = "give --date-order dmy or --date-order mdy"
 	switch {
@@ -147,11 +152,13 @@ func (f *File) settleOrder(path string, c *column) error {
 	return nil
 }
 
-// settle returns every question that the values leave open, so that one more run can answer all.
+// settle decides how to read each column. It returns an error for every ambiguity that remains, so
+// that the user can resolve them all in one more run.
 func (f *File) settle() (open []error) {
 	var all column
 	for _, c := range f.columns {
-		all.point, all.comma = cmp.Or(all.point, c.point), cmp.Or(all.comma, c.comma)
+		all.point = cmp.Or(all.point, c.point)
+		all.comma = cmp.Or(all.comma, c.comma)
 	}
 	for at, target := range f.schema.fields {
 		c := &f.columns[at]

@@ -13,11 +13,11 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// File is a file of one template's records that has been read through, and found unambiguous.
+// File is a file of one template's records that has been read once and found unambiguous.
 type File struct {
 	// Notes tell a person what was inferred or left out, and why.
 	Notes []string
-	// Count is the number of rows, faulty ones too.
+	// Count is the number of rows, including faulty ones.
 	Count int
 
 	source  source
@@ -30,7 +30,7 @@ type File struct {
 	columns     []column // by field index
 }
 
-// Open reads the content through. name only hints at the format, and may be empty. The content
+// Open reads the whole content once. name only hints at the format, and may be empty. The content
 // must stay open and unchanged while the File is used.
 func Open(ctx context.Context, content *io.SectionReader, name string, d event.Description, o Options) (*File, error) {
 	f := &File{source: source{content: content}, schema: newSchema(d), options: o}
@@ -40,7 +40,8 @@ func Open(ctx context.Context, content *io.SectionReader, name string, d event.D
 	note, err := f.source.findEncoding(ctx, o.Encoding)
 	if err != nil {
 		return nil, err
-	} else if note != "" {
+	}
+	if note != "" {
 		f.Notes = append(f.Notes, note)
 	}
 	_, named, _ := SplitName(name)
@@ -57,7 +58,7 @@ func (f *File) notef(format string, args ...any) {
 	f.Notes = append(f.Notes, fmt.Sprintf(format, args...))
 }
 
-// rawRows ends with an error, if there is one.
+// rawRows yields the file's unconverted rows. An error is the last thing that it yields.
 func (f *File) rawRows(ctx context.Context) iter.Seq2[rawRow, error] {
 	return func(yield func(rawRow, error) bool) {
 		r, err := f.openRows(ctx)
@@ -66,8 +67,9 @@ func (f *File) rawRows(ctx context.Context) iter.Seq2[rawRow, error] {
 			if row, err = r.next(); err != nil {
 				break
 			}
-			// The closing fence of a table that was copied from Markdown is no row.
-			if fence := len(row.cells) == 1 && row.cells[0] == (cell{text: "```"}); !fence && !yield(row, nil) {
+			// Skip the closing fence of a table that was copied from Markdown.
+			fence := len(row.cells) == 1 && row.cells[0] == (cell{text: "```"})
+			if !fence && !yield(row, nil) {
 				return
 			}
 		}
@@ -77,7 +79,7 @@ func (f *File) rawRows(ctx context.Context) iter.Seq2[rawRow, error] {
 	}
 }
 
-// Rows yields the rows in order, each in the same Row. An error ends it.
+// Rows yields the rows in order, reusing one Row. It stops after an error.
 func (f *File) Rows(ctx context.Context) iter.Seq2[*Row, error] {
 	return func(yield func(*Row, error) bool) {
 		var row Row
@@ -87,7 +89,8 @@ func (f *File) Rows(ctx context.Context) iter.Seq2[*Row, error] {
 				yield(nil, err)
 				return
 			}
-			row.Number, row.Line = row.Number+1, raw.line
+			row.Number++
+			row.Line = raw.line
 			if row.Fault = f.split(raw, values); row.Fault == nil {
 				row.Fault = f.convert(values, &row)
 			}
@@ -101,7 +104,7 @@ func (f *File) Rows(ctx context.Context) iter.Seq2[*Row, error] {
 	}
 }
 
-// Missing lists the fields, of those that a record shows and a user sets, that no row gives.
+// Missing lists the fields that no row gives. It omits keys, objects, and hidden or read-only fields.
 func (f *File) Missing() (paths []string) {
 	for at, target := range f.schema.fields {
 		if !f.columns[at].given && !target.ReadOnly && !target.Hidden && !target.isKey && target.Type != "object" {
@@ -121,28 +124,32 @@ func (f *File) elements(list string) iter.Seq[string] {
 	}
 }
 
-// survey reads every row for what it shows of the file.
+// survey reads every row, to count them and to decide how their values are to be read.
 func (f *File) survey(ctx context.Context) error {
 	f.columns = make([]column, len(f.schema.fields))
 	values := make([]value, len(f.schema.fields))
-	tally := newTableTally(f.table)
+	layout := newTableSurvey(f.table)
 	for row, err := range f.rawRows(ctx) {
 		if err != nil {
 			return err
 		}
 		f.Count++
-		if tally.observe(row, f.options.KeepSpaces); f.split(row, values) != nil {
+		layout.observe(row, f.options.KeepSpaces)
+		if f.split(row, values) != nil {
 			continue
 		}
 		for at, v := range values {
-			c, target := &f.columns[at], f.schema.fields[at]
-			switch c.given = c.given || v.kind != absent; {
-			case v.kind != spelled:
-			case target.Type == "list" && f.options.ListSeparator != "":
+			c := &f.columns[at]
+			target := f.schema.fields[at]
+			c.given = c.given || v.kind != absent
+			if v.kind != spelled {
+				continue
+			}
+			if target.Type == "list" && f.options.ListSeparator != "" {
 				for element := range f.elements(v.text) {
 					c.observe(target.Of, element, row.line)
 				}
-			default:
+			} else {
 				c.observe(target.Type, v.text, row.line)
 			}
 		}
@@ -150,5 +157,5 @@ func (f *File) survey(ctx context.Context) error {
 	if f.Count == 0 {
 		f.notef("The file has no rows.")
 	}
-	return errors.Join(slices.Concat(tally.conclude(f), f.settle())...)
+	return errors.Join(slices.Concat(layout.conclude(f), f.settle())...)
 }

@@ -9,12 +9,13 @@ import (
 const (
 	// guardMark keeps a spreadsheet from running a cell as a formula.
 	guardMark = "'"
-	// nullMark is null where a blank cell would get the field's default.
+	// nullMark stands for null where a blank cell would get the field's default.
 	nullMark = `\N`
 )
 
-// needsGuard looks past guard marks, so that text which has one already gets another, and
-// [unguard] is the exact inverse of [guard].
+// needsGuard reports whether a spreadsheet could run text as a formula, or an import take it for
+// nullMark. It ignores leading guard marks, so that text which already has one gets another. That
+// makes [unguard] the exact inverse of [guard].
 func needsGuard(text string) bool {
 	text = strings.TrimLeft(text, guardMark)
 	first, _ := utf8.DecodeRuneInString(strings.TrimLeftFunc(text, unicode.IsSpace))

@@ -13,8 +13,8 @@ import (
 )
 
 const (
-	// linesReach is how many lines are looked at to tell JSON Lines from JSON that is spread out.
-	linesReach = 20
+	// maxSniffedLines is how many lines are examined to tell JSON Lines from pretty-printed JSON.
+	maxSniffedLines = 20
 	// wrapperDepth is how many objects may be around the array of records.
 	wrapperDepth = 4
 )
@@ -24,7 +24,8 @@ func (f *File) openWindow(ctx context.Context) (*window, error) {
 	return &window{r: r, line: 1}, err
 }
 
-// findLayout settles the format, and where the rows are. named is what the file's name says.
+// findLayout decides the file's format, and finds where its rows start. named is the format that an
+// option or the file's name gives.
 func (f *File) findLayout(ctx context.Context, named Format) error {
 	w, err := f.openWindow(ctx)
 	if err == nil {
@@ -40,19 +41,21 @@ func (f *File) findLayout(ctx context.Context, named Format) error {
 		return errors.New("the file is empty")
 	}
 	isJSON := w.text[0] == '{' || w.text[0] == '['
-	if f.format = named; named == "" && !isJSON {
+	f.format = named
+	if named == "" && !isJSON {
 		f.format = CSV
 	}
 	if f.format.isTable() && (f.options.Format != "" || !strings.HasPrefix(w.text, `{"`)) {
 		return f.findTable(ctx)
 	}
-	if f.format = JSON; w.text[0] == '[' {
+	f.format = JSON
+	if w.text[0] == '[' {
 		return nil
 	}
 	if err := f.findWrapper(ctx); err != nil || f.arrayOffset > 0 {
 		return err
 	}
-	for range linesReach {
+	for range maxSniffedLines {
 		line, length, err := w.peekLine()
 		if err != nil || length == 0 {
 			return err
@@ -78,10 +81,10 @@ func (f *File) findWrapper(ctx context.Context) error {
 	if err != nil {
 		return err
 	}
-	// The decoder holds a whole token, so the search stops at one that no row could hold.
+	// The decoder buffers a whole token, so stop the search at a token that is larger than any row.
 	limited := &io.LimitedReader{R: r, N: maxRowBytes}
 	s := wrapperSearch{File: f, limited: limited, decoder: jsontext.NewDecoder(limited, jsontext.AllowInvalidUTF8(true), jsontext.AllowDuplicateNames(true))}
-	// A syntax error ends the search. The reading of the rows reports it.
+	// A syntax error ends the search silently. It is reported when the rows are read.
 	whole := s.decoder.PeekKind() == '{' && s.search("", 1) == nil
 	followed := whole && s.decoder.PeekKind() != 0
 	switch {
@@ -92,12 +95,14 @@ func (f *File) findWrapper(ctx context.Context) error {
 	case len(s.found) > 1:
 		return fmt.Errorf("both %q and %q could hold the records; choose with --records", excerpt(s.found[0].path), excerpt(s.found[1].path))
 	}
-	if f.arrayOffset = s.found[0].offset; f.options.Records == "" {
+	f.arrayOffset = s.found[0].offset
+	if f.options.Records == "" {
 		f.notef("The records are read from the array %q.", excerpt(s.found[0].path))
 	}
 	return nil
 }
 
+// wrapperSearch finds the arrays in a JSON object that could hold the records.
 type wrapperSearch struct {
 	*File
 	limited *io.LimitedReader
@@ -120,12 +125,12 @@ func (s *wrapperSearch) search(prefix string, depth int) error {
 			known = nil
 		}
 		s.sawData = s.sawData || known != nil && !known.isKey
-		switch kind := s.decoder.PeekKind(); {
-		case known == nil && kind == '{' && depth < wrapperDepth:
+		kind := s.decoder.PeekKind()
+		if known == nil && kind == '{' && depth < wrapperDepth {
 			err = s.search(path+".", depth+1)
-		case known == nil && kind == '[':
-			err = s.weighArray(path)
-		default:
+		} else if known == nil && kind == '[' {
+			err = s.examineArray(path)
+		} else {
 			err = s.decoder.SkipValue()
 		}
 	}
@@ -135,19 +140,28 @@ func (s *wrapperSearch) search(prefix string, depth int) error {
 	return err
 }
 
-func (s *wrapperSearch) weighArray(path string) error {
+// examineArray reads an array, and adds it to found if it could hold the records. Without --records,
+// that is decided by its first element or, if it is empty, by its name.
+func (s *wrapperSearch) examineArray(path string) error {
 	_, err := s.decoder.ReadToken()
 	array := wrappedArray{path, s.decoder.InputOffset() - 1}
-	chosen := s.options.Records != ""
-	if chosen && path == s.options.Records || !chosen && s.decoder.PeekKind() == ']' && !s.sawData && len(s.found) == 0 && (path == "records" || fold(path) == fold(s.schema.name)) {
-		s.found, chosen = append(s.found, array), true
-	}
-	for ; err == nil && s.decoder.PeekKind() != ']'; chosen = true {
-		s.limited.N = maxRowBytes
-		var element jsontext.Value
-		if element, err = s.decoder.ReadValue(); !chosen && (err != nil || s.namesField(element)) {
+	decided := s.options.Records != ""
+	if decided {
+		if path == s.options.Records {
 			s.found = append(s.found, array)
 		}
+	} else if s.decoder.PeekKind() == ']' && !s.sawData && len(s.found) == 0 && (path == "records" || fold(path) == fold(s.schema.name)) {
+		s.found = append(s.found, array)
+		decided = true
+	}
+	for err == nil && s.decoder.PeekKind() != ']' {
+		s.limited.N = maxRowBytes
+		var element jsontext.Value
+		element, err = s.decoder.ReadValue()
+		if !decided && (err != nil || s.namesField(element)) {
+			s.found = append(s.found, array)
+		}
+		decided = true
 	}
 	if err == nil {
 		_, err = s.decoder.ReadToken()
@@ -175,6 +189,8 @@ func (f *File) openRows(ctx context.Context) (rowReader, error) {
 	if f.format == JSONLines {
 		return lineReader{w}, err
 	}
+	// Skip to the wrapped array, if there is one. A CR is held back until the next byte is known,
+	// because take must not split a CRLF.
 	for left := f.arrayOffset; left > 0 && err == nil && !w.atEnd; {
 		err = w.more()
 		left -= int64(len(w.take(len(strings.TrimSuffix(w.text[:min(left, int64(len(w.text)))], "\r")))))

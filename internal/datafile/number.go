@@ -8,7 +8,7 @@ import (
 
 var errNotANumber = errors.New("is not a number")
 
-// number is a spelled number taken apart. Its digits are never turned into a float.
+// number is a written number, split into its parts. Its digits are never converted to a float.
 type number struct {
 	negative bool
 	body     string // digits and marks, with " " for every kind of space and apostrophe
@@ -19,19 +19,24 @@ func splitNumber(text string) (n number, ok bool) {
 	if strings.ContainsFunc(text, func(r rune) bool { return r > '9' || r == '\'' }) {
 		text = strings.Map(plainNumberRune, text)
 	}
-	switch last := len(text) - 1; {
+	last := len(text) - 1
+	switch {
 	case last < 1:
 	case text[0] == '-' || text[0] == '+':
-		n.negative, text = text[0] == '-', text[1:]
+		n.negative = text[0] == '-'
+		text = text[1:]
 	case text[0] == '(' && text[last] == ')':
-		n.negative, text = true, text[1:last]
+		n.negative = true
+		text = text[1:last]
 	case text[last] == '-':
-		n.negative, text = true, text[:last]
+		n.negative = true
+		text = text[:last]
 	}
 	body, exponent, scaled := strings.Cut(text, "e")
 	if scaled {
 		value, err := strconv.ParseInt(exponent, 10, 16)
-		if n.exponent = int(value); err != nil {
+		n.exponent = int(value)
+		if err != nil {
 			return n, false
 		}
 	}
@@ -39,6 +44,7 @@ func splitNumber(text string) (n number, ok bool) {
 	return n, true
 }
 
+// plainNumberRune maps full-width and typographic characters to their ASCII equivalents.
 func plainNumberRune(r rune) rune {
 	switch {
 	case r >= '！' && r <= '９':
@@ -53,7 +59,8 @@ func plainNumberRune(r rune) rune {
 	return r
 }
 
-// digits reads the body with mark as its decimal mark, if it can be so read.
+// digits splits the body at the decimal mark and removes thousands marks. ok is false if the body is
+// not a valid number with that mark.
 func (n number) digits(mark byte) (whole, fraction string, ok bool) {
 	whole = n.body
 	if at := strings.IndexByte(whole, mark); at >= 0 {
@@ -80,15 +87,15 @@ func (n number) digits(mark byte) (whole, fraction string, ok bool) {
 	return whole, fraction, isDigits(whole)
 }
 
-// readings says which decimal marks the number could have. If it has both, it is ambiguous only
-// when it holds one of them.
+// readings reports which decimal marks the number could be read with. If both work, the number is
+// ambiguous only when it contains a point or a comma.
 func (n number) readings() (point, comma bool) {
 	_, _, point = n.digits('.')
 	_, _, comma = n.digits(',')
 	return point, comma && (!point || n.exponent == 0)
 }
 
-// canonical spells the number as JSON, and equal numbers alike.
+// canonical formats the number as JSON. Equal numbers give the same text.
 func (n number) canonical(mark byte) (string, bool) {
 	const plainExponents = 70
 	whole, fraction, ok := n.digits(mark)
@@ -100,10 +107,12 @@ func (n number) canonical(mark byte) (string, bool) {
 		suffix = "e" + strconv.Itoa(n.exponent)
 	} else if n.exponent != 0 {
 		zeros := strings.Repeat("0", max(n.exponent, -n.exponent))
-		all, point := zeros+whole+fraction+zeros, len(zeros)+len(whole)+n.exponent
+		all := zeros + whole + fraction + zeros
+		point := len(zeros) + len(whole) + n.exponent
 		whole, fraction = all[:point], all[point:]
 	}
-	whole, fraction = strings.TrimLeft(whole, "0"), strings.TrimRight(fraction, "0")
+	whole = strings.TrimLeft(whole, "0")
+	fraction = strings.TrimRight(fraction, "0")
 	if whole == "" {
 		whole = "0"
 	}
@@ -125,8 +134,8 @@ func isDigits(text string) bool {
 	return true
 }
 
-// readNumber reads text with the decimal mark. Unless that is strict, text that can only have the
-// other mark is read with that one.
+// readNumber converts text to a canonical number, with mark as its decimal mark. If that fails and
+// strict is false, it tries the other mark.
 func readNumber(text string, mark byte, strict bool) (string, error) {
 	n, ok := splitNumber(text)
 	if !ok {
@@ -135,7 +144,8 @@ func readNumber(text string, mark byte, strict bool) (string, error) {
 	if canonical, ok := n.canonical(mark); ok {
 		return canonical, nil
 	}
-	canonical, ok := n.canonical('.' + ',' - mark)
+	otherMark := '.' + ',' - mark
+	canonical, ok := n.canonical(otherMark)
 	switch {
 	case !ok:
 		return "", errNotANumber

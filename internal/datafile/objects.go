@@ -9,7 +9,7 @@ import (
 	"github.com/beds-go/beds/internal/base/rawjson"
 )
 
-// lineReader reads JSON Lines, where a broken line costs only itself.
+// lineReader reads JSON Lines. A broken line does not affect the others.
 type lineReader struct{ *window }
 
 func (r lineReader) next() (rawRow, error) {
@@ -17,11 +17,13 @@ func (r lineReader) next() (rawRow, error) {
 		line, length, err := r.peekLine()
 		if err != nil {
 			return rawRow{}, err
-		} else if length == 0 {
+		}
+		if length == 0 {
 			return rawRow{}, io.EOF
 		}
 		row := rawRow{line: r.line, text: bareLine(line)}
-		if r.take(length); row.text != "" && !isRemark(row.text) {
+		r.take(length)
+		if row.text != "" && !isRemark(row.text) {
 			return row, nil
 		}
 	}
@@ -31,16 +33,16 @@ func bareLine(line string) string {
 	return strings.TrimSuffix(strings.TrimSpace(strings.TrimPrefix(line, byteOrderMark)), ",")
 }
 
-// isRemark is true of a comment, and of the fence that text copied from Markdown has.
+// isRemark reports whether text starts with a comment, or with the fence of a Markdown code block.
 func isRemark(text string) bool {
 	return strings.HasPrefix(text, "//") || strings.HasPrefix(text, "```")
 }
 
 // valueReader reads JSON values laid out in any way: in arrays, or one after another. It finds
-// them by their brackets alone, so a bad value inside one row costs only that row.
+// them by their brackets alone, so a bad value inside one row does not affect the others.
 type valueReader struct {
 	*window
-	// wrapped ends the reading with the first array.
+	// wrapped means that the array is inside an object, so reading stops at the array's end.
 	wrapped bool
 	// arrayLine is where the open array starts, or 0.
 	arrayLine int
@@ -72,7 +74,8 @@ func (r *valueReader) next() (rawRow, error) {
 	}
 }
 
-// skipFiller leaves the window at a value or a bracket, or empty at the end of the file.
+// skipFiller skips white space, commas and remarks. It leaves the window at a value or a bracket, or
+// empty at the end of the file.
 func (w *window) skipFiller() error {
 	for {
 		rest := strings.TrimLeft(w.text, " \t\r\n,")
@@ -83,7 +86,8 @@ func (w *window) skipFiller() error {
 			}
 			continue
 		}
-		if w.take(len(w.text) - len(rest)); !isRemark(rest) {
+		w.take(len(w.text) - len(rest))
+		if !isRemark(rest) {
 			return nil
 		}
 		_, length, err := w.peekLine()
@@ -110,7 +114,7 @@ func (r *valueReader) value() (rawRow, error) {
 	}
 }
 
-// valueLength is 0 if the value does not end within text.
+// valueLength returns the length of the JSON value that starts text, or 0 if it does not end within text.
 func valueLength(text string) int {
 	depth := 0
 	for at := 0; at < len(text); at++ {
@@ -124,9 +128,11 @@ func valueLength(text string) int {
 		case '{', '[':
 			depth++
 		case '}', ']':
-			if depth--; depth == 0 {
+			depth--
+			if depth == 0 {
 				return at + 1
-			} else if depth < 0 {
+			}
+			if depth < 0 {
 				return at
 			}
 		case ',', '\r', '\n':
@@ -138,10 +144,11 @@ func valueLength(text string) int {
 	return 0
 }
 
-// trailingComma matches a comma after the last item, or else a string, to be kept as it is.
+// trailingComma matches a comma after the last item. It also matches whole strings, so that a
+// replacement can leave the commas inside them alone.
 var trailingComma = regexp.MustCompile(`("(?:[^"\\]|\\.)*")|,(\s*[}\]])`)
 
-// checkObject returns the row as JSON, or why it is no record.
+// checkObject validates a row as a JSON object, allowing trailing commas.
 func checkObject(text string) ([]byte, *Fault) {
 	object, err := rawjson.Check([]byte(text))
 	if err != nil {

@@ -1,8 +1,8 @@
 // Package datafile reads and writes a template's records as CSV, TSV, JSON and JSON Lines.
 //
-// [Open] reads a whole file before it gives out a row, so that whatever is ambiguous or broken
-// about the file is known before anything is stored. What is wrong with one row is that row's
-// [Fault] alone. Messages name the flags of `beds import`, which set the [Options].
+// [Open] reads the whole file before it returns a row, so that anything ambiguous or broken about
+// the file is known before a record is stored. A problem with one row is that row's [Fault], and
+// does not affect the others. Messages name the flags of `beds import`, which set the [Options].
 package datafile
 
 import (
@@ -36,7 +36,8 @@ func ParseFormat(name string) (Format, error) {
 	return format, nil
 }
 
-// SplitName returns a path without its extensions, and what they say. format is "" if they do not.
+// SplitName returns a path without its extensions, and the format and compression that they indicate.
+// format is "" if the extension is not known.
 func SplitName(path string) (stem string, format Format, gzipped bool) {
 	if gzipped = strings.EqualFold(filepath.Ext(path), ".gz"); gzipped {
 		path = path[:len(path)-len(".gz")]
@@ -57,7 +58,7 @@ const (
 	YearFirst  DateOrder = "ymd"
 )
 
-// Options settle what a file leaves open. Each zero value means that the file must show it.
+// Options resolve what is ambiguous in a file. A zero value means that it is inferred from the file.
 type Options struct {
 	Format   Format
 	Encoding string // a WHATWG label, like "windows-1252"
@@ -74,7 +75,7 @@ type Options struct {
 
 	DecimalMark   byte // '.' or ','
 	DateOrder     DateOrder
-	FirstYear     int // of the hundred that two-digit years stand for
+	FirstYear     int // the first of the hundred years that a two-digit year can mean
 	SerialDates   int // 1900 or 1904: the spreadsheet date system of dates saved as numbers
 	Zone          *time.Location
 	ListSeparator string

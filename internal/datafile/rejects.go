@@ -28,9 +28,9 @@ func (f *File) CopyFormat() Format {
 func (f *File) Copy(ctx context.Context, to io.Writer, rows iter.Seq2[int, Fault]) error {
 	next, stop := iter.Pull2(f.rawRows(ctx))
 	defer stop()
-	out := bufio.NewWriter(to) // Flush has any error.
+	out := bufio.NewWriter(to) // Flush returns any error of the writes below.
 	if f.table != nil {
-		// The mark has a spreadsheet read the file as UTF-8.
+		// The byte-order mark makes a spreadsheet read the file as UTF-8.
 		_, _ = out.WriteString(byteOrderMark)
 		_, _ = out.Write(f.table.appendCopy(nil, f.table.header, lineColumn, fieldColumn, reasonColumn))
 	}
@@ -41,9 +41,11 @@ func (f *File) Copy(ctx context.Context, to io.Writer, rows iter.Seq2[int, Fault
 		for ; read < number; read++ {
 			var err error
 			var ok bool
-			if row, err, ok = next(); err != nil {
+			row, err, ok = next()
+			if err != nil {
 				return err
-			} else if !ok {
+			}
+			if !ok {
 				return errors.New("the file changed while it was being read")
 			}
 		}
@@ -67,12 +69,14 @@ func (t *table) appendCopy(dst []byte, cells []cell, line, field, reason string)
 		if at < len(t.header) && t.fields[at] == ignored && isAdded(t.header[at].text) {
 			continue
 		}
-		// Spaces must not come to count because the cell now gets quotes, nor "" because others lose them.
+		// Keep the cell's meaning. If it is about to get quotes, trim the spaces that an import would
+		// have dropped. If the file quoted every cell, "" meant blank, so write it without quotes.
 		if !c.quoted && strings.ContainsAny(c.text, "\"\t,;") {
 			c.text = strings.TrimSpace(c.text)
 		}
 		c.quoted = c.quoted && (c.text != "" || !t.allQuoted)
-		if bare := strings.TrimSpace(c.text); bare != nullMark && !strings.HasPrefix(bare, guardMark) && needsGuard(c.text) && !isPlainNumber(bare) {
+		bare := strings.TrimSpace(c.text)
+		if bare != nullMark && !strings.HasPrefix(bare, guardMark) && needsGuard(c.text) && !isPlainNumber(bare) {
 			if c.quoted {
 				bare = c.text
 			}
@@ -83,6 +87,7 @@ func (t *table) appendCopy(dst []byte, cells []cell, line, field, reason string)
 	return appendRow(dst, copied, t.delimiter)
 }
 
+// isAdded reports whether a column is one of those that Copy adds.
 func isAdded(name string) bool {
 	return name == lineColumn || name == fieldColumn || name == reasonColumn
 }
@@ -108,7 +113,8 @@ func (f *File) appendObjectCopy(dst []byte, row rawRow, fault Fault) []byte {
 	return append(dst, "}\n"...)
 }
 
-// appendOneLine appends JSON with spaces for its line ends, which can only be between tokens.
+// appendOneLine appends JSON with its line ends replaced by spaces. That is safe because they can
+// only be between tokens.
 func appendOneLine(dst, raw []byte) []byte {
 	for _, c := range raw {
 		if c == '\n' || c == '\r' {

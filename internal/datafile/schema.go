@@ -14,7 +14,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// The columns that a file of rejected rows adds, and that an import passes over.
+// The columns that Copy adds to a file of rejected rows. An import ignores them.
 const (
 	lineColumn   = "_line"
 	fieldColumn  = "_field"
@@ -44,7 +44,7 @@ var ignored = &field{}
 // schema finds the field that a column's name means.
 type schema struct {
 	name string
-	// fields are sorted by path, so that a row's identity does not rest on any order of declaration.
+	// fields are sorted by path, so that a row's identity does not depend on the order of declaration.
 	fields   []*field
 	keyParts int
 	exact    map[string]*field
@@ -56,13 +56,16 @@ func newSchema(d event.Description) *schema {
 	s.add(d.Fields, nil)
 	for at, path := range slices.Sorted(maps.Keys(s.exact)) {
 		f := s.exact[path]
-		f.index, f.isKey, s.fields = at, slices.Contains(d.PrimaryKey, path), append(s.fields, f)
+		f.index = at
+		f.isKey = slices.Contains(d.PrimaryKey, path)
+		s.fields = append(s.fields, f)
 		if _, taken := s.folded[fold(path)]; taken {
 			f = nil
 		}
 		s.folded[fold(path)] = f
 	}
-	// A cold file has an adopted document twice, and the fields say all that an import can store.
+	// A cold file holds an adopted document twice: whole, and as fields. An import can store only the
+	// fields, so it ignores the whole document, as it does the columns that Copy adds.
 	for _, name := range []string{lineColumn, fieldColumn, reasonColumn, bsonvalue.DumpMember} {
 		if s.exact[name] == nil {
 			s.exact[name] = ignored
@@ -75,14 +78,16 @@ func (s *schema) add(descriptions []event.FieldDescription, parent *field) {
 	for _, d := range descriptions {
 		f := &field{FieldDescription: d, path: d.Name, parent: parent}
 		if parent != nil {
-			f.path, f.Hidden = parent.path+"."+d.Name, d.Hidden || parent.Hidden
+			f.path = parent.path + "." + d.Name
+			f.Hidden = d.Hidden || parent.Hidden
 		}
-		f.label, s.exact[f.path] = string(rawjson.AppendString(nil, f.path))+":", f
+		f.label = string(rawjson.AppendString(nil, f.path)) + ":"
+		s.exact[f.path] = f
 		s.add(d.Fields, f)
 	}
 }
 
-// rename applies --map and --ignore, and returns a target that is no field.
+// rename applies --map and --ignore. If a --map target is not a field, it returns that target.
 func (s *schema) rename(o Options) (unknown string) {
 	targets := map[string]*field{}
 	for column, path := range o.Map {
@@ -97,12 +102,13 @@ func (s *schema) rename(o Options) (unknown string) {
 		if other := s.folded[fold(column)]; other != nil {
 			s.exact[other.path] = f
 		}
-		s.exact[column], s.folded[fold(column)] = f, f
+		s.exact[column] = f
+		s.folded[fold(column)] = f
 	}
 	return ""
 }
 
-// find returns nil for a name that means no field.
+// find returns the field that a column's name means, or nil.
 func (s *schema) find(name string) *field {
 	if f := s.exact[name]; f != nil {
 		return f

@@ -11,8 +11,8 @@ import (
 	"strings"
 )
 
-// headerReach is how many rows may be looked at for the header.
-const headerReach = 50
+// maxHeaderRows is how many rows are searched for the header.
+const maxHeaderRows = 50
 
 var (
 	separatorLine = regexp.MustCompile(`^(?i)"?sep=([[:punct:]\t])"?[,;\t ]*$`)
@@ -25,7 +25,7 @@ type table struct {
 	headerLine int // 0 with --columns
 	header     []cell
 	fields     []*field // by column; nil for one that means no field
-	// allQuoted means that quotes tell nothing, because the file puts them around every cell.
+	// allQuoted means that the file quotes every cell, so quotes do not tell empty text from a blank.
 	allQuoted bool
 	// totalsLine is the line of a last row that sums up the others.
 	totalsLine int
@@ -83,6 +83,7 @@ func (f *File) findTable(ctx context.Context) error {
 	return f.table.matchColumns(f.schema)
 }
 
+// headerGuess is a candidate header. score counts the fields that it names, and above the rows before it.
 type headerGuess struct {
 	*table
 	score, above int
@@ -90,7 +91,7 @@ type headerGuess struct {
 
 func (f *File) guessHeader(ctx context.Context, delimiter byte) (best headerGuess, err error) {
 	r, _, err := f.openCells(ctx, delimiter)
-	for above := 0; err == nil && (above < headerReach || f.options.HeaderLine > 0); above++ {
+	for above := 0; err == nil && (above < maxHeaderRows || f.options.HeaderLine > 0); above++ {
 		var row rawRow
 		if row, err = r.next(); err != nil || f.options.HeaderLine > 0 && row.line > f.options.HeaderLine {
 			break
@@ -105,7 +106,8 @@ func (f *File) guessHeader(ctx context.Context, delimiter byte) (best headerGues
 		for _, c := range row.cells {
 			named[f.schema.find(c.text)] = true
 		}
-		if delete(named, nil); len(named) > best.score || best.table == nil {
+		delete(named, nil)
+		if len(named) > best.score || best.table == nil {
 			best = headerGuess{&table{delimiter: delimiter, headerLine: row.line, header: slices.Clone(row.cells)}, len(named), above}
 		}
 	}
@@ -155,7 +157,7 @@ func (f *File) openTable(ctx context.Context) (rowReader, error) {
 	return r, err
 }
 
-// checkShape refuses a row whose cells may not be under their own headings, or that is no record.
+// checkShape refuses a row that has too many or too few cells, is a row of totals, or repeats the header.
 func (t *table) checkShape(row rawRow) *Fault {
 	width := len(row.cells)
 	for width > len(t.header) && row.cells[width-1].blank() {

@@ -22,7 +22,7 @@ const (
 	literal // JSON, which has one reading
 )
 
-// split spreads a row over values, which has a place for each field.
+// split fills values, which has an element for each field, from a row.
 func (f *File) split(row rawRow, values []value) *Fault {
 	clear(values)
 	if row.broken != "" {
@@ -51,7 +51,8 @@ func (f *File) split(row rawRow, values []value) *Fault {
 	return nil
 }
 
-// decoded is false for bad UTF-8, and for what a decoder puts in place of bytes it cannot read.
+// decoded reports whether text was decoded cleanly: it is valid UTF-8, and has no replacement
+// character that the decoder inserted.
 func (f *File) decoded(text string) bool {
 	return utf8.ValidString(text) && (f.source.encoding == nil || !strings.Contains(text, "\uFFFD"))
 }
@@ -90,16 +91,17 @@ func (f *File) splitCell(c cell, target *field, values []value) *Fault {
 func (f *File) splitObject(object []byte, prefix string, values []value) *Fault {
 	for name, raw := range rawjson.Members(object) {
 		path := prefix + string(name)
-		switch target := f.schema.find(path); {
+		target := f.schema.find(path)
+		switch {
 		case target == ignored:
+			continue
 		case target == nil && path == textMember:
 			return faultf("", "the row is still the text that could not be read; put the mended object in its place")
 		case target == nil:
 			return faultf(excerpt(path), "%s; give --map or --ignore for it", f.schema.noField(path))
-		default:
-			if fault := f.splitMember(raw, target, values); fault != nil {
-				return fault
-			}
+		}
+		if fault := f.splitMember(raw, target, values); fault != nil {
+			return fault
 		}
 	}
 	return nil

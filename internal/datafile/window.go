@@ -10,11 +10,12 @@ import (
 
 const (
 	blockBytes = 64 << 10
-	// maxRowBytes is above what a request holds, so a row that could be stored is never cut off.
+	// maxRowBytes is larger than a request's limit, so a row that could be stored is never cut off.
 	maxRowBytes = 8 << 20
 )
 
-// window is the unread start of a stream. It is a string, so that cells are cut from it for free.
+// window is the buffered, unread start of a stream. It is a string, so that cells can be sliced from
+// it without copying.
 type window struct {
 	r     io.Reader
 	text  string
@@ -23,7 +24,8 @@ type window struct {
 	block []byte
 }
 
-// more at least doubles the text, so that parsing a long row again and again stays linear.
+// more reads another block. It at least doubles the text, so that parsing a long row again after
+// each read takes linear time overall.
 func (w *window) more() error {
 	if len(w.text) > maxRowBytes {
 		return fmt.Errorf("line %d starts a row of more than %d MiB", w.line, maxRowBytes>>20)
@@ -32,7 +34,8 @@ func (w *window) more() error {
 	w.block = slices.Grow(w.block[:0], size)[:size]
 	n, err := io.ReadFull(w.r, w.block)
 	w.text += string(w.block[:n])
-	if w.atEnd = errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF); w.atEnd {
+	w.atEnd = errors.Is(err, io.EOF) || errors.Is(err, io.ErrUnexpectedEOF)
+	if w.atEnd {
 		return nil
 	}
 	return err
@@ -41,11 +44,12 @@ func (w *window) more() error {
 // take moves past n bytes, which must not end between a CR and its LF.
 func (w *window) take(n int) string {
 	taken := w.text[:n]
-	w.text, w.line = w.text[n:], w.line+countLines(taken)
+	w.text = w.text[n:]
+	w.line += countLines(taken)
 	return taken
 }
 
-// peekLine returns the next line, and its length with its end. That is 0 at the end of the stream.
+// peekLine returns the next line, and its length including the line end. The length is 0 at the end of the stream.
 func (w *window) peekLine() (line string, length int, err error) {
 	for {
 		end := strings.IndexAny(w.text, "\r\n")

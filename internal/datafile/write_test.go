@@ -144,7 +144,8 @@ func FuzzOpen(f *testing.F) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			if numbers = append(numbers, row.Number); row.Fault == nil && (!json.Valid(row.Data) || !utf8.Valid(row.Data)) {
+			numbers = append(numbers, row.Number)
+			if row.Fault == nil && (!json.Valid(row.Data) || !utf8.Valid(row.Data)) {
 				t.Fatalf("line %d gives %q", row.Line, row.Data)
 			}
 		}

@@ -20,7 +20,7 @@ type WriteOptions struct {
 	Delimiter byte // in place of the format's own
 	Gzip      bool
 	BOM       bool // start a table with a byte-order mark, as Excel needs for UTF-8
-	// Select is the paths that the records were narrowed to, if they were.
+	// Select lists the paths that the fetch selected. It is empty if the records are whole.
 	Select []string
 }
 
@@ -60,7 +60,8 @@ func NewWriter(to io.Writer, d event.Description, o WriteOptions) *Writer {
 }
 
 func (w *Writer) startTable(d event.Description, delimiter byte) {
-	w.options.Delimiter, w.raws = delimiter, make([][]byte, len(w.schema.fields))
+	w.options.Delimiter = delimiter
+	w.raws = make([][]byte, len(w.schema.fields))
 	w.addColumns(d.Fields, "")
 	for _, f := range w.columns {
 		w.cells = append(w.cells, cell{text: guard(f.path)})
@@ -71,8 +72,9 @@ func (w *Writer) startTable(d event.Description, delimiter byte) {
 	w.text = appendRow(w.text, w.cells, delimiter)
 }
 
-// addColumns gives each sub-field a column. An object gets its own only if no sub-field's cell
-// could show that it is not null.
+// addColumns adds a column for each selected field and sub-field, and returns how many of fields got
+// one and are not objects. An object gets its own column only if it has no such sub-field, whose
+// cell could show that the object is not null.
 func (w *Writer) addColumns(fields []event.FieldDescription, prefix string) (plain int) {
 	for _, d := range fields {
 		f := w.schema.exact[prefix+d.Name]
@@ -80,7 +82,8 @@ func (w *Writer) addColumns(fields []event.FieldDescription, prefix string) (pla
 			continue
 		}
 		if f.Type != "object" {
-			w.columns, plain = append(w.columns, f), plain+1
+			w.columns = append(w.columns, f)
+			plain++
 		} else if w.addColumns(d.Fields, f.path+".") == 0 {
 			w.columns = append(w.columns, f)
 		}
@@ -94,9 +97,10 @@ func (w *Writer) selected(path string) bool {
 	})
 }
 
-// Write takes a record as BEDS returns it.
+// Write writes one record, given as BEDS returns it.
 func (w *Writer) Write(record []byte) error {
-	switch w.count++; w.options.Format {
+	w.count++
+	switch w.options.Format {
 	case JSON:
 		if w.count > 1 {
 			w.text = append(w.text, ',')
@@ -107,7 +111,7 @@ func (w *Writer) Write(record []byte) error {
 			w.reflowed++
 		}
 		w.text = append(appendOneLine(w.text, record), '\n')
-	default:
+	case CSV, TSV:
 		clear(w.raws)
 		if err := w.spread(record, ""); err != nil {
 			return err
@@ -119,13 +123,15 @@ func (w *Writer) Write(record []byte) error {
 			w.blank++
 		}
 		w.text = appendRow(w.text, w.cells, w.options.Delimiter)
+	default:
+		return fmt.Errorf("records cannot be written in the format %q", w.options.Format)
 	}
 	_, err := w.out.Write(w.text)
 	w.text = w.text[:0]
 	return err
 }
 
-// spread notes each value that is not null.
+// spread stores each value of an object that is not null in w.raws, including those of sub-fields.
 func (w *Writer) spread(object []byte, prefix string) error {
 	for name, raw := range rawjson.Members(object) {
 		f := w.schema.exact[prefix+string(name)]
@@ -135,7 +141,8 @@ func (w *Writer) spread(object []byte, prefix string) error {
 		if rawjson.KindOf(raw) == rawjson.Null {
 			continue
 		}
-		if w.raws[f.index] = raw; f.Type == "object" {
+		w.raws[f.index] = raw
+		if f.Type == "object" {
 			if err := w.spread(raw, f.path+"."); err != nil {
 				return err
 			}
@@ -158,12 +165,12 @@ func (w *Writer) cellOf(f *field) cell {
 		text = string(raw)
 	}
 	if f.textual() {
-		// Quotes keep text from being taken for a blank, for padding, for a header or for totals.
+		// Quote text that an import would otherwise take for a blank, padding, a header or a row of totals.
 		special := text == "" || len(strings.TrimSpace(text)) < len(text) || text == f.path || text == "```" || len(text) < 16 && totalsLabel.MatchString(text)
 		return cell{guard(text), special}
 	}
 	if f.numeric() && w.options.Delimiter != ',' && strings.Contains(text, ".") {
-		// 1.234 could be 1234 in such a file; 1.2340 cannot.
+		// In a file that is not comma-separated, 1.234 could mean 1234. 1.2340 cannot.
 		n, _ := splitNumber(text)
 		if point, comma := n.readings(); point && comma {
 			text += "0"
@@ -172,7 +179,8 @@ func (w *Writer) cellOf(f *field) cell {
 	return cell{text: text}
 }
 
-// mustMarkNull is true where a blank cell would get a default, or leave the object around it null.
+// mustMarkNull reports whether a null field needs nullMark: a blank cell would be imported as the
+// field's default, or would make the object around it null.
 func (w *Writer) mustMarkNull(f *field) bool {
 	if f.parent != nil && w.raws[f.parent.index] == nil {
 		return false
@@ -187,7 +195,7 @@ func (w *Writer) Close() error {
 	if w.options.Format == JSON {
 		w.text = append(w.text, "\n]\n"...)
 	}
-	_, _ = w.out.Write(w.text) // Flush has the error.
+	_, _ = w.out.Write(w.text) // Flush returns the error.
 	if err := w.out.Flush(); err != nil || w.packer == nil {
 		return err
 	}
