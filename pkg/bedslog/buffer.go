@@ -17,7 +17,8 @@ type entry struct {
 	text   []byte
 }
 
-// loan is events that are being sent or spooled. They count against the buffer until it is settled.
+// loan is a batch of events that is being sent or spooled. They count against the buffer's limits
+// until the loan is settled.
 type loan struct{ entries []entry }
 
 func (l *loan) texts() [][]byte {
@@ -43,7 +44,8 @@ type buffer struct {
 
 func newBuffer(limit int) *buffer { return &buffer{limit: limit, settled: make(chan struct{})} }
 
-// add reports whether the buffer is over half full. A vital event may use a reserve beyond the limits.
+// add appends an event, and reports whether the buffer is over half full. A vital event may fill the
+// buffer to twice its limits.
 func (b *buffer) add(text []byte, vital bool) (crowded bool, err error) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -61,7 +63,7 @@ func (b *buffer) add(text []byte, vital bool) (crowded bool, err error) {
 	return b.overHalf(), nil
 }
 
-// addOwn takes an event of the shipper's own, whatever the limits, and also after close.
+// addOwn appends an event that the shipper itself made. It ignores the limits, and works after close.
 func (b *buffer) addOwn(text []byte) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -95,7 +97,7 @@ func (b *buffer) close() {
 	b.closed = true
 }
 
-// lend returns the oldest events within the bounds, but at least one; or nil if none waits.
+// lend takes the oldest events that fit the bounds, and always at least one. It returns nil if none is waiting.
 func (b *buffer) lend(maxEvents, maxBytes int) *loan {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -105,21 +107,23 @@ func (b *buffer) lend(maxEvents, maxBytes int) *loan {
 	}
 	l := &loan{entries: slices.Clone(b.waiting[:n])}
 	clear(b.waiting[:n])
-	b.waiting, b.loans = b.waiting[n:], append(b.loans, l)
+	b.waiting = b.waiting[n:]
+	b.loans = append(b.loans, l)
 	return l
 }
 
-// fitting returns how many leading items stay within the bounds, counting the first in any case.
+// fitting returns how many leading items fit the bounds. The first item always counts as fitting.
 func fitting[T any](items []T, size func(T) int, maxItems, maxBytes int) int {
 	for n, item := range items {
-		if maxBytes -= size(item); n > 0 && (n == maxItems || maxBytes < 0) {
+		maxBytes -= size(item)
+		if n > 0 && (n == maxItems || maxBytes < 0) {
 			return n
 		}
 	}
 	return len(items)
 }
 
-// settle forgets the first done events of a loan, and takes the others back.
+// settle ends a loan. Its first done events leave the buffer, and the others wait again.
 func (b *buffer) settle(l *loan, done int) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -148,7 +152,7 @@ func (b *buffer) snapshot() [][]byte {
 	return all.texts()
 }
 
-// waitSettled returns once the events that are here now have all left.
+// waitSettled waits until every event that is in the buffer now has left it.
 func (b *buffer) waitSettled(ctx context.Context) error {
 	b.mu.Lock()
 	newest := b.last

@@ -68,7 +68,8 @@ func TestEveryLineBecomesACompleteEvent(t *testing.T) {
 func TestEventPastALimitIsCutAndMarked(t *testing.T) {
 	t.Parallel()
 	url := testbed.AMQP(t)
-	sink, s := listen(t, url, ""), start(t, url, bedslog.Config{})
+	sink := listen(t, url, "")
+	s := start(t, url, bedslog.Config{})
 	deep := strings.Repeat("[", 70) + strings.Repeat("]", 70)
 	s.logger.Error().Str("kept", "yes").Msg(strings.Repeat("é", event.MaxRequestBytes/2+1))
 	s.logger.Error().Str("kept", "yes").RawJSON("deep", []byte(deep)).Msg("deep")
@@ -99,7 +100,8 @@ func TestEventPastALimitIsCutAndMarked(t *testing.T) {
 func TestConcurrentEventsTravelInBundles(t *testing.T) {
 	t.Parallel()
 	url := testbed.AMQP(t)
-	sink, s := listen(t, url, ""), start(t, url, bedslog.Config{})
+	sink := listen(t, url, "")
+	s := start(t, url, bedslog.Config{})
 	var loggers sync.WaitGroup
 	for range 8 {
 		loggers.Go(func() { s.log(500) })
@@ -109,7 +111,8 @@ func TestConcurrentEventsTravelInBundles(t *testing.T) {
 	if stats := s.Stats(); stats != (bedslog.Stats{Shipped: 4000}) {
 		t.Errorf("got %+v", stats)
 	}
-	if sink.await(4000); len(sink.bodies) >= 4000 {
+	sink.await(4000)
+	if len(sink.bodies) >= 4000 {
 		t.Error("no events shared a message")
 	}
 	must(t, s.Close(t.Context()))
@@ -121,13 +124,15 @@ func TestConcurrentEventsTravelInBundles(t *testing.T) {
 func TestHandlerKeepsSlogsRules(t *testing.T) {
 	t.Parallel()
 	url := testbed.AMQP(t)
-	sink, s := listen(t, url, ""), start(t, url, bedslog.Config{})
+	sink := listen(t, url, "")
+	s := start(t, url, bedslog.Config{})
 	count := 0
 	slogtest.Run(t, func(*testing.T) slog.Handler { return s.Handler(nil) }, func(t *testing.T) map[string]any {
 		count++
 		e := sink.await(count)[count-1]
 		// An event is dated even when its record is not.
-		if e[slog.MessageKey] = e["message"]; !strings.HasSuffix(t.Name(), "zero-time") {
+		e[slog.MessageKey] = e["message"]
+		if !strings.HasSuffix(t.Name(), "zero-time") {
 			e[slog.TimeKey] = e["created"]
 		}
 		return e

@@ -107,7 +107,8 @@ func (s *sink) take(body []byte) {
 	s.bodies = append(s.bodies, body)
 	for _, e := range events {
 		if !s.seen[e["event_id"]] {
-			s.seen[e["event_id"]], s.events = true, append(s.events, e)
+			s.seen[e["event_id"]] = true
+			s.events = append(s.events, e)
 		}
 	}
 }

@@ -11,7 +11,8 @@ import (
 const (
 	// Admin stores a member under "fields", one level further down.
 	maxDepth = event.MaxNesting - 1
-	// An event that is too large keeps this much of each member, and of all together.
+	// When an event is too large, each member is cut to cutMemberBytes, and the members after
+	// cutEventBytes are dropped.
 	cutMemberBytes = 64 << 10
 	cutEventBytes  = 1 << 20
 )
@@ -45,7 +46,8 @@ func withinLimits(text []byte) []byte {
 	})
 }
 
-// rewrite replaces each value, and leaves out a member for nil. change is told the size so far.
+// rewrite passes each member's value through change, which also gets the output's size so far. A nil
+// result drops the member. mark is added as the member "truncated".
 func rewrite(object []byte, mark string, change func(value []byte, used int) []byte) []byte {
 	out := []byte{'{'}
 	for name, value := range rawjson.Members(object) {

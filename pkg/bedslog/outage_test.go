@@ -39,7 +39,8 @@ func TestCutOrStalledBrokerLosesNothing(t *testing.T) {
 			t.Parallel()
 			url := testbed.AMQP(t)
 			proxied, proxy := testbed.ProxyAMQP(t, url)
-			sink, s := listen(t, url, ""), start(t, proxied, bedslog.Config{SpoolDir: t.TempDir(), BufferEvents: 1000})
+			sink := listen(t, url, "")
+			s := start(t, proxied, bedslog.Config{SpoolDir: t.TempDir(), BufferEvents: 1000})
 			s.log(1)
 			sink.await(1)
 
@@ -73,9 +74,11 @@ func TestFullQueueLosesNothing(t *testing.T) {
 
 func TestCloseSpoolsWhatIsInFlightAndOnlyItsEnvironmentAdoptsIt(t *testing.T) {
 	t.Parallel()
-	url, dir := testbed.AMQP(t), t.TempDir()
+	url := testbed.AMQP(t)
+	dir := t.TempDir()
 	proxied, proxy := testbed.ProxyAMQP(t, url)
-	sink, leaver := listen(t, url, ""), start(t, proxied, bedslog.Config{SpoolDir: dir})
+	sink := listen(t, url, "")
+	leaver := start(t, proxied, bedslog.Config{SpoolDir: dir})
 	leaver.log(1)
 	sink.await(1)
 	proxy.Stall()
@@ -84,7 +87,8 @@ func TestCloseSpoolsWhatIsInFlightAndOnlyItsEnvironmentAdoptsIt(t *testing.T) {
 
 	listen(t, url, "other_")
 	stranger := start(t, url, bedslog.Config{SpoolDir: dir, ExchangePrefix: "other_"})
-	if must(t, stranger.Close(t.Context())); stranger.Stats() != (bedslog.Stats{}) {
+	must(t, stranger.Close(t.Context()))
+	if stranger.Stats() != (bedslog.Stats{}) {
 		t.Errorf("another environment got %+v", stranger.Stats())
 	}
 	must(t, start(t, url, bedslog.Config{SpoolDir: dir}).Close(t.Context()))
@@ -93,8 +97,10 @@ func TestCloseSpoolsWhatIsInFlightAndOnlyItsEnvironmentAdoptsIt(t *testing.T) {
 
 func TestRunningShipperAdoptsTheSpoolOfOneThatEnds(t *testing.T) {
 	t.Parallel()
-	url, dir := testbed.AMQP(t), t.TempDir()
-	stayer, leaver := start(t, url, bedslog.Config{SpoolDir: dir}), start(t, url, bedslog.Config{SpoolDir: dir})
+	url := testbed.AMQP(t)
+	dir := t.TempDir()
+	stayer := start(t, url, bedslog.Config{SpoolDir: dir})
+	leaver := start(t, url, bedslog.Config{SpoolDir: dir})
 	stayer.log(3)
 	leaver.log(4)
 	must(t, stayer.Flush(t.Context()))
@@ -104,7 +110,8 @@ func TestRunningShipperAdoptsTheSpoolOfOneThatEnds(t *testing.T) {
 
 func TestDamagedSpoolLosesOnlyTheDamageAndSaysSo(t *testing.T) {
 	t.Parallel()
-	url, dir := testbed.AMQP(t), t.TempDir()
+	url := testbed.AMQP(t)
+	dir := t.TempDir()
 	first := start(t, url, bedslog.Config{SpoolDir: dir})
 	first.log(10)
 	must(t, first.closeNow())
@@ -117,7 +124,8 @@ func TestDamagedSpoolLosesOnlyTheDamageAndSaysSo(t *testing.T) {
 		must(t, os.WriteFile(file, bytes.TrimSuffix(text, []byte("9}\n")), 0o600))
 	}
 
-	sink, second := listen(t, url, ""), start(t, url, bedslog.Config{SpoolDir: dir})
+	sink := listen(t, url, "")
+	second := start(t, url, bedslog.Config{SpoolDir: dir})
 	second.awaitReport("torn or damaged")
 	if summary := sink.await(9)[8]; fmt.Sprint(summary["dropped"]) != "2" {
 		t.Errorf("the last event is %v", summary)
@@ -165,7 +173,8 @@ func TestFatalEventOutlivesItsProgram(t *testing.T) {
 	for _, broker := range []string{"up", "stalled"} {
 		t.Run(broker, func(t *testing.T) {
 			t.Parallel()
-			url, dir := testbed.AMQP(t), ""
+			url := testbed.AMQP(t)
+			dir := ""
 			sink := listen(t, url, "")
 			proxied, proxy := testbed.ProxyAMQP(t, url)
 			if broker == "stalled" {
@@ -174,7 +183,8 @@ func TestFatalEventOutlivesItsProgram(t *testing.T) {
 			}
 			program := exec.Command(os.Args[0])
 			program.Env = append(os.Environ(), fatalURL+"="+proxied, fatalSpool+"="+dir)
-			if output, _ := program.CombinedOutput(); program.ProcessState.ExitCode() != 1 {
+			output, _ := program.CombinedOutput()
+			if program.ProcessState.ExitCode() != 1 {
 				t.Fatalf("%v: %s", program.ProcessState, output)
 			}
 			start(t, url, bedslog.Config{SpoolDir: dir})

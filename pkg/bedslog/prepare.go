@@ -14,12 +14,13 @@ import (
 
 const noMessage = "(no message)"
 
-// head is the members that the shipper vouches for.
+// head holds the standard members of an event, which the shipper validates or fills in.
 type head struct{ id, created, level, message, service, node, env string }
 
-// prepare returns a line as a complete event, on one line and within the limits; nil for a blank one.
+// prepare turns a line into a complete event, on one line and within the limits. It returns nil for a blank line.
 func (c Config) prepare(line []byte, now time.Time) (text []byte, fatal bool) {
-	if line = bytes.TrimSpace(line); len(line) == 0 {
+	line = bytes.TrimSpace(line)
+	if len(line) == 0 {
 		return nil, false
 	}
 	if !utf8.Valid(line) {
@@ -60,8 +61,9 @@ func (c Config) prepare(line []byte, now time.Time) (text []byte, fatal bool) {
 	return withinLimits(oneLine(append(text, '}'))), h.level == "fatal"
 }
 
-// take moves a member into the head, or returns the name to keep it under. One that has a head
-// member's name but cannot serve as it gets a trailing "_", so that the event is not refused.
+// take moves a standard member into the head. For any other member it returns the name to keep it
+// under. A standard member with an unusable or second value is kept with a trailing "_", so that
+// admin does not refuse the event.
 func (h *head) take(name string, value []byte, now time.Time) (kept string, keep bool) {
 	var slot *string
 	switch name {
@@ -101,7 +103,8 @@ func (h *head) take(name string, value []byte, now time.Time) (kept string, keep
 	return "", false
 }
 
-// readTime may refine a time in whole seconds, as zerolog writes it, which cannot order events.
+// readTime converts a time to RFC 3339. With refine, a time that is the current whole second becomes
+// now, because zerolog writes whole seconds, which are too coarse to order events.
 func readTime(value []byte, refine bool, now time.Time) (string, bool) {
 	when, ok := logform.Time(value)
 	if refine && when.Equal(now.Truncate(time.Second)) {
@@ -110,7 +113,8 @@ func readTime(value []byte, refine bool, now time.Time) (string, bool) {
 	return when.UTC().Format(time.RFC3339Nano), ok
 }
 
-// oneLine works in place. In JSON, a raw line break can only be space between tokens.
+// oneLine replaces line breaks with spaces, in place. That is safe because in JSON a raw line break
+// can only be white space between tokens.
 func oneLine(text []byte) []byte {
 	if bytes.IndexByte(text, '\n') >= 0 {
 		for at, c := range text {

@@ -17,11 +17,11 @@ import (
 
 const (
 	bundleBytes = 1 << 20
-	// Events wait this long for a connection before they are spooled.
-	connectPatience = time.Second
-	firstRetry      = 100 * time.Millisecond
-	maxRetry        = 3 * time.Second
-	adoptEvery      = 5 * time.Second
+	// connectTimeout is how long events wait for a connection before they are spooled.
+	connectTimeout = time.Second
+	firstRetry     = 100 * time.Millisecond
+	maxRetry       = 3 * time.Second
+	adoptEvery     = 5 * time.Second
 )
 
 // sender is the goroutine that talks to RabbitMQ, one bundle at a time.
@@ -31,15 +31,19 @@ type sender struct {
 	lastSummary time.Time
 }
 
+// run sends events until ctx ends. After Close it returns once everything is sent, or at the first
+// failure if there is a spool to take the rest.
 func (s *sender) run(ctx context.Context) {
 	defer close(s.senderEnded)
 	adoption := time.NewTicker(adoptEvery)
 	defer adoption.Stop()
 	s.adopt()
 	closing := s.closing // nil once closed
-	for failures := 0; ctx.Err() == nil; {
+	failures := 0
+	for ctx.Err() == nil {
 		busy, err := s.round(ctx)
-		hasWork, retryDue := s.hasWork, (<-chan time.Time)(nil)
+		hasWork := s.hasWork
+		var retryDue <-chan time.Time
 		switch {
 		case err != nil:
 			s.failed(err)
@@ -47,7 +51,8 @@ func (s *sender) run(ctx context.Context) {
 				return
 			}
 			failures++
-			hasWork, retryDue = nil, time.After(retry.Backoff(firstRetry, maxRetry, failures))
+			hasWork = nil
+			retryDue = time.After(retry.Backoff(firstRetry, maxRetry, failures))
 		case s.summarizeIfDue(closing == nil) || busy:
 			failures = 0
 			s.hasWork.raise()
@@ -82,9 +87,9 @@ func (s *sender) round(ctx context.Context) (busy bool, err error) {
 	if s.batch == nil && s.buffer.count() == 0 && (s.spool == nil || s.spool.Bytes() == 0) {
 		return false, nil
 	}
-	patience, cancel := context.WithTimeout(ctx, connectPatience)
+	connecting, cancel := context.WithTimeout(ctx, connectTimeout)
 	defer cancel()
-	if err := s.conn.Wait(patience); err != nil {
+	if err := s.conn.Wait(connecting); err != nil {
 		return true, err
 	}
 	if busy, err = s.sendSpooled(ctx); err != nil {
@@ -141,13 +146,15 @@ func (s *sender) publish(ctx context.Context, events [][]byte) error {
 	return err
 }
 
+// adopt takes over the spool files of processes that have ended.
 func (s *sender) adopt() {
 	if s.spool != nil {
 		s.reportSpool(unwritable, s.spool.Adopt())
 	}
 }
 
-// summarizeIfDue tells of losses once shipping has caught up, and no more often than other reports.
+// summarizeIfDue logs a summary of lost events, and reports whether it did. Unless the shipper is
+// closing, it waits until shipping has caught up, and logs at most once per reportEvery.
 func (s *sender) summarizeIfDue(closing bool) bool {
 	if !closing && (s.buffer.crowded() || time.Since(s.lastSummary) < reportEvery) {
 		return false

@@ -3,7 +3,7 @@
 // Logging never waits on the network or the disk. Events wait in a bounded buffer and, while they
 // cannot be delivered, in a bounded spool on disk, which is drained later, also after a restart.
 // What fits in neither is dropped, counted and reported. The one exception is an event of level
-// fatal or panic: the program is about to end, so Write first makes it safe, for 3 s at most.
+// fatal or panic: the program is about to end, so Write waits up to 3 s to deliver or spool it.
 package bedslog
 
 import (
@@ -38,7 +38,7 @@ const (
 // ErrClosed is returned by Write after Close.
 var ErrClosed = errors.New("bedslog: the shipper is closed")
 
-// ErrNoAdmin is told to OnTrouble while no queue takes log events, as before admin's first start.
+// ErrNoAdmin is passed to OnTrouble while no queue takes log events, as before admin's first start.
 var ErrNoAdmin = errors.New("log events wait until beds-admin has started")
 
 // Config says where events go. Only URLs is required.
@@ -54,16 +54,16 @@ type Config struct {
 	Service, Node, Env string
 
 	// SpoolDir keeps events that cannot be delivered; without it they wait in the buffer only.
-	// Processes may share it. One that ends leaves its events to the others, or to the next, that
-	// have the same vhost and ExchangePrefix.
+	// Processes may share it. When one ends, its events are shipped by another process, running or
+	// started later, that has the same vhost and ExchangePrefix.
 	SpoolDir string
 	// SpoolBytes bounds this process's files. The default is 256 MiB.
 	SpoolBytes int64
 	// BufferEvents bounds the events in memory, which also stay under 32 MiB. The default is 10,000.
 	BufferEvents int
 
-	// OnTrouble is told, at most every 30 s for each kind, that events cannot be delivered or
-	// spooled, or were lost. It runs on a goroutine of the shipper, and should not log to it.
+	// OnTrouble is called when events cannot be delivered or spooled, or were lost, at most every
+	// 30 s for each kind of trouble. It runs on a goroutine of the shipper, and should not log to it.
 	// The default prints to standard error.
 	OnTrouble func(error)
 }
@@ -90,7 +90,7 @@ type Shipper struct {
 	trouble   *reporter
 
 	shipped, dropped atomic.Int64
-	summarized       atomic.Int64 // how many of the dropped a summary event has told of
+	summarized       atomic.Int64 // how many dropped events a summary event has reported
 	failing          atomic.Bool  // the last attempt to deliver failed
 
 	hasWork, retryNow, mustSpill signal
@@ -104,16 +104,20 @@ type Shipper struct {
 }
 
 // New returns a shipper that connects in the background. It fails only for a malformed Config: a
-// broker or folder that cannot be used is told to OnTrouble, and tried again.
+// broker or folder that cannot be used is reported to OnTrouble, and tried again.
 func New(config Config) (*Shipper, error) {
 	if config.SpoolBytes < 0 || config.BufferEvents < 0 {
 		return nil, errors.New("bedslog: SpoolBytes and BufferEvents cannot be negative")
 	}
 	s := &Shipper{
-		config:  config,
-		buffer:  newBuffer(cmp.Or(config.BufferEvents, defaultBufferEvents)),
-		hasWork: newSignal(), retryNow: newSignal(), mustSpill: newSignal(),
-		closing: make(chan struct{}), senderEnded: make(chan struct{}), ended: make(chan struct{}),
+		config:      config,
+		buffer:      newBuffer(cmp.Or(config.BufferEvents, defaultBufferEvents)),
+		hasWork:     newSignal(),
+		retryNow:    newSignal(),
+		mustSpill:   newSignal(),
+		closing:     make(chan struct{}),
+		senderEnded: make(chan struct{}),
+		ended:       make(chan struct{}),
 	}
 	conn, err := link.Open(link.Config{
 		URLs: config.URLs, TLS: config.TLS, Name: strings.TrimSpace(cmp.Or(config.Node, config.Service) + " logs"), Channels: 1,
@@ -126,7 +130,9 @@ func New(config Config) (*Shipper, error) {
 	if err != nil {
 		return nil, fmt.Errorf("bedslog: %w", err)
 	}
-	s.conn, s.publisher, s.trouble = conn, link.NewPublisher(conn, nil), newReporter(config.OnTrouble)
+	s.conn = conn
+	s.publisher = link.NewPublisher(conn, nil)
+	s.trouble = newReporter(config.OnTrouble)
 	if config.SpoolDir != "" {
 		s.spool = spool.New(spoolFolder(config), cmp.Or(config.SpoolBytes, defaultSpoolBytes))
 	}
@@ -137,7 +143,7 @@ func New(config Config) (*Shipper, error) {
 	return s, nil
 }
 
-// spoolFolder keeps environments apart, so that none adopts and ships another's events.
+// spoolFolder returns a subfolder for each environment, so that none ships another's events.
 func spoolFolder(config Config) string {
 	uri, _ := amqp.ParseURI(config.URLs[0])
 	sum := sha256.Sum256([]byte(uri.Vhost + "\x00" + config.ExchangePrefix))
@@ -149,13 +155,14 @@ func spoolFolder(config Config) string {
 }
 
 // Write takes one event: a JSON object, or any other text, which becomes the message. It fails
-// only after Close; an event that finds no room is counted in Stats and told to OnTrouble.
+// only after Close; an event that finds no room is counted in Stats and reported to OnTrouble.
 func (s *Shipper) Write(line []byte) (int, error) {
 	text, fatal := s.config.prepare(line, time.Now())
 	if text == nil {
 		return len(line), nil
 	}
-	switch err := s.accept(text, fatal); {
+	err := s.accept(text, fatal)
+	switch {
 	case errors.Is(err, ErrClosed):
 		s.dropped.Add(1)
 		return 0, err
@@ -195,7 +202,7 @@ func (s *Shipper) Flush(ctx context.Context) error {
 }
 
 // Close delivers what it can, spool included, until ctx ends and for 5 s at most, and writes the
-// rest to the spool. The error tells of lost events that no summary event has.
+// rest to the spool. Its error counts the lost events that no summary event has reported.
 func (s *Shipper) Close(ctx context.Context) error {
 	s.closeOnce.Do(func() {
 		ctx, cancel := context.WithTimeout(ctx, closeDelivery)

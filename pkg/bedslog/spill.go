@@ -13,13 +13,15 @@ import (
 const spillRetry = 250 * time.Millisecond
 
 // spillUntilClosed moves events to the spool while delivery fails or falls behind. It runs beside
-// the sender, so that a stalled broker cannot make the buffer overflow. It ends the shipper.
+// the sender, so that a stalled broker cannot make the buffer overflow. When the sender ends, it
+// spools what is left and releases the shipper's resources.
 func (s *Shipper) spillUntilClosed() {
 	defer close(s.ended)
 	defer s.trouble.close()
 	defer s.conn.Close()
 	defer s.spillLast()
-	mustSpill, retry := s.mustSpill, (<-chan time.Time)(nil)
+	mustSpill := s.mustSpill
+	var retry <-chan time.Time
 	for {
 		select {
 		case <-mustSpill:
@@ -27,14 +29,16 @@ func (s *Shipper) spillUntilClosed() {
 		case <-s.senderEnded:
 			return
 		}
-		mustSpill, retry = s.mustSpill, nil
+		mustSpill = s.mustSpill
+		retry = nil
 		if s.spool != nil && (s.failing.Load() || s.buffer.crowded()) && !s.spill() {
-			mustSpill, retry = nil, time.After(spillRetry)
+			mustSpill = nil
+			retry = time.After(spillRetry)
 		}
 	}
 }
 
-// spill reports whether the spool took all that waited. What it refuses stays in the buffer.
+// spill moves the waiting events to the spool, and reports whether it took them all. The rest stay in the buffer.
 func (s *Shipper) spill() bool {
 	lent := s.buffer.lend(math.MaxInt, math.MaxInt)
 	if lent == nil {
@@ -51,6 +55,7 @@ func (s *Shipper) spill() bool {
 	return err == nil
 }
 
+// spillLast spools what it can at close, counts the rest as lost, and spools a summary of the losses.
 func (s *Shipper) spillLast() {
 	if s.spool != nil {
 		defer s.spool.Close()
@@ -71,8 +76,8 @@ func (s *Shipper) spillLast() {
 	}
 }
 
-// secure makes the buffer outlive a program that is about to exit. What is not confirmed in time
-// is copied to the spool, since an event that arrives twice is stored once.
+// secure saves the buffered events before the program exits. If they are not confirmed in time, it
+// copies them to the spool. That may send an event twice, which is harmless: admin stores it once.
 func (s *Shipper) secure() {
 	ctx, cancel := context.WithTimeout(context.Background(), fatalDelivery)
 	defer cancel()

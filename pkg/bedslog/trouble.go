@@ -9,7 +9,7 @@ import (
 
 const reportEvery = 30 * time.Second
 
-// troubleKind is a cause with a rate limit of its own, so that a lasting one hides no other.
+// troubleKind is a cause of trouble. Each has its own rate limit, so that a lasting one hides no other.
 type troubleKind int
 
 const (
@@ -80,7 +80,8 @@ func (s *Shipper) lose(events int, kind troubleKind, cause error) {
 	s.trouble.report(kind, func() error { return fmt.Errorf("log events were lost (%d so far): %w", total, cause) })
 }
 
-// summary returns an event that tells of the losses since the last one, or nil, and the total lost.
+// summary returns an event that reports the losses since the last summary, or nil if there are none.
+// It also returns the total lost so far.
 func (s *Shipper) summary() (text []byte, total int64) {
 	total = s.dropped.Load()
 	if untold := total - s.summarized.Load(); untold > 0 {
@@ -90,7 +91,7 @@ func (s *Shipper) summary() (text []byte, total int64) {
 	return text, total
 }
 
-// summarize buffers a summary event, if there is anything to tell.
+// summarize buffers a summary event if there are new losses, and reports whether it did.
 func (s *Shipper) summarize() bool {
 	text, total := s.summary()
 	if text != nil {
