@@ -71,7 +71,7 @@ Without --dsn it is the one in the configuration, which is the one that the node
 		}
 		folder := adopt.Folder{Dir: f.out, WBID: settings.ID.WBID, Force: f.force}
 		if f.dsn == "" {
-			// A managed table is also known by its columns, so a folder that cannot be read costs nothing.
+			// Ignore a folder that cannot be read: adopt also recognizes a managed table by its columns.
 			folder.Served, _ = template.ReadFiles(settings.Templates.FS(), settings.Templates.Dir)
 		}
 		outcomes, err := folder.Write(drafts)
@@ -94,7 +94,8 @@ func (a *app) adoptSettings(f *adoptFlags) (*config.Config, error) {
 		settings.Rel.DSN = config.Secret(f.dsn)
 		return settings, nil
 	}
-	// The driver's parser would ask DNS about a mongodb+srv name, and blame the URI for a fault there.
+	// Use a pattern, not the driver's parser. That looks a mongodb+srv name up in DNS, and reports a
+	// DNS failure as a bad URI.
 	path := mongoDatabaseForm.FindStringSubmatch(f.dsn)
 	if path == nil {
 		return nil, errors.New("--dsn must look like mongodb://host:27017/database")
@@ -108,6 +109,7 @@ func (a *app) adoptSettings(f *adoptFlags) (*config.Config, error) {
 	return settings, nil
 }
 
+// propose reads the database and returns a draft template for each source, or for those named in only.
 func (f *adoptFlags) propose(ctx context.Context, settings *config.Config, only []string) ([]*adopt.Draft, error) {
 	if f.store == string(template.Rec) {
 		if settings.Rec.URI == "" {
@@ -138,12 +140,14 @@ func (f *adoptFlags) propose(ctx context.Context, settings *config.Config, only 
 	return adopt.Rel(ctx, db, only)
 }
 
+// reportAdoption prints the outcomes. It fails if a file that differs from its draft was kept.
 func (a *app) reportAdoption(outcomes []adopt.Outcome) (err error) {
 	counts := map[adopt.Result]int{}
 	rows := [][]string{{"source", "result", "file", "notes"}}
 	for _, o := range outcomes {
 		notes := ""
-		if counts[o.Result]++; o.Result == adopt.Skipped {
+		counts[o.Result]++
+		if o.Result == adopt.Skipped {
 			notes = o.Notes[0]
 		} else if len(o.Notes) > 0 {
 			notes = plural(len(o.Notes), "note") + " in the file"

@@ -16,7 +16,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// auditEntry is a record of Audit.
+// auditEntry is one record of the built-in Audit template: a change, or an operator's command.
 type auditEntry struct {
 	event.Change
 	Node   string          `json:"node"`
@@ -49,7 +49,8 @@ It holds the changes of templates that set audit = true, and operators' commands
 	}
 
 	command.RunE = func(command *cobra.Command, arguments []string) error {
-		restoring, ofRecord := flags.Changed("restore"), len(arguments) == 2
+		restoring := flags.Changed("restore")
+		ofRecord := len(arguments) == 2
 		switch {
 		case slices.Contains(arguments, "") || flags.Changed("actor") && *actor == "":
 			return errors.New("the template, the key or --actor is empty")
@@ -62,12 +63,15 @@ It holds the changes of templates that set audit = true, and operators' commands
 		case !flags.Changed("if-version"):
 			ifVersion = nil
 		}
-		where, order := event.Filter{}, "-time"
+		where := event.Filter{}
+		order := "-time"
 		if len(arguments) > 0 {
 			where["template"] = event.Filter{"ilike": arguments[0]}
 		}
 		if ofRecord {
-			if where["key"], order = arguments[1], "-sequence"; !flags.Changed("limit") {
+			where["key"] = arguments[1]
+			order = "-sequence"
+			if !flags.Changed("limit") {
 				*limit = 0
 			}
 		}
@@ -98,7 +102,8 @@ It holds the changes of templates that set audit = true, and operators' commands
 	return command
 }
 
-// auditEntries returns the first in a descending order, reversed. A limit of 0 is none.
+// auditEntries fetches the latest limit entries by the given descending order, and returns them
+// oldest first. A limit of 0 fetches them all.
 func (s *session) auditEntries(ctx context.Context, where event.Filter, order string, limit int) (entries []auditEntry, err error) {
 	request := event.Request{Template: "Audit", Order: []string{order}, Limit: event.MaxLimit}
 	if limit > 0 {
@@ -127,6 +132,8 @@ func (s *session) auditEntries(ctx context.Context, where event.Filter, order st
 	return entries, nil
 }
 
+// printAudit leaves out the tenant column when no entry has a tenant, and the template and key
+// columns when the entries are those of one record.
 func (a *app) printAudit(entries []auditEntry, ofRecord bool) error {
 	if a.wantsJSON() {
 		texts := make([]json.RawMessage, len(entries))
@@ -157,6 +164,7 @@ func (a *app) printAudit(entries []auditEntry, ofRecord bool) error {
 	return a.printTable(rows)
 }
 
+// summary describes the fields that a change set, or a command's node, arguments and result.
 func (e auditEntry) summary() string {
 	if e.Node == "" {
 		return difference(e.Change)

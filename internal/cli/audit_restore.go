@@ -13,7 +13,9 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// restoreVersion makes ordinary writes, each guarded by the version that it has read.
+// restoreVersion writes an earlier version of a record back. which is a version number or an audit
+// entry's id. It uses ordinary writes, each guarded by the version last read, so it cannot overwrite
+// a concurrent change.
 func (a *app) restoreVersion(ctx context.Context, s *session, name, key, which string, ifVersion *int64) error {
 	described, err := s.Do(ctx, event.Request{Op: event.OpDescribe, Template: name})
 	if err != nil {
@@ -49,7 +51,8 @@ func (a *app) restoreVersion(ctx context.Context, s *session, name, key, which s
 	}
 	if t.SoftDelete && isDeleted(current) {
 		undelete := request
-		undelete.Op, undelete.Data = event.OpRestore, nil
+		undelete.Op = event.OpRestore
+		undelete.Data = nil
 		reply, err := s.Do(ctx, undelete)
 		if err != nil {
 			return err
@@ -71,11 +74,14 @@ func (a *app) restoreVersion(ctx context.Context, s *session, name, key, which s
 	return a.printRecords(reply.Records)
 }
 
-// earlierRecord finds a version, which may be known only as what the first audited change replaced.
+// earlierRecord returns the record as it was at a version, or after the entry with a given id.
+// The version that the first audited change replaced has no entry of its own, so it is taken from
+// that change's "before".
 func (s *session) earlierRecord(ctx context.Context, t *event.Description, tenant, key, which string) ([]byte, error) {
 	where := event.Filter{"template": t.Name, "key": key}
-	version, notVersion := strconv.ParseInt(which, 10, 64)
-	if notVersion != nil {
+	version, parseErr := strconv.ParseInt(which, 10, 64)
+	byVersion := parseErr == nil
+	if !byVersion {
 		where["id"] = which
 	} else {
 		where["version"] = event.Filter{"in": []int64{version, version + 1}}
@@ -86,19 +92,21 @@ func (s *session) earlierRecord(ctx context.Context, t *event.Description, tenan
 	}
 	// In a tenant's own database, the same key is another record.
 	entries = slices.DeleteFunc(entries, func(e auditEntry) bool {
-		_, _, apart := s.settings.ForTenant(e.Tenant)
-		return apart && e.Tenant != tenant
+		_, _, ownDatabases := s.settings.ForTenant(e.Tenant)
+		return ownDatabases && e.Tenant != tenant
 	})
-	side, image := "record", func(e auditEntry) []byte { return e.Record }
+	side := "record"
+	image := func(e auditEntry) []byte { return e.Record }
 	lacks := func(e auditEntry) bool {
 		if rawjson.KindOf(image(e)) != rawjson.Object {
 			return true
 		}
 		has := versionIn(t, image(e))
-		return notVersion == nil && (has == nil || *has != version)
+		return byVersion && (has == nil || *has != version)
 	}
-	if notVersion == nil && !slices.ContainsFunc(entries, func(e auditEntry) bool { return !lacks(e) }) {
-		side, image = "before", func(e auditEntry) []byte { return e.Before }
+	if byVersion && !slices.ContainsFunc(entries, func(e auditEntry) bool { return !lacks(e) }) {
+		side = "before"
+		image = func(e auditEntry) []byte { return e.Before }
 	}
 	var choices []string
 	entries = slices.DeleteFunc(entries, lacks)
@@ -114,14 +122,14 @@ func (s *session) earlierRecord(ctx context.Context, t *event.Description, tenan
 		return nil, errors.New("the record was deleted at that version; choose an earlier one, or use `beds delete`")
 	}
 	for _, path := range entries[0].Omitted {
-		if field, left := strings.CutPrefix(path, side+"."); left {
+		if field, omitted := strings.CutPrefix(path, side+"."); omitted {
 			return nil, fmt.Errorf("that version cannot be restored: %s was too large for its entry", field)
 		}
 	}
 	return image(entries[0]), nil
 }
 
-// currentRecord is nil if there is none.
+// currentRecord returns the stored record, even if it is soft-deleted, or nil if there is none.
 func (s *session) currentRecord(ctx context.Context, t *event.Description, key []byte) ([]byte, error) {
 	fetch := event.Request{Op: event.OpFetch, Template: t.Name, Key: key}
 	if t.SoftDelete {
@@ -158,12 +166,15 @@ func hasHidden(f event.FieldDescription) bool {
 	return f.Hidden || slices.ContainsFunc(f.Fields, hasHidden)
 }
 
-// writableValues names no hidden field, and none that the earlier record lacks, so those keep their values.
+// writableValues returns the data for a write that restores earlier. It leaves out hidden and read-only
+// fields and those that earlier lacks, so they keep their current values.
 func writableValues(fields []event.FieldDescription, earlier, current []byte) (data []byte, err error) {
 	data = []byte{'{'}
 	for _, f := range fields {
-		value, now := memberOf(earlier, f.Name), memberOf(current, f.Name)
-		switch isObject := len(f.Fields) > 0; {
+		value := memberOf(earlier, f.Name)
+		now := memberOf(current, f.Name)
+		isObject := len(f.Fields) > 0
+		switch {
 		case f.ReadOnly || f.Hidden || value == nil:
 			continue
 		case isObject && rawjson.KindOf(value) == rawjson.Object:

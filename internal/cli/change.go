@@ -17,7 +17,7 @@ var pastTense = map[event.Op]string{
 	event.OpWrite: "written", event.OpUpsert: "written", event.OpUpdate: "updated", event.OpDelete: "deleted", event.OpRestore: "restored",
 }
 
-// changeFlags are those of every command that changes records.
+// changeFlags holds the flags shared by the commands that change records.
 type changeFlags struct {
 	command   *cobra.Command
 	id        string
@@ -38,10 +38,11 @@ func addKeyFlag(command *cobra.Command) {
 	command.Flags().String("key", "", "the record's primary `KEY`, which may hold any character")
 }
 
-// keyFlag is nil when --key is not given.
+// keyFlag returns the value of --key, or nil if it is not given.
 func keyFlag(command *cobra.Command) *string { return givenText(command, "key") }
 
-// request returns a request with an ID, the flags, and the KEY and name=value arguments.
+// request builds a request from the flags and the KEY and name=value arguments. It generates an ID
+// unless --id gives one.
 func (f *changeFlags) request(op event.Op, template string, arguments []string) (event.Request, error) {
 	request := event.Request{ID: f.id, Op: op, Template: template}
 	if f.id == "" {
@@ -64,8 +65,8 @@ func needsTemplate(command *cobra.Command, arguments []string) error {
 	return nil
 }
 
-// send returns a reply for each request. Each bundle has the whole timeout, and after one that
-// got no answer at all the others are not sent.
+// send sends the requests in bundles, and returns a reply for each. Each bundle gets the full
+// timeout. If every request of a bundle fails with a retryable error, the later bundles are not sent.
 func (s *session) send(ctx context.Context, requests []event.Request, async bool) []event.Reply {
 	do := s.DoAll
 	if async {
@@ -122,14 +123,16 @@ func (a *app) changeMany(ctx context.Context, id string, requests []event.Reques
 	defer s.Close()
 	replies := s.send(ctx, requests, async)
 	var records []json.RawMessage
-	failed, mayPass := 0, false
+	failed := 0
+	mayPass := false
 	for at, reply := range replies {
 		records = append(records, reply.Records...)
 		if reply.OK {
 			continue
 		}
 		mayPass = mayPass || reply.Error.Retryable
-		if failed++; failed <= maxListedFailures {
+		failed++
+		if failed <= maxListedFailures {
 			a.note("record %d: %s", at+1, explain(reply.Err()))
 		}
 	}

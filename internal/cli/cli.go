@@ -1,5 +1,5 @@
-// Package cli is the commands of the beds program, but for `beds dev`, which links the servers
-// and is in the package dev.
+// Package cli implements the commands of the beds program. The exception is `beds dev`, which links
+// the servers and so has a package of its own, dev.
 package cli
 
 import (
@@ -33,8 +33,8 @@ type app struct {
 	root *cobra.Command
 }
 
-// Main runs the command line, with more commands added, and returns the exit status. The first
-// interrupt ends the command's context, and a second the process.
+// Main runs the command line and returns the exit status. more holds extra commands to offer.
+// The first interrupt cancels the command's context; a second one ends the process.
 func Main(more ...*cobra.Command) int {
 	ctx, stop := signal.NotifyContext(context.Background(), os.Interrupt, syscall.SIGTERM)
 	defer stop()
@@ -98,7 +98,7 @@ func (a *app) run(ctx context.Context, arguments []string) int {
 	return 0
 }
 
-// explain spells an error for a terminal, with the field at fault.
+// explain formats an error for a terminal, and names the field at fault if there is one.
 func explain(err error) string {
 	if cause, ok := errors.AsType[*event.Error](err); ok {
 		if cause.Field != "" {
@@ -113,7 +113,7 @@ func explain(err error) string {
 	return strings.Join(lines, "\n")
 }
 
-// group returns a command that only holds others, and fails on a name that is none of them.
+// group returns a command that only holds subcommands. It fails on an unknown subcommand's name.
 func group(name, short string, commands ...*cobra.Command) *cobra.Command {
 	parent := &cobra.Command{Use: name, Short: short, RunE: func(cmd *cobra.Command, arguments []string) error {
 		if len(arguments) == 0 {
@@ -129,22 +129,24 @@ func group(name, short string, commands ...*cobra.Command) *cobra.Command {
 	return parent
 }
 
+// given reports whether a global flag was set on the command line.
 func (a *app) given(flag string) bool { return a.root.PersistentFlags().Changed(flag) }
 
+// wantsJSON reports whether to print JSON: with --json, or by default when the output is not a terminal.
 func (a *app) wantsJSON() bool { return a.json || !a.given("json") && !isTerminal(a.stdout) }
 
-// note tells a person something that is not part of the output.
+// note prints a message on standard error, so that it stays out of the command's output.
 func (a *app) note(format string, args ...any) {
 	fmt.Fprintln(a.stderr, printable(fmt.Sprintf(format, args...)))
 }
 
-// isTerminal takes a reader or a writer.
+// isTerminal reports whether a reader or a writer is a terminal.
 func isTerminal(stream any) bool {
 	file, ok := stream.(*os.File)
 	return ok && term.IsTerminal(int(file.Fd()))
 }
 
-// namedArguments wants exactly those that the command's Use lists.
+// namedArguments requires one argument for each name in the command's Use line.
 func namedArguments(command *cobra.Command, arguments []string) error {
 	if names := strings.Fields(command.Use)[1:]; len(arguments) != len(names) {
 		return fmt.Errorf("%s takes %s; see `%s --help`", command.Name(), strings.Join(names, " "), command.Parent().CommandPath())

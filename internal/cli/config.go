@@ -14,6 +14,7 @@ import (
 	"github.com/beds-go/beds/internal/config"
 )
 
+// roleChecks maps each value of --for to the check of that program's settings.
 var roleChecks = map[string]func(*config.Config) error{
 	"client":    (*config.Config).CheckClient,
 	"appserver": (*config.Config).CheckAppServer,
@@ -50,7 +51,8 @@ func (a *app) configCommand() *cobra.Command {
 				faults = append(faults, strings.Split(err.Error(), "\n")...)
 			}
 		}
-		if slices.Sort(faults); len(faults) > 0 {
+		slices.Sort(faults)
+		if len(faults) > 0 {
 			return errors.New(strings.Join(slices.Compact(faults), "\n"))
 		}
 		return a.printSettings(settings)

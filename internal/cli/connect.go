@@ -18,10 +18,11 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// Unless --timeout is given, a person learns this soon that the broker is not there.
+// connectTimeout is short so that a missing broker is reported quickly. --timeout overrides it.
 const connectPatience = 3 * time.Second
 
-// choseConfig reports whether the user has said where BEDS is, so that no dev stack may stand in.
+// choseConfig reports whether the user has chosen a configuration, by a flag, a variable or a
+// beds.toml in this folder. If so, commands must not fall back to a dev stack.
 func (a *app) choseConfig() bool {
 	_, err := os.Lstat("beds.toml")
 	return a.configFile != "" || os.Getenv("BEDS_CONFIG") != "" || !errors.Is(err, fs.ErrNotExist) ||
@@ -31,7 +32,8 @@ func (a *app) choseConfig() bool {
 		})
 }
 
-// findStack prefers the nearest running stack, then the only one elsewhere, then the nearest stopped one.
+// findStack returns the dev stack to use, or "" for none. It prefers the nearest stack if that is
+// running, then the only one that runs elsewhere, then the nearest stopped one.
 func (a *app) findStack() (devdir.Dir, error) {
 	if a.choseConfig() {
 		return "", nil
@@ -70,6 +72,7 @@ func (a *app) settings() (*config.Config, error) {
 	return a.load(stack)
 }
 
+// load reads a dev stack's configuration or, for "", the one that the flags and environment choose.
 func (a *app) load(stack devdir.Dir) (*config.Config, error) {
 	if a.given("config") && a.configFile == "" {
 		return nil, errors.New("--config is empty")
@@ -81,7 +84,7 @@ func (a *app) load(stack devdir.Dir) (*config.Config, error) {
 	return config.Load(options)
 }
 
-// session is a connected client, and the settings that led to it.
+// session is a connected client and the settings it was made from.
 type session struct {
 	*client.Client
 	settings *config.Config
@@ -119,7 +122,8 @@ func (a *app) connect(ctx context.Context) (*session, error) {
 
 	ctx, cancel := context.WithTimeout(ctx, a.patience(connectPatience))
 	defer cancel()
-	options.Timeout, options.Tenant = a.timeout, a.tenant
+	options.Timeout = a.timeout
+	options.Tenant = a.tenant
 	connected, err := client.Dial(ctx, options)
 	switch {
 	case err == nil:
@@ -130,7 +134,8 @@ func (a *app) connect(ctx context.Context) (*session, error) {
 	return nil, err
 }
 
-// afterRead rewords a timeout, whose advice to repeat the request's id is meant for writes.
+// afterRead rewords the timeout error of a read. The client's own message advises repeating the
+// request with the same id, which only makes sense for a write.
 func afterRead(err error) error {
 	if errors.Is(err, event.CodeTimeout) {
 		return event.Errorf(event.CodeTimeout, "", "no answer in time; `beds ping` shows which nodes answer, and --timeout waits longer")
@@ -138,7 +143,7 @@ func afterRead(err error) error {
 	return err
 }
 
-// patience is --timeout if it is given.
+// timeoutOr returns --timeout if it was given, and otherwise the command's usual timeout.
 func (a *app) patience(usual time.Duration) time.Duration {
 	if a.given("timeout") {
 		return a.timeout

@@ -36,12 +36,12 @@ func (a *app) dlqCommand() *cobra.Command {
 	return parent
 }
 
-// lettersCommand makes a command that acts on the letters that its arguments and flags choose.
+// lettersCommand makes a command that acts on the dead letters selected by its arguments and flags.
 func (a *app) lettersCommand(use, short string, run func(dlqClient, context.Context, dlq.Selection) error) *cobra.Command {
 	var s dlq.Selection
 	command := &cobra.Command{Use: use, Short: short}
 	command.RunE = func(_ *cobra.Command, ids []string) error {
-		// An unset shell variable must not widen the choice.
+		// Refuse an empty value: an unset shell variable would otherwise select more letters.
 		for _, name := range []string{"template", "key", "code", "state"} {
 			if flag := command.Flags().Lookup(name); flag.Changed && flag.Value.String() == "" {
 				return fmt.Errorf("--%s is empty", name)
@@ -59,6 +59,7 @@ func (a *app) lettersCommand(use, short string, run func(dlqClient, context.Cont
 	return command
 }
 
+// withDLQ connects, calls use, and closes the connection.
 func (a *app) atDesk(ctx context.Context, use func(dlqClient) error) error {
 	s, err := a.connect(ctx)
 	if err != nil {
@@ -68,13 +69,16 @@ func (a *app) atDesk(ctx context.Context, use func(dlqClient) error) error {
 	return use(dlqClient{a, s})
 }
 
-// dlqRecords yields an op's records, page after page. It ends after an error.
+// dlqRecords yields the records that an op returns, following the cursor from page to page.
+// It stops after the first error.
 func dlqRecords[T any](ctx context.Context, d dlqClient, op event.Op, args any, limit int) iter.Seq2[T, error] {
 	return func(yield func(T, error) bool) {
 		for cursor := ""; ; {
 			var reply event.Reply
 			request, err := operatorRequest(op, args)
-			if request.Cursor, request.Limit = cursor, limit; err == nil {
+			if err == nil {
+				request.Cursor = cursor
+				request.Limit = limit
 				reply, err = d.askAdmin(ctx, d.session, request)
 			}
 			values, unreadable := decodeAll[T](reply)
@@ -98,7 +102,8 @@ func dlqRecords[T any](ctx context.Context, d dlqClient, op event.Op, args any, 
 }
 
 func (d dlqClient) printGroups(ctx context.Context, s dlq.Selection) error {
-	groups, rows := []dlq.Group{}, [][]string{{"group", "letters", "template", "code", "newest", "cause"}}
+	groups := []dlq.Group{}
+	rows := [][]string{{"group", "letters", "template", "code", "newest", "cause"}}
 	for g, err := range dlqRecords[dlq.Group](ctx, d, event.OpDLQGroups, s, 0) {
 		if err != nil {
 			return err
@@ -117,8 +122,11 @@ func (d dlqClient) printLetters(ctx context.Context, s dlq.Selection, limit int)
 	if limit < 0 {
 		return errors.New("--limit cannot be negative")
 	}
-	letters, rows := []dlq.Letter{}, [][]string{{"letter", "state", "failed", "template", "op", "request", "reason"}}
-	for l, err := range dlqRecords[dlq.Letter](ctx, d, event.OpDLQList, dlq.ListArgs{Selection: s}, min(cmp.Or(limit, event.MaxLimit), event.MaxLimit-1)+1) {
+	letters := []dlq.Letter{}
+	rows := [][]string{{"letter", "state", "failed", "template", "op", "request", "reason"}}
+	// Ask for one more than the limit, to learn whether more follow.
+	pageSize := min(cmp.Or(limit, event.MaxLimit), event.MaxLimit-1) + 1
+	for l, err := range dlqRecords[dlq.Letter](ctx, d, event.OpDLQList, dlq.ListArgs{Selection: s}, pageSize) {
 		if err != nil {
 			return err
 		}

@@ -18,7 +18,8 @@ func (a *app) dlqReplayCommand() *cobra.Command {
 	var body string
 	var command *cobra.Command
 	command = a.lettersCommand("replay [ID...]", "Send dead letters again, each with its own id and actor", func(d dlqClient, ctx context.Context, s dlq.Selection) (err error) {
-		if args.Selection = s; command.Flags().Changed("body") {
+		args.Selection = s
+		if command.Flags().Changed("body") {
 			if args.Body, err = d.readEdit(ctx, body); err != nil {
 				return err
 			}
@@ -38,6 +39,7 @@ func (a *app) dlqDiscardCommand() *cobra.Command {
 	})
 }
 
+// readEdit returns the JSON that --body gives: inline, in a file, or on standard input.
 func (d dlqClient) readEdit(ctx context.Context, source string) ([]byte, error) {
 	reader := *d.app
 	if !looksLikeData(source) {
@@ -46,7 +48,8 @@ func (d dlqClient) readEdit(ctx context.Context, source string) ([]byte, error) 
 			return nil, fmt.Errorf("--body: %w", err)
 		}
 		defer file.Close()
-		reader.stdin, source = file, "-"
+		reader.stdin = file
+		source = "-"
 	}
 	text, err := reader.readData(ctx, []string{source})
 	if err != nil {
@@ -58,15 +61,19 @@ func (d dlqClient) readEdit(ctx context.Context, source string) ([]byte, error) 
 	return text, nil
 }
 
-// runCommand goes through all the pages, and says how far it came also when one fails.
+// runCommand replays or discards page after page. If a page fails, it still reports what the
+// earlier pages did.
 func (d dlqClient) runCommand(ctx context.Context, op event.Op, s dlq.Selection, args any, did string) (failure error) {
 	if len(s.Letters) == 0 && s.Template == "" && s.Key == "" && s.Code == "" && !s.All {
 		return errors.New("say which letters: the ids of letters or groups from `beds dlq`, --template, --key, --code, or --all")
 	}
 	var total dlq.Counts
-	for tally, err := range dlqRecords[dlq.Counts](ctx, d, op, args, 0) {
-		total.Done, total.TooOld, total.Commands = total.Done+tally.Done, total.TooOld+tally.TooOld, total.Commands+tally.Commands
-		total.Redacted, failure = total.Redacted+tally.Redacted, err
+	for counts, err := range dlqRecords[dlq.Counts](ctx, d, op, args, 0) {
+		total.Done += counts.Done
+		total.TooOld += counts.TooOld
+		total.Commands += counts.Commands
+		total.Redacted += counts.Redacted
+		failure = err
 	}
 	if cause, ok := errors.AsType[*event.Error](failure); ok && cause.Field == "args.force" {
 		return errors.New(cause.Message + ", with --force")

@@ -39,6 +39,7 @@ func (a *app) dlqShowCommand() *cobra.Command {
 	return command
 }
 
+// dlqRecord returns the first record that an op returns.
 func dlqRecord[T any](ctx context.Context, d dlqClient, op event.Op, args any) (T, error) {
 	for record, err := range dlqRecords[T](ctx, d, op, args, 0) {
 		return record, err
@@ -46,12 +47,15 @@ func dlqRecord[T any](ctx context.Context, d dlqClient, op event.Op, args any) (
 	return *new(T), errors.New("admin's answer is empty")
 }
 
+// readBody fetches a letter's body piece by piece. masked reports whether secrets in it are hidden.
 func (d dlqClient) readBody(ctx context.Context, args dlq.ShowArgs) (data []byte, masked bool, err error) {
 	for {
 		piece, err := dlqRecord[dlq.Piece](ctx, d, event.OpDLQBody, args)
-		if data, args.Offset = append(data, piece.Data...), piece.Next; err != nil || piece.Next == 0 {
+		data = append(data, piece.Data...)
+		if err != nil || piece.Next == 0 {
 			return data, piece.Masked, err
 		}
+		args.Offset = piece.Next
 	}
 }
 
@@ -132,31 +136,48 @@ func (a *app) dlqExportCommand() *cobra.Command {
 }
 
 func (d dlqClient) exportLetters(ctx context.Context, s dlq.Selection, to io.Writer) error {
-	out, count := bufio.NewWriter(to), 0
+	out := bufio.NewWriter(to)
+	count := 0
 	for l, err := range dlqRecords[dlq.Letter](ctx, d, event.OpDLQList, dlq.ListArgs{Selection: s, Full: true}, event.MaxLimit) {
-		if err == nil && l.BodyOmitted == dlq.OmittedLarge {
-			l.BodyOmitted = ""
-			if l.BodyBase64, l.Masked, err = d.readBody(ctx, dlq.ShowArgs{Letter: l.ID}); utf8.Valid(l.BodyBase64) {
-				l.Body, l.BodyBase64 = new(string(l.BodyBase64)), nil
-			}
-		}
-		var line []byte
 		if err == nil {
-			line, err = operator.Encode(l)
+			err = d.exportLetter(ctx, l, out)
 		}
-		if err == nil {
-			line, err = appendJSON(nil, line)
-		}
-		if err == nil {
-			_, err = out.Write(append(line, '\n'))
-		}
-		if count++; err != nil {
+		if err != nil {
 			return errors.Join(err, out.Flush())
 		}
+		count++
 	}
 	if err := out.Flush(); err != nil {
 		return err
 	}
 	d.note("Exported %s.", plural(count, "dead letter"))
 	return nil
+}
+
+// exportLetter writes a letter as one line. It fetches a body that was too large to come with the list.
+func (d dlqClient) exportLetter(ctx context.Context, l dlq.Letter, out io.Writer) error {
+	if l.BodyOmitted == dlq.OmittedLarge {
+		body, masked, err := d.readBody(ctx, dlq.ShowArgs{Letter: l.ID})
+		if err != nil {
+			return err
+		}
+		l.BodyOmitted = ""
+		l.Masked = masked
+		if utf8.Valid(body) {
+			l.Body = new(string(body))
+			l.BodyBase64 = nil
+		} else {
+			l.BodyBase64 = body
+		}
+	}
+	encoded, err := operator.Encode(l)
+	if err != nil {
+		return err
+	}
+	line, err := appendJSON(nil, encoded)
+	if err != nil {
+		return err
+	}
+	_, err = out.Write(append(line, '\n'))
+	return err
 }

@@ -9,7 +9,6 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/internal/cli/importer"
 	"github.com/beds-go/beds/internal/datafile"
 	"github.com/beds-go/beds/internal/protocol/urlquery"
@@ -17,7 +16,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// exportJob is one `beds export`.
+// exportJob holds the state of one run of `beds export`.
 type exportJob struct {
 	*app
 	request event.Request
@@ -42,7 +41,8 @@ same records, soft-deleted ones too, but without their hidden fields.`,
 		Args:              needsTemplate,
 		ValidArgsFunction: a.completeTemplate,
 	}
-	job, flags := &exportJob{app: a}, command.Flags()
+	job := &exportJob{app: a}
+	flags := command.Flags()
 	addKeyFlag(command)
 	flags.StringVarP(&job.path, "out", "o", "", "the `FILE` to write, whatever its name")
 	format := flags.String("format", "", "csv, tsv, json or jsonl (default: by the file's name, or csv)")
@@ -66,17 +66,20 @@ same records, soft-deleted ones too, but without their hidden fields.`,
 		if a.json && job.path == "" {
 			named = datafile.JSON
 		}
-		job.options.Format, job.options.Gzip = cmp.Or(job.options.Format, named, datafile.CSV), job.options.Gzip || gzipped
+		job.options.Format = cmp.Or(job.options.Format, named, datafile.CSV)
+		job.options.Gzip = job.options.Gzip || gzipped
 		return job.run(command.Context())
 	}
 	return command
 }
 
-// readArguments takes the first argument for the file if it is "-" or has a format's extension.
+// readArguments reads the file's name and the filters. The first argument is the file if it is "-"
+// or ends in a format's extension.
 func (j *exportJob) readArguments(key *string, arguments []string) error {
 	if len(arguments) > 0 && j.path == "" {
 		if _, format, _ := datafile.SplitName(arguments[0]); (format != "" || arguments[0] == "-") && !isParam(arguments[0]) {
-			j.path, arguments = arguments[0], arguments[1:]
+			j.path = arguments[0]
+			arguments = arguments[1:]
 		}
 	}
 	if j.path == "-" {
@@ -108,8 +111,9 @@ func (j *exportJob) run(ctx context.Context) error {
 		return err
 	}
 	urlquery.MixedOf(d).Retype(&j.request)
-	// Without their mark, deleted records would pass for live ones.
-	if marked := len(j.request.Select) == 0 || slices.Contains(j.request.Select, "deleted"); d.SoftDelete && !j.live && marked {
+	// Include soft-deleted records only if "deleted" is exported too. Without it they would look live.
+	marked := len(j.request.Select) == 0 || slices.Contains(j.request.Select, "deleted")
+	if d.SoftDelete && !j.live && marked {
 		j.request.Deleted = cmp.Or(j.request.Deleted, "include")
 	}
 	var file *output
@@ -138,13 +142,17 @@ func (j *exportJob) run(ctx context.Context) error {
 	return j.report(d, w.Notes())
 }
 
+// copyPages fetches the matching records a page at a time, and writes them to w.
 func (j *exportJob) copyPages(ctx context.Context, s *session, d event.Description, w *datafile.Writer) error {
-	request, limit := j.request, j.request.Limit
+	request := j.request
+	limit := j.request.Limit
+	// The total is only needed for the progress bar.
 	request.Count = isTerminal(j.stderr) && (j.path != "" || !isTerminal(j.stdout))
 	var bar progress
 	defer func() { bar.end() }()
 	for {
-		if request.Limit = event.MaxLimit; limit > 0 {
+		request.Limit = event.MaxLimit
+		if limit > 0 {
 			request.Limit = min(limit-j.count, event.MaxLimit)
 		}
 		page, err := j.fetchPage(ctx, s, d, request)
@@ -158,14 +166,17 @@ func (j *exportJob) copyPages(ctx context.Context, s *session, d event.Descripti
 			if err := w.Write(record); err != nil {
 				return err
 			}
-			if j.count++; request.Deleted != "" && rawjson.KindOf(rawjson.Member(record, "deleted")) != rawjson.Null {
+			j.count++
+			if request.Deleted != "" && isDeleted(record) {
 				j.deleted++
 			}
 		}
-		if bar.add(len(page.Records)); page.Cursor == "" || j.count == limit {
+		bar.add(len(page.Records))
+		if page.Cursor == "" || j.count == limit {
 			return nil
 		}
-		request.Cursor, request.Count = page.Cursor, false
+		request.Cursor = page.Cursor
+		request.Count = false
 	}
 }
 

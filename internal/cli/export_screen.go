@@ -6,7 +6,8 @@ import (
 	"strings"
 )
 
-// screenWriter keeps exported text away from a terminal's controls, a line at a time.
+// screenWriter escapes control characters in an export that goes to a terminal. It writes whole
+// lines, and keeps tabs.
 type screenWriter struct {
 	to      io.Writer
 	partial []byte

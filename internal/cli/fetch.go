@@ -48,7 +48,8 @@ Also: or=(...), and=(...), order=, select=, limit=, cursor=, deleted=include|onl
 		case a.wantsJSON() && *all && reply.Cursor != "":
 			return a.streamPages(ctx, s, request, reply)
 		case a.wantsJSON():
-			if printErr := a.printJSON(reply); err == nil {
+			printErr := a.printJSON(reply)
+			if err == nil {
 				return printErr
 			}
 		case err == nil:
@@ -61,7 +62,8 @@ Also: or=(...), and=(...), order=, select=, limit=, cursor=, deleted=include|onl
 
 // eachLaterPage calls use with the pages after first.
 func (s *session) eachLaterPage(ctx context.Context, request event.Request, first event.Reply, use func(event.Reply) error) error {
-	request.Cursor, request.Count = first.Cursor, false
+	request.Cursor = first.Cursor
+	request.Count = false
 	for page, err := range s.Pages(ctx, request) {
 		if err == nil {
 			err = use(page)
@@ -73,14 +75,15 @@ func (s *session) eachLaterPage(ctx context.Context, request event.Request, firs
 	return nil
 }
 
-// streamPages prints every page as one reply, without holding them all. After a failure the
-// JSON is left open, so that no reader takes a part for the whole.
+// streamPages prints all the pages as one JSON reply, holding only one page in memory. After a
+// failure it leaves the JSON unclosed, so that a reader cannot mistake it for the complete result.
 func (a *app) streamPages(ctx context.Context, s *session, request event.Request, first event.Reply) error {
 	text := append(rawjson.AppendString([]byte(`{"id":`), first.ID), `,"ok":true,"records":[`...)
 	count := 0
 	printPage := func(page event.Reply) (err error) {
 		for _, record := range page.Records {
-			if count++; count > 1 {
+			count++
+			if count > 1 {
 				text = append(text, ',')
 			}
 			if text, err = appendJSON(append(text, '\n'), record); err != nil {
@@ -97,17 +100,20 @@ func (a *app) streamPages(ctx context.Context, s *session, request event.Request
 	if err := s.eachLaterPage(ctx, request, first, printPage); err != nil {
 		return err
 	}
-	if text = fmt.Appendf(text, "\n],\"count\":%d", count); first.Total != nil {
+	text = fmt.Appendf(text, "\n],\"count\":%d", count)
+	if first.Total != nil {
 		text = fmt.Appendf(text, `,"total":%d`, *first.Total)
 	}
 	_, err := a.stdout.Write(append(text, "}\n"...))
 	return err
 }
 
+// showPages prints the first page, or with all every page, as a table.
 func (a *app) showPages(ctx context.Context, s *session, request event.Request, reply event.Reply, all bool) error {
 	if all && reply.Cursor != "" {
 		err := s.eachLaterPage(ctx, request, reply, func(page event.Reply) error {
-			reply.Records, reply.Cursor = append(reply.Records, page.Records...), page.Cursor
+			reply.Records = append(reply.Records, page.Records...)
+			reply.Cursor = page.Cursor
 			return nil
 		})
 		if err != nil {

@@ -19,10 +19,11 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// bulkPatience is the wait for a chunk or a page, which may queue behind other bulk work.
+// bulkTimeout is the wait for one import chunk or export page. It is long because the request may
+// queue behind other bulk work.
 const bulkPatience = 2 * time.Minute
 
-// importJob is one `beds import`.
+// importJob holds the state of one run of `beds import`.
 type importJob struct {
 	*app
 	importer.Import
@@ -51,7 +52,8 @@ Rows that cannot be stored go to a file, with line, field and reason, and the ex
 			return a.completeTemplate(command, arguments, start)
 		},
 	}
-	job, flags := &importJob{app: a}, command.Flags()
+	job := &importJob{app: a}
+	flags := command.Flags()
 	flags.SortFlags = false
 	flags.BoolVar(&job.DryRun, "dry-run", false, "check every row, and store nothing")
 	flags.BoolVar(&job.Upsert, "upsert", false, "replace the record whole if a row's key is taken")
@@ -101,7 +103,8 @@ func (j *importJob) run(ctx context.Context, template string, options datafile.O
 
 	reading := j.newProgress("Reading", -1)
 	j.File, err = datafile.Open(ctx, io.NewSectionReader(file, 0, size), j.path, j.Template, options)
-	if reading.end(); ctx.Err() != nil {
+	reading.end()
+	if ctx.Err() != nil {
 		return errors.New("interrupted; nothing was stored")
 	} else if err != nil {
 		return fmt.Errorf("nothing was stored from %s:\n\t%s", j.inputName(), strings.ReplaceAll(err.Error(), "\n", "\n\t"))
@@ -109,15 +112,20 @@ func (j *importJob) run(ctx context.Context, template string, options datafile.O
 	j.noteBeforehand()
 
 	sending := j.newProgress("Importing", j.File.Count)
-	j.Client, j.Patience, j.Progress = s.Client, j.patience(bulkPatience), sending.add
+	j.Client = s.Client
+	j.Patience = j.patience(bulkPatience)
+	j.Progress = sending.add
 	defer j.Close()
 	err = j.Run(ctx)
-	if sending.end(); err != nil {
+	sending.end()
+	if err != nil {
 		return j.stopped(ctx, err)
 	}
 	return j.report(ctx)
 }
 
+// noteBeforehand prints what the user should know before any row is sent. For --again, it also
+// chooses the batch's name.
 func (j *importJob) noteBeforehand() {
 	for _, note := range j.File.Notes {
 		j.note("%s", note)
@@ -126,7 +134,8 @@ func (j *importJob) noteBeforehand() {
 		j.note("--upsert replaces records whole, so what the file lacks becomes null or its default: %s.", strings.Join(missing, ", "))
 	}
 	if j.again {
-		if j.Batch = ids.New(); !j.DryRun {
+		j.Batch = ids.New()
+		if !j.DryRun {
 			j.note("To run this import again without doubling it, give --batch %s in place of --again.", j.Batch)
 		}
 	}
@@ -139,7 +148,8 @@ func (j *importJob) inputName() string {
 	return j.path
 }
 
-// openInput copies a pipe to a temporary file, because the input is read more than once.
+// openInput returns the input as a file, and its size. It copies a pipe to a temporary file,
+// because the input is read more than once.
 func (j *importJob) openInput(ctx context.Context) (*os.File, int64, error) {
 	in := j.stdin
 	if j.path != "" {
@@ -184,7 +194,8 @@ func (s *session) describeOne(ctx context.Context, name string) (event.Descripti
 	}
 	var names []string
 	for _, d := range descriptions {
-		if names = append(names, d.Name); strings.EqualFold(d.Name, name) {
+		names = append(names, d.Name)
+		if strings.EqualFold(d.Name, name) {
 			return d, nil
 		}
 	}

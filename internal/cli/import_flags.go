@@ -12,7 +12,8 @@ import (
 	"github.com/beds-go/beds/internal/datafile"
 )
 
-// addReadFlags adds the flags that say how a file is read, and returns what checks them.
+// addReadFlags adds the flags that say how to read a file. The function it returns checks them and
+// builds the options.
 func addReadFlags(command *cobra.Command) func() (datafile.Options, error) {
 	var o datafile.Options
 	flags := command.Flags()
@@ -42,7 +43,8 @@ func addReadFlags(command *cobra.Command) func() (datafile.Options, error) {
 		o.Zone, faults[2] = parseZone(*zone)
 		o.Map, faults[3] = parseRenames(*renames)
 		o.DecimalMark = map[string]byte{"point": '.', ".": '.', "comma": ',', ",": ','}[strings.ToLower(*mark)]
-		switch o.DateOrder = datafile.DateOrder(strings.ToLower(*order)); {
+		o.DateOrder = datafile.DateOrder(strings.ToLower(*order))
+		switch {
 		case *mark != "" && o.DecimalMark == 0:
 			return o, fmt.Errorf("--decimal-mark takes point or comma, not %q", fitCell(*mark))
 		case *order != "" && o.DateOrder != datafile.DayFirst && o.DateOrder != datafile.MonthFirst && o.DateOrder != datafile.YearFirst:

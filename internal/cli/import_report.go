@@ -14,7 +14,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// exitRejected is the status of an import that went through its whole file, and rejected rows.
+// exitRejected is the exit status of an import that finished its file but rejected some rows.
 const exitRejected = 3
 
 // statusError is a failure with an exit status of its own.
@@ -43,6 +43,7 @@ type importSummary struct {
 	Batch        string `json:"batch,omitempty"`
 }
 
+// report writes the rejected and skipped rows to files, and prints the summary.
 func (j *importJob) report(ctx context.Context) error {
 	summary := importSummary{
 		Template: j.Template.Name, DryRun: j.DryRun, Rows: j.File.Count, Batch: j.Batch,
@@ -52,7 +53,8 @@ func (j *importJob) report(ctx context.Context) error {
 	if j.Rejected > 0 || j.rejects != "" {
 		summary.RejectedFile, rejectedErr = j.writeRows(ctx, j.rejects, "rejected", j.WriteRejected)
 	}
-	// Where only some were skipped, --again on the whole file would double the others.
+	// If only some keyless rows were skipped, write them to a file of their own. Importing the whole
+	// input with --again would duplicate the others.
 	if j.SkippedKeyless > 0 && j.SkippedKeyless < j.File.Count-j.Rejected {
 		summary.SkippedFile, skippedErr = j.writeRows(ctx, "", "skipped", j.WriteSkipped)
 	}
@@ -114,7 +116,7 @@ func (j *importJob) stopped(ctx context.Context, err error) error {
 	return fmt.Errorf("%s\nAt least %d of %s are stored. %s: it skips those, and doubles nothing", cause, j.Created+j.Replaced+j.Skipped, plural(j.File.Count, "row"), again)
 }
 
-// checkRejectsPath fails before anything is stored.
+// checkRejectsPath checks that --rejects can be written, so that a bad path fails before any row is stored.
 func (j *importJob) checkRejectsPath() error {
 	if j.rejects == "" {
 		return nil
@@ -131,8 +133,9 @@ func (j *importJob) checkRejectsPath() error {
 	return nil
 }
 
-// writeRows writes to path or, without one, to a name that is free: a file from an earlier run
-// may hold someone's mending.
+// writeRows writes rows to path, and returns the name it used. Without a path it picks an unused name,
+// because a file from an earlier run may hold the user's corrections. It tries the input's folder,
+// then the current one, then the temporary one.
 func (j *importJob) writeRows(ctx context.Context, path, kind string, write func(context.Context, io.Writer) error) (string, error) {
 	choices := []string{path}
 	if path == "" {
@@ -140,7 +143,8 @@ func (j *importJob) writeRows(ctx context.Context, path, kind string, write func
 		if info, err := os.Stat(j.path); err != nil || !info.Mode().IsRegular() || strings.HasPrefix(j.path, "/dev/") {
 			stem = j.Template.Name
 		}
-		stem, extension := stem+"."+kind, "."+string(j.File.CopyFormat())
+		stem += "." + kind
+		extension := "." + string(j.File.CopyFormat())
 		choices = []string{freeName(stem, extension), freeName(filepath.Base(stem), extension), freeName(filepath.Join(os.TempDir(), filepath.Base(stem)), extension)}
 	}
 	var err error
@@ -158,8 +162,10 @@ func (j *importJob) writeRows(ctx context.Context, path, kind string, write func
 	return "", fmt.Errorf("the %s rows could not be written to a file: %w", kind, err)
 }
 
+// freeName returns the first of stem.ext, stem-2.ext, stem-3.ext and so on that does not exist.
 func freeName(stem, extension string) string {
-	for number, path := 2, stem+extension; ; number++ {
+	path := stem + extension
+	for number := 2; ; number++ {
 		if _, err := os.Lstat(path); err != nil {
 			return path
 		}

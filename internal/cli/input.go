@@ -22,7 +22,8 @@ const maxInputBytes = 64 << 20
 
 var numberForm = regexp.MustCompile(`^-?(0|[1-9]\d*)(\.\d+)?([eE][+-]?\d+)?$`)
 
-// target puts KEY and name=value arguments into a request. key is the flag's, or nil.
+// target sets a request's key and query from the KEY and name=value arguments. key is the value of
+// --key, or nil.
 func target(request *event.Request, key *string, arguments []string) error {
 	var params []urlquery.Param
 	for _, argument := range arguments {
@@ -37,7 +38,7 @@ func target(request *event.Request, key *string, arguments []string) error {
 		}
 	}
 	if key != nil {
-		// An unset shell variable must not widen the request.
+		// Refuse an empty key: an unset shell variable would otherwise make the request match more records.
 		if *key == "" || !utf8.ValidString(*key) {
 			return errors.New("the key is empty, or is not UTF-8")
 		}
@@ -49,12 +50,14 @@ func target(request *event.Request, key *string, arguments []string) error {
 	return nil
 }
 
+// looksLikeData reports whether an argument is JSON or "-", rather than a key, a filter or a file's name.
 func looksLikeData(argument string) bool {
 	argument = strings.TrimLeft(argument, "\ufeff \t\r\n")
 	return argument == "-" || strings.HasPrefix(argument, "{") || strings.HasPrefix(argument, "[")
 }
 
-// readData returns the argument, or standard input for "-" or when there is none and it is not a terminal.
+// readData returns the data argument. It reads standard input instead if the argument is "-", or if
+// there is no argument and the input is not a terminal.
 func (a *app) readData(ctx context.Context, arguments []string) ([]byte, error) {
 	switch {
 	case len(arguments) > 1:
@@ -88,7 +91,8 @@ func (a *app) readData(ctx context.Context, arguments []string) ([]byte, error) 
 	return text, nil
 }
 
-// parseRecords reads an object, an array of them, or one after another. lone is true of the first form.
+// parseRecords reads one JSON object, an array of objects, or a sequence of them. lone reports
+// whether the text was a single object.
 func parseRecords(text []byte) (records [][]byte, lone bool, err error) {
 	text = bytes.TrimPrefix(text, []byte("\ufeff"))
 	decoder := json.NewDecoder(bytes.NewReader(text))
@@ -103,7 +107,8 @@ func parseRecords(text []byte) (records [][]byte, lone bool, err error) {
 			return nil, false, fmt.Errorf("the data is not JSON: line %d: %w", faultyLine(text, int(decoder.InputOffset())), err)
 		}
 		isArray := rawjson.KindOf(value) == rawjson.Array
-		if lone = values == 0 && !isArray; !isArray {
+		lone = values == 0 && !isArray
+		if !isArray {
 			records = append(records, value)
 			continue
 		}
@@ -113,7 +118,7 @@ func parseRecords(text []byte) (records [][]byte, lone bool, err error) {
 	}
 }
 
-// faultyLine finds where the value that starts at an offset breaks.
+// faultyLine returns the line of the syntax error in the value that starts at offset.
 func faultyLine(text []byte, offset int) int {
 	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text[offset:], new(json.RawMessage))); ok {
 		offset += max(int(syntax.Offset)-1, 0)
@@ -130,7 +135,8 @@ func checkObjects(records [][]byte) error {
 	return nil
 }
 
-// parseIncrements turns FIELD=NUMBER pairs into "inc", with each number's digits as they were typed.
+// parseIncrements turns FIELD=NUMBER pairs into a request's "inc". It copies each number's digits
+// as typed, so no precision is lost.
 func parseIncrements(pairs []string) (json.RawMessage, error) {
 	if len(pairs) == 0 {
 		return nil, nil

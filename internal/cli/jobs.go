@@ -15,7 +15,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// A wait asks often at first, since most jobs are short.
+// Waiting for a job polls quickly at first, because most jobs are short, and then slows down.
 const (
 	firstJobPoll = 20 * time.Millisecond
 	maxJobPoll   = 500 * time.Millisecond
@@ -69,7 +69,8 @@ func (a *app) ticketCommand(name, short string, run func(ctx context.Context, s 
 
 func (a *app) jobsListCommand(name string) *cobra.Command {
 	command := &cobra.Command{Use: name, Short: "List jobs, the newest first", Args: cobra.NoArgs}
-	request, flags := event.Request{Op: event.OpJobList}, command.Flags()
+	request := event.Request{Op: event.OpJobList}
+	flags := command.Flags()
 	state := flags.String("state", "", "only those that are queued, running, done, failed or cancelled")
 	flags.StringVar(&request.Template, "template", "", "only those of this `TEMPLATE`")
 	limit := flags.Int("limit", 20, "how many to list")
@@ -82,7 +83,7 @@ func (a *app) jobsListCommand(name string) *cobra.Command {
 			return err
 		}
 		defer s.Close()
-		request.Args, _ = operator.Encode(map[string]string{"state": *state}) // It is a string.
+		request.Args, _ = operator.Encode(map[string]string{"state": *state}) // Encoding a string cannot fail.
 		jobs := []event.Job{}
 		for more := true; more && len(jobs) < *limit; {
 			request.Limit = min(*limit-len(jobs), event.MaxLimit)
@@ -94,7 +95,9 @@ func (a *app) jobsListCommand(name string) *cobra.Command {
 			if err := json.Unmarshal(joinRecords(reply.Records), &page); err != nil {
 				return err
 			}
-			jobs, request.Cursor, more = append(jobs, page...), reply.Cursor, reply.Cursor != ""
+			jobs = append(jobs, page...)
+			request.Cursor = reply.Cursor
+			more = reply.Cursor != ""
 		}
 		return a.printJobs(jobs)
 	}
@@ -102,7 +105,7 @@ func (a *app) jobsListCommand(name string) *cobra.Command {
 }
 
 func joinRecords(records []json.RawMessage) []byte {
-	text, _ := json.Marshal(records) // They came as JSON.
+	text, _ := json.Marshal(records) // The records arrived as valid JSON.
 	return text
 }
 
@@ -124,16 +127,19 @@ func (s *session) doJob(ctx context.Context, request event.Request, args any) (j
 	return job, json.Unmarshal(reply.Records[0], &job)
 }
 
-// awaitJob waits through restarts of segundo, as the job does.
+// awaitJob polls a job until it ends, and prints it. A job survives a restart of segundo, so the
+// wait continues while segundo does not answer.
 func (a *app) awaitJob(ctx context.Context, s *session, job event.Job) error {
 	var bar progress
 	var shown event.Job
 	for polls := 1; !job.State.Ended(); polls++ {
 		if job.Total != shown.Total || polls == 1 {
 			bar.end()
-			bar, shown.Read = a.newProgress(string(job.Op), orSpinner(job.Total)), 0
+			bar = a.newProgress(string(job.Op), orSpinner(job.Total))
+			shown.Read = 0
 		}
-		if bar.add(int(job.Read - shown.Read)); job.Error != "" && job.Error != shown.Error {
+		bar.add(int(job.Read - shown.Read))
+		if job.Error != "" && job.Error != shown.Error {
 			a.note("Waiting: %s", job.Error)
 		}
 		shown = job
@@ -142,19 +148,24 @@ func (a *app) awaitJob(ctx context.Context, s *session, job event.Job) error {
 			return fmt.Errorf("the job goes on; `beds jobs wait %s` waits for it, and `beds jobs cancel` stops it", job.ID)
 		}
 		latest, err := s.askJob(ctx, event.OpJobStatus, job.ID, nil)
-		if cause, ok := errors.AsType[*event.Error](err); err != nil && ctx.Err() == nil && (!ok || !cause.Retryable) {
+		cause, isEventError := errors.AsType[*event.Error](err)
+		switch {
+		case err == nil:
+			job = latest
+		case ctx.Err() != nil:
+		// Interrupted: the next sleep reports it.
+		case isEventError && cause.Retryable:
+			job.Error = "segundo does not answer"
+		default:
 			bar.end()
 			return err
-		} else if err == nil {
-			job = latest
-		} else if ctx.Err() == nil {
-			job.Error = "segundo does not answer"
 		}
 	}
 	bar.end()
 	return errors.Join(a.printJob(job), jobFailure(job))
 }
 
+// orSpinner returns the total for newProgress: -1, which shows a spinner, while it is unknown.
 func orSpinner(total int64) int {
 	if total == 0 {
 		return -1
@@ -162,7 +173,8 @@ func orSpinner(total int64) int {
 	return int(total)
 }
 
-// jobFailure is nil for a job that did all it could. Rows that a warehouse job leaves are safe where they are.
+// jobFailure returns the error that an ended job should exit with, or nil. Records that a warehouse
+// job leaves behind are not a failure, because they are still safely stored.
 func jobFailure(job event.Job) error {
 	switch {
 	case job.State == event.JobFailed:

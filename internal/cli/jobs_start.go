@@ -10,8 +10,8 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// startCommand completes a command that starts a job. Its arguments are some names and then filters;
-// args gets the names, and returns the request's args.
+// startCommand adds the shared flags and RunE to a command that starts a job. The command's arguments
+// are a fixed number of names, then filters. args receives the names and returns the request's args.
 func (a *app) startCommand(command *cobra.Command, op event.Op, common *event.JobArgs, names int, args func(names []string) (any, error)) *cobra.Command {
 	flags := command.Flags()
 	flags.IntVar(&common.Rate, "rate", 0, "work on at most this many records a second")
@@ -93,7 +93,8 @@ func (a *app) migrateCommand() *cobra.Command {
 		Example: `  beds migrate Orders OrderDocuments
   beds migrate Track Songs GenreId=eq.1 --map Name=title --skip Bytes`,
 	}, event.OpMigrateRun, &args.JobArgs, 2, func(names []string) (any, error) {
-		args.To, args.Map = names[1], map[string]string{}
+		args.To = names[1]
+		args.Map = map[string]string{}
 		for _, field := range skipped {
 			pairs = append(pairs, field+"=")
 		}

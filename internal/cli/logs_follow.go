@@ -16,19 +16,22 @@ import (
 )
 
 const (
-	rememberedEvents = 100_000
+	rememberedEvents = 100_000 // the size of each of a follower's two sets of event ids
 	rebindPause      = 500 * time.Millisecond
 )
 
-// follower prints each event once, though it may come from a fetch, the live key, or both.
+// follower runs `beds logs --follow`. An event may arrive from a fetch, from the live routing key,
+// or from both, and is printed once.
 type follower struct {
 	*app
 	session *session
 	conn    *link.Conn
 	filter  logsearch.Filter
 
-	seen, seenBefore map[string]bool // two generations, so that memory is bounded
-	lastStored       time.Time
+	// seen and seenBefore hold the ids of printed events. A full seen replaces seenBefore, which bounds memory.
+	seen, seenBefore map[string]bool
+	// lastStored is where a catch-up starts after a lost connection.
+	lastStored time.Time
 }
 
 func (a *app) followLogs(ctx context.Context, s *session, filter logsearch.Filter, lines int) error {
@@ -46,13 +49,15 @@ func (a *app) followLogs(ctx context.Context, s *session, filter logsearch.Filte
 	}
 	defer conn.Close()
 	f := &follower{app: a, session: s, conn: conn, filter: filter, seen: map[string]bool{}}
-	if err := f.run(ctx, lines); ctx.Err() == nil {
+	err = f.run(ctx, lines)
+	if ctx.Err() == nil {
 		return err
 	}
 	return nil
 }
 
-// run binds before each fetch, so that no event falls between the two.
+// run prints the newest events, then follows the live feed. It binds to the feed before each fetch,
+// so that an event stored in between is not missed.
 func (f *follower) run(ctx context.Context, lines int) error {
 	started := time.Now()
 	live, err := f.bind(ctx)
@@ -66,7 +71,8 @@ func (f *follower) run(ctx context.Context, lines int) error {
 	if f.lastStored.IsZero() {
 		f.lastStored = started.Truncate(time.Millisecond)
 	} else {
-		// Older events of the same bundle were left out on purpose, and must not come with a catch-up.
+		// Start after this millisecond. Older events of the same bundle share it, and a catch-up
+		// must not print those that --lines left out.
 		f.lastStored = f.lastStored.Add(time.Millisecond)
 	}
 	for err == nil {
@@ -96,7 +102,7 @@ func (f *follower) rebind(ctx context.Context) (bus.Feed, error) {
 	return bus.Feed{}, ctx.Err()
 }
 
-// drain returns nil when the feed is lost.
+// drain prints events from the live feed. It returns nil when the feed is lost, so the caller reconnects.
 func (f *follower) drain(ctx context.Context, live bus.Feed) error {
 	defer live.Release()
 	for {
@@ -145,6 +151,7 @@ func (f *follower) catchUp(ctx context.Context) error {
 	return nil
 }
 
+// show prints the events that match the filter and have not been printed yet.
 func (f *follower) show(records []json.RawMessage) error {
 	var fresh []json.RawMessage
 	for _, record := range records {
@@ -155,7 +162,8 @@ func (f *follower) show(records []json.RawMessage) error {
 		if len(f.seen) == rememberedEvents {
 			f.seen, f.seenBefore = map[string]bool{}, f.seen
 		}
-		f.seen[id], fresh = true, append(fresh, record)
+		f.seen[id] = true
+		fresh = append(fresh, record)
 		if stored := logsearch.TimeOf(record, "stored"); stored.After(f.lastStored) {
 			f.lastStored = stored
 		}

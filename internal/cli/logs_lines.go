@@ -18,15 +18,15 @@ import (
 )
 
 const (
-	// maxLineBytes leaves room in an event for what the shipper adds.
+	// maxLineBytes is the largest event. It leaves room in a request for what the shipper adds.
 	maxLineBytes = event.MaxRequestBytes - 8<<10
-	// partBytes of text fit in an event even if every byte needs an escape.
+	// partBytes is the size of each part of a long line. It fits in an event even if every byte needs an escape.
 	partBytes = 512 << 10
 )
 
 // lineShaper turns lines of text into log events.
 type lineShaper struct {
-	level    string // of a line that has none
+	level    string // for lines that have no level of their own
 	idPrefix string
 }
 
@@ -36,22 +36,27 @@ type lineEvent struct {
 	text []byte
 }
 
-// events reads UTF-8, or UTF-16 that starts with a byte-order mark, and passes over blank lines.
+// events yields an event for each line, or several for a line that is too long for one. It reads
+// UTF-8, or UTF-16 that starts with a byte-order mark, and skips blank lines.
 func (s lineShaper) events(input io.Reader) iter.Seq2[lineEvent, error] {
 	return func(yield func(lineEvent, error) bool) {
 		reader := bufio.NewReaderSize(decoded(input), maxLineBytes)
-		var rest []byte // of a long line, whose parts are being counted
-		for number, parts := 1, 0; ; {
+		var rest []byte // the bytes of the current line that are not yet in an event
+		number := 1
+		parts := 0 // how many parts of the current line have been yielded
+		for {
 			read, err := reader.ReadSlice('\n')
 			whole := !errors.Is(err, bufio.ErrBufferFull)
-			if rest = append(rest, read...); whole {
+			rest = append(rest, read...)
+			if whole {
 				rest = bytes.TrimRight(rest, "\r\n")
 			}
 			if whole && parts == 0 {
 				if len(bytes.TrimSpace(rest)) == 0 {
 					rest = rest[:0]
 				} else if text := s.shape(rest, number); len(text) <= maxLineBytes {
-					if rest = rest[:0]; !yield(lineEvent{number, text}, nil) {
+					rest = rest[:0]
+					if !yield(lineEvent{number, text}, nil) {
 						return
 					}
 				}
@@ -61,7 +66,8 @@ func (s lineShaper) events(input io.Reader) iter.Seq2[lineEvent, error] {
 				for end < len(rest) && end > partBytes-utf8.UTFMax && !utf8.RuneStart(rest[end]) {
 					end--
 				}
-				if parts++; !yield(lineEvent{number, s.plain(rest[:end], number, parts)}, nil) {
+				parts++
+				if !yield(lineEvent{number, s.plain(rest[:end], number, parts)}, nil) {
 					return
 				}
 				rest = rest[end:]
@@ -73,13 +79,15 @@ func (s lineShaper) events(input io.Reader) iter.Seq2[lineEvent, error] {
 				yield(lineEvent{line: number}, err)
 				return
 			case whole:
-				number, parts = number+1, 0
+				number = number + 1
+				parts = 0
 			}
 		}
 	}
 }
 
-// decoded looks for a byte-order mark only if one may be there, since that waits for three bytes.
+// decoded converts input that starts with a byte-order mark to UTF-8. Looking for a mark waits for
+// three bytes, which would hold up a short first line, so it is done only if the first byte is not ASCII.
 func decoded(input io.Reader) io.Reader {
 	buffered := bufio.NewReader(input)
 	if first, _ := buffered.Peek(1); len(first) == 1 && first[0] >= utf8.RuneSelf { // An error comes again with the next read.
@@ -88,6 +96,7 @@ func decoded(input io.Reader) io.Reader {
 	return buffered
 }
 
+// shape turns a line into an event: a JSON object stays as it is, and other text becomes the message.
 func (s lineShaper) shape(line []byte, number int) []byte {
 	object, err := rawjson.Check(bytes.ToValidUTF8(line, []byte("\ufffd")))
 	if err != nil || rawjson.KindOf(object) != rawjson.Object {
@@ -96,7 +105,7 @@ func (s lineShaper) shape(line []byte, number int) []byte {
 	return s.complete(object, number, 0)
 }
 
-// plain takes a part of 0 for a whole line.
+// plain returns an event whose message is text. part counts from 1, and is 0 for a whole line.
 func (s lineShaper) plain(text []byte, number, part int) []byte {
 	object := rawjson.AppendString([]byte(`{"message":`), string(text))
 	if part > 0 {
@@ -105,13 +114,14 @@ func (s lineShaper) plain(text []byte, number, part int) []byte {
 	return s.complete(append(object, '}'), number, part)
 }
 
+// complete adds the default level and a generated event_id to an event that lacks them.
 func (s lineShaper) complete(object []byte, number, part int) []byte {
 	lacks := func(name string) bool { return rawjson.KindOf(rawjson.Member(object, name)) == rawjson.Null }
 	if s.level != "" && lacks("level") {
 		object = rawjson.WithString(object, "level", s.level)
 	}
 	if s.idPrefix != "" && lacks("event_id") {
-		// Padded, since events of one millisecond are ordered by their ids.
+		// Pad the numbers, because events of the same millisecond are sorted by id as text.
 		id := fmt.Sprintf("%s:%09d", s.idPrefix, number)
 		if part > 0 {
 			id += fmt.Sprintf(".%05d", part)

@@ -23,7 +23,8 @@ func TestLinesReadAlikeInEveryEncoding(t *testing.T) {
 	for _, input := range []string{lines, "\ufeff" + windows, little, big} {
 		got := ""
 		for e, err := range (lineShaper{level: "error", idPrefix: "f"}).events(iotest.OneByteReader(strings.NewReader(input))) {
-			if got += string(e.text); err != nil {
+			got += string(e.text)
+			if err != nil {
 				t.Fatal(err)
 			}
 		}

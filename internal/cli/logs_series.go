@@ -56,7 +56,8 @@ output is a count a line. A TIME is an age (15m, 7d), a local date (2006-01-02),
 			return err
 		}
 		defer s.Close()
-		switch points, err := s.series(command.Context(), args); {
+		points, err := s.series(command.Context(), args)
+		switch {
 		case err != nil:
 			return afterRead(err)
 		case a.wantsJSON():
@@ -64,9 +65,8 @@ output is a count a line. A TIME is an age (15m, 7d), a local date (2006-01-02),
 		case len(points) == 0:
 			a.note("No log events were counted in that time.")
 			return nil
-		default:
-			return a.printTable(seriesRows(points, filter.Levels))
 		}
+		return a.printTable(seriesRows(points, filter.Levels))
 	}
 	return command
 }
@@ -78,14 +78,15 @@ func (s *session) series(ctx context.Context, args seriesArgs) (points []json.Ra
 	}
 	for {
 		page, err := s.Do(ctx, request, client.OnKey(event.KeyAdmin))
-		if points = append(points, page.Records...); err != nil || page.Cursor == "" {
+		points = append(points, page.Records...)
+		if err != nil || page.Cursor == "" {
 			return points, err
 		}
 		request.Cursor = page.Cursor
 	}
 }
 
-// seriesRows has a row for each time and service, and a column for each level.
+// seriesRows builds a table with a row for each time and service, and a column for each level.
 func seriesRows(points []json.RawMessage, levels []string) [][]string {
 	if levels == nil {
 		levels = logform.Levels
@@ -95,7 +96,9 @@ func seriesRows(points []json.RawMessage, levels []string) [][]string {
 	for _, point := range points {
 		if place := logsearch.TextOf(point, "time") + logsearch.TextOf(point, "service"); place != previous {
 			row := []string{logsearch.TimeOf(point, "time").Local().Format("2006-01-02 15:04"), logsearch.TextOf(point, "service")}
-			rows, previous = append(rows, append(row, slices.Repeat([]string{"-"}, len(levels))...)), place
+			row = append(row, slices.Repeat([]string{"-"}, len(levels))...)
+			rows = append(rows, row)
+			previous = place
 		}
 		if at := slices.Index(levels, logsearch.TextOf(point, "level")); at >= 0 {
 			rows[len(rows)-1][2+at] = string(rawjson.Member(point, "count"))

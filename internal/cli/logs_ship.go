@@ -20,10 +20,11 @@ import (
 )
 
 const (
-	// Reading waits for RabbitMQ after this much, well within the shipper's buffer, so nothing is dropped.
+	// After this many events or bytes, reading pauses until RabbitMQ has confirmed them. Both are well
+	// within the shipper's buffer, so it never drops an event.
 	unconfirmedEvents = 4000
 	unconfirmedBytes  = 8 << 20
-	// confirmEvery is how soon a slow stream learns that it is not being delivered.
+	// confirmEvery bounds how long slow input goes without checking that it is being delivered.
 	confirmEvery = time.Second
 
 	maxLabelBytes = 100
@@ -57,44 +58,50 @@ It fails unless RabbitMQ has confirmed every line. With --id, sending a file aga
 				return fmt.Errorf("--%s takes 1 to %d bytes of UTF-8", flag, maxLabelBytes)
 			}
 		}
-		input, name := a.stdin, "stdin"
+		input := a.stdin
+		name := "stdin"
 		if len(arguments) == 1 && arguments[0] != "-" {
 			file, err := os.Open(arguments[0])
 			if err != nil {
 				return err
 			}
 			defer file.Close()
-			input, name = file, filepath.Base(arguments[0])
+			input = file
+			name = filepath.Base(arguments[0])
 		} else if len(arguments) == 0 && isTerminal(a.stdin) {
 			return errors.New(`give a file, pipe lines in, or give "-" to type them`)
 		}
 		host, _ := os.Hostname()
-		sender.Service, sender.Node = cmp.Or(sender.Service, name), cmp.Or(sender.Node, host)
+		sender.Service = cmp.Or(sender.Service, name)
+		sender.Node = cmp.Or(sender.Node, host)
 		return a.ship(command.Context(), input, shaper, sender)
 	}
 	return command
 }
 
-// shipment is a run of `beds logs ship`.
+// shipment holds the state of one run of `beds logs ship`.
 type shipment struct {
 	shipper  *bedslog.Shipper
 	patience time.Duration
-	trouble  atomic.Pointer[error]
+	trouble  atomic.Pointer[error] // the shipper's latest error
 
 	events, bytes int // since the last confirmation
 	line          int // of the last event
-	confirmedLine int // all before it are confirmed
+	confirmedLine int // every line before this one is confirmed
 }
 
 func (a *app) ship(ctx context.Context, input io.Reader, shaper lineShaper, sender bedslog.Config) error {
-	// A session of its own finds the broker, and says why if it cannot.
+	// Connect once first. That finds the broker's settings, and gives a clear error if it is unreachable.
 	s, err := a.connect(ctx)
 	if err != nil {
 		return err
 	}
 	s.Close()
-	run, broker := &shipment{patience: a.timeout, confirmedLine: 1}, s.settings.Broker
-	sender.URLs, sender.ExchangePrefix, sender.Env = broker.Addresses(), broker.ExchangePrefix, s.settings.ID.EnvName
+	run := &shipment{patience: a.timeout, confirmedLine: 1}
+	broker := s.settings.Broker
+	sender.URLs = broker.Addresses()
+	sender.ExchangePrefix = broker.ExchangePrefix
+	sender.Env = s.settings.ID.EnvName
 	sender.OnTrouble = func(err error) { run.trouble.Store(&err) }
 	if sender.TLS, err = broker.TLS.Client(); err != nil {
 		return err
@@ -104,7 +111,7 @@ func (a *app) ship(ctx context.Context, input io.Reader, shaper lineShaper, send
 	}
 	err = run.send(ctx, input, shaper)
 	closing, cancel := context.WithCancel(context.Background())
-	cancel() // All is confirmed, or has been waited for.
+	cancel() // Close need not wait: send has already waited for every confirmation.
 	if err = cmp.Or(err, run.shipper.Close(closing)); err != nil {
 		return err
 	}
@@ -117,8 +124,9 @@ func (a *app) ship(ctx context.Context, input io.Reader, shaper lineShaper, send
 }
 
 func (s *shipment) send(ctx context.Context, input io.Reader, shaper lineShaper) error {
-	// Reading cannot be interrupted, so it goes on aside.
-	events, ended := make(chan lineEvent, 4), make(chan struct{})
+	// A read cannot be interrupted, so it runs in a goroutine of its own.
+	events := make(chan lineEvent, 4)
+	ended := make(chan struct{})
 	defer close(ended)
 	var readErr error // set before events closes
 	go func() {
@@ -163,19 +171,23 @@ func (s *shipment) write(e lineEvent) error {
 	if s.events == 0 {
 		s.confirmedLine = e.line
 	}
-	s.events, s.bytes, s.line = s.events+1, s.bytes+len(e.text), e.line
+	s.events++
+	s.bytes += len(e.text)
+	s.line = e.line
 	if s.events >= unconfirmedEvents || s.bytes >= unconfirmedBytes {
 		return s.confirm()
 	}
 	return nil
 }
 
-// confirm waits until RabbitMQ has all that was written. The shipper has no spool to put it in.
+// confirm waits until RabbitMQ has every event written so far. This shipper has no spool, so an
+// unconfirmed event would be lost at exit.
 func (s *shipment) confirm() error {
 	ctx, cancel := context.WithTimeout(context.Background(), s.patience)
 	defer cancel()
 	if s.shipper.Flush(ctx) == nil {
-		s.events, s.bytes = 0, 0
+		s.events = 0
+		s.bytes = 0
 		return nil
 	}
 	cause := fmt.Errorf("RabbitMQ did not confirm them within %s (--timeout)", s.patience)

@@ -24,7 +24,8 @@ a parent_id. JSON output is an event a line, in the tree's order, with tree_dept
 	}
 	limit := command.Flags().IntP("lines", "n", 1000, "show at most `N` events")
 	command.RunE = func(command *cobra.Command, arguments []string) error {
-		ctx, id := command.Context(), arguments[0]
+		ctx := command.Context()
+		id := arguments[0]
 		if id == "" || *limit < 1 {
 			return errors.New("the ID cannot be empty, and --lines must be at least 1")
 		}
@@ -57,7 +58,8 @@ func (a *app) printTree(tree *logsearch.Lineage, asked string) error {
 			line = logLine(record)
 			records = append(records, fmt.Appendf(nil, `{"tree_depth":%d,%s`, depth, record[1:]))
 		}
-		if line = branch + line + " event_id=" + id; id == asked {
+		line = branch + line + " event_id=" + id
+		if id == asked {
 			line += "  <--"
 		}
 		lines = append(lines, printable(line))
@@ -69,7 +71,8 @@ func (a *app) printTree(tree *logsearch.Lineage, asked string) error {
 			}
 		}
 	}
-	if visit(tree.Root, "", "", 0); a.wantsJSON() {
+	visit(tree.Root, "", "", 0)
+	if a.wantsJSON() {
 		return a.printLogs(records)
 	}
 	_, err := fmt.Fprintln(a.stdout, strings.Join(lines, "\n"))

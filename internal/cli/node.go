@@ -46,7 +46,8 @@ func (a *app) nodeCommand() *cobra.Command {
 }
 
 func nodeArgs(op event.Op, arguments []string) (args cluster.Args, err error) {
-	switch args.Node = arguments[0]; op {
+	args.Node = arguments[0]
+	switch op {
 	case event.OpNodeLogLevel:
 		args.Level = arguments[1]
 	case event.OpNodePause, event.OpNodeResume:
@@ -60,7 +61,7 @@ func nodeArgs(op event.Op, arguments []string) (args cluster.Args, err error) {
 	return args, nil
 }
 
-// orderNodes goes straight to the nodes' control queues, so it needs no admin.
+// orderNodes sends a command straight to the nodes' control queues, so it works without admin.
 func (a *app) orderNodes(ctx context.Context, op event.Op, args cluster.Args) error {
 	request, err := operatorRequest(op, args)
 	if err != nil {

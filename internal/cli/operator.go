@@ -15,13 +15,14 @@ import (
 )
 
 const (
-	// clockMargin spares a request from an admin whose clock runs ahead.
+	// clockMargin is added to a deadline, so that an admin whose clock runs ahead does not drop the request.
 	clockMargin = 5 * time.Minute
-	// changePatience is long because giving up halfway through a page leaves its count unknown.
+	// dlqChangeTimeout is the wait for one page of a replay or discard. It is long because, after
+	// giving up halfway, the number of letters changed is unknown.
 	changePatience = time.Minute
 )
 
-// operatorActor is the person at this terminal.
+// operatorActor identifies the person running the command, as user@host.
 func operatorActor() *event.Actor {
 	name := "unknown"
 	if current, err := user.Current(); err == nil {
@@ -36,7 +37,8 @@ func operatorRequest(op event.Op, args any) (event.Request, error) {
 	return event.Request{ID: ids.New(), Op: op, Args: encoded, Actor: operatorActor()}, err
 }
 
-// askAdmin sends a request on adm. Its deadline keeps an admin that starts much later from obeying it.
+// askAdmin sends a request to admin. The request carries a deadline, so that an admin that starts
+// much later does not carry it out.
 func (a *app) askAdmin(ctx context.Context, s *session, request event.Request) (event.Reply, error) {
 	patience := a.timeout
 	if request.Op == event.OpDLQReplay || request.Op == event.OpDLQDiscard {

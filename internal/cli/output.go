@@ -11,7 +11,7 @@ import (
 	"github.com/beds-go/beds/internal/protocol/operator"
 )
 
-// A cell among several records is cut to this many columns; a lone record is shown whole.
+// cellWidth is the most terminal columns that a cell takes in a list. A single record is shown whole.
 const cellWidth = 48
 
 // printJSON prints one value: indented for a terminal, and otherwise on one line.
@@ -35,12 +35,13 @@ func (a *app) printJSON(value any) error {
 	return err
 }
 
-// printTable aligns rows of raw text, which may differ in length.
+// printTable prints rows in aligned columns, and escapes their text in place. Rows may differ in length.
 func (a *app) printTable(rows [][]string) error {
 	var widths []int
 	for _, row := range rows {
 		for at, cell := range row {
-			if row[at] = printable(cell); at == len(widths) {
+			row[at] = printable(cell)
+			if at == len(widths) {
 				widths = append(widths, 0)
 			}
 			widths[at] = max(widths[at], textWidth(row[at]))
@@ -50,7 +51,8 @@ func (a *app) printTable(rows [][]string) error {
 	for _, row := range rows {
 		var line strings.Builder
 		for at, cell := range row {
-			if line.WriteString(cell); at < len(row)-1 {
+			line.WriteString(cell)
+			if at < len(row)-1 {
 				line.WriteString(strings.Repeat(" ", widths[at]-textWidth(cell)+2))
 			}
 		}
@@ -59,7 +61,7 @@ func (a *app) printTable(rows [][]string) error {
 	return out.Flush()
 }
 
-// printRecords prints a lone record a field a line, and several a record a line.
+// printRecords prints a single record with one field on each line, or several records as a list.
 func (a *app) printRecords(records []json.RawMessage) error {
 	if len(records) == 0 {
 		return nil
@@ -74,6 +76,7 @@ func (a *app) printRecords(records []json.RawMessage) error {
 	return a.printList(records)
 }
 
+// printList prints a table with a row for each record and a column for each field.
 func (a *app) printList(records []json.RawMessage) error {
 	var names []string
 	rows := make([][]string, 1, len(records)+1)
@@ -82,19 +85,22 @@ func (a *app) printList(records []json.RawMessage) error {
 		for name, value := range rawjson.Members(record) {
 			at := slices.Index(names, string(name))
 			if at < 0 {
-				at, names, row = len(names), append(names, string(name)), append(row, "")
+				at = len(names)
+				names = append(names, string(name))
+				row = append(row, "")
 			}
 			row[at] = fitCell(printable(cell(value)))
 		}
 		rows = append(rows, row)
 	}
-	if rows[0] = names; len(names) == 0 {
+	rows[0] = names
+	if len(names) == 0 {
 		return nil
 	}
 	return a.printTable(rows)
 }
 
-// cell is a string's content, "-" for null, and otherwise the JSON as it came.
+// cell returns a value's text for a table: a string's content, "-" for null, or else the JSON itself.
 func cell(value []byte) string {
 	if text, ok := rawjson.Text(value); ok {
 		return text

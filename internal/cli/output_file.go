@@ -10,10 +10,11 @@ import (
 	"github.com/beds-go/beds/internal/base/ids"
 )
 
-// output is a file that takes its name only when it is whole, so a failure leaves the old one.
+// output is a file that is written under a temporary name and renamed by commit. A failure therefore
+// leaves any existing file as it was.
 type output struct {
 	*os.File
-	// target is "" for a pipe or a device, which is written in place.
+	// target is the final name. It is "" for a pipe or a device, which is written in place.
 	target string
 }
 
@@ -38,6 +39,7 @@ func createOutput(path string) (*output, error) {
 	return &output{file, path}, err
 }
 
+// commit closes the file and gives it its final name.
 func (o *output) commit() error {
 	if o.target == "" {
 		return o.Close()
@@ -48,9 +50,10 @@ func (o *output) commit() error {
 	return os.Rename(o.Name(), o.target)
 }
 
-// discard does nothing after commit.
+// discard closes and removes the temporary file. After commit it does nothing.
 func (o *output) discard() {
-	if _ = o.Close(); o.target != "" {
+	_ = o.Close()
+	if o.target != "" {
 		_ = os.Remove(o.Name())
 	}
 }

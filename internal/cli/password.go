@@ -11,7 +11,7 @@ import (
 	"golang.org/x/term"
 )
 
-// readPassword refuses what JSON could not carry as it was typed.
+// readPassword returns the password, and refuses one that is not UTF-8: JSON could not carry it unchanged.
 func (a *app) readPassword(ctx context.Context) (string, error) {
 	password, err := a.askPassword(ctx)
 	if err == nil && !utf8.ValidString(password) {
@@ -20,12 +20,14 @@ func (a *app) readPassword(ctx context.Context) (string, error) {
 	return password, err
 }
 
-// askPassword takes none as an argument, which other users of the machine could list.
+// askPassword prompts twice on a terminal, or else reads one line of standard input. A password is
+// never an argument, because other users of the machine can list those.
 func (a *app) askPassword(ctx context.Context) (string, error) {
 	if !isTerminal(a.stdin) {
 		text, err := a.readData(ctx, nil)
 		line, rest, _ := strings.Cut(strings.TrimPrefix(string(text), "\ufeff"), "\n")
-		if line = strings.TrimSuffix(line, "\r"); err == nil && (line == "" || strings.TrimSpace(rest) != "") {
+		line = strings.TrimSuffix(line, "\r")
+		if err == nil && (line == "" || strings.TrimSpace(rest) != "") {
 			err = errors.New("standard input must be one line: the password")
 		}
 		return line, err
@@ -35,7 +37,8 @@ func (a *app) askPassword(ctx context.Context) (string, error) {
 		var err error
 		fmt.Fprint(a.stderr, prompt)
 		typed[at], err = readHidden(ctx, int(a.stdin.(*os.File).Fd()))
-		if fmt.Fprintln(a.stderr); err != nil {
+		fmt.Fprintln(a.stderr)
+		if err != nil {
 			return "", err
 		}
 	}
@@ -45,7 +48,7 @@ func (a *app) askPassword(ctx context.Context) (string, error) {
 	return string(typed[0]), nil
 }
 
-// readHidden turns the terminal's echo back on when it is interrupted.
+// readHidden reads a line without echo. If it is interrupted, it turns the echo back on.
 func readHidden(ctx context.Context, terminal int) ([]byte, error) {
 	before, err := term.GetState(terminal)
 	if err != nil {

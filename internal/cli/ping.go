@@ -58,7 +58,7 @@ func (a *app) pingCommand() *cobra.Command {
 	}
 }
 
-// maxKeyBytes is AMQP's limit.
+// maxKeyBytes is AMQP's limit on a routing key.
 const maxKeyBytes = 255
 
 func (s *session) ping(ctx context.Context, key string) pingResult {

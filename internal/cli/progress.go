@@ -9,7 +9,7 @@ import (
 // progress is a bar on standard error, if that is a terminal. Its zero value shows nothing.
 type progress struct{ bar *progressbar.ProgressBar }
 
-// newProgress counts rows up to a total, or spins if that is -1.
+// newProgress returns a bar that counts rows up to total, or a spinner if total is -1.
 func (a *app) newProgress(doing string, total int) progress {
 	if !isTerminal(a.stderr) || total == 0 {
 		return progress{}
@@ -24,7 +24,7 @@ func (a *app) newProgress(doing string, total int) progress {
 	return progress{progressbar.NewOptions(total, options...)}
 }
 
-// A bar that cannot be drawn is no reason to stop, so its errors are dropped.
+// add and end ignore errors: failing to draw the bar is no reason to stop the work.
 
 func (p progress) add(rows int) {
 	if p.bar != nil {

@@ -12,8 +12,8 @@ import (
 // describeTimeout is short so that a write can still be queued while no appServer runs.
 const describeTimeout = 3 * time.Second
 
-// retype gives a type to the key and the operands of mixed fields, which the command line has as text.
-// It asks for the template only if one of them could be something other than text.
+// retype converts the key and the filter operands of mixed fields from command-line text to their
+// types. It fetches the template's description only if one of them could be something other than text.
 func (a *app) retype(ctx context.Context, s *session, request *event.Request) {
 	if !urlquery.MayNeedRetype(request) {
 		return

@@ -38,7 +38,8 @@ func (a *app) routeCommand() *cobra.Command {
 	)
 }
 
-// askRoutes returns the records of one route.* request.
+// askRoutes connects, sends one route.* request, and returns its records. Every op but route.list
+// must return exactly one.
 func askRoutes[T any](ctx context.Context, a *app, op event.Op, args any, ifVersion *int64) ([]T, error) {
 	request, err := operatorRequest(op, args)
 	if err != nil {
@@ -116,7 +117,8 @@ func (a *app) showRoute(ctx context.Context, name string) error {
 	if err != nil {
 		return err
 	}
-	s, c := found[0], found[0].Counts
+	s := found[0]
+	c := found[0].Counts
 	if a.wantsJSON() {
 		return a.printJSON(s)
 	}
@@ -132,7 +134,7 @@ func (a *app) showRoute(ctx context.Context, name string) error {
 		for _, to := range r.Destinations {
 			name := to.Name
 			to.Name = ""
-			text, _ := operator.Encode(to) // It holds only strings.
+			text, _ := operator.Encode(to) // A destination holds only strings, so this cannot fail.
 			about = append(about, []string{"to " + name, string(text)})
 		}
 	}

@@ -15,14 +15,14 @@ import (
 
 const maxKeptShown = 1000
 
-// keptOrder is what to do with the messages that a route has kept.
+// keptOrder holds the arguments of `beds route kept`: which messages, and what to do with them.
 type keptOrder struct {
 	route, only     string
 	limit           int
 	replay, discard bool
 }
 
-// keptQueue is a route's no-route or too-many-hops queue, as it was found.
+// keptQueue reports on a route's no-route or too-many-hops queue: what it held, and what was done.
 type keptQueue struct {
 	Queue     string        `json:"queue"`
 	Messages  int           `json:"messages"`
@@ -57,7 +57,8 @@ func (a *app) routeKeptCommand() *cobra.Command {
 }
 
 func (a *app) withKept(ctx context.Context, o keptOrder) error {
-	noRoute, tooManyHops := route.NoRouteKey(o.route), route.TooManyHopsKey(o.route)
+	noRoute := route.NoRouteKey(o.route)
+	tooManyHops := route.TooManyHopsKey(o.route)
 	keys := map[string][]string{"": {noRoute, tooManyHops}, "no-route": {noRoute}, "too-many-hops": {tooManyHops}}[o.only]
 	switch {
 	case keys == nil:
@@ -71,7 +72,8 @@ func (a *app) withKept(ctx context.Context, o keptOrder) error {
 		var found []keptQueue
 		for _, key := range keys {
 			depth, exists, err := b.Plain(key).Depth(ctx)
-			if q := (keptQueue{Queue: b.Plain(key).Name(), Messages: depth.Messages}); exists {
+			if exists {
+				q := keptQueue{Queue: b.Plain(key).Name(), Messages: depth.Messages}
 				err = o.apply(ctx, b, key, &q)
 				found = append(found, q)
 			}
@@ -86,7 +88,8 @@ func (a *app) withKept(ctx context.Context, o keptOrder) error {
 	})
 }
 
-// apply replays only as many as it has found, since the route may keep them again.
+// apply replays, discards or shows the messages of one queue. A replay moves only as many as the queue
+// held at the start, because the route may put them straight back.
 func (o keptOrder) apply(ctx context.Context, b *bus.Bus, key string, q *keptQueue) (err error) {
 	switch {
 	case o.replay:
@@ -110,7 +113,8 @@ func (a *app) printKept(queues []keptQueue) error {
 	if a.wantsJSON() {
 		return a.printJSON(queues)
 	}
-	counts, messages := [][]string{{"queue", "found", "replayed", "discarded"}}, [][]string{nil, {"queue", "key", "id", "body"}}
+	counts := [][]string{{"queue", "found", "replayed", "discarded"}}
+	messages := [][]string{nil, {"queue", "key", "id", "body"}}
 	for _, q := range queues {
 		counts = append(counts, append([]string{q.Queue}, numerals(int64(q.Messages), int64(q.Replayed), int64(q.Discarded))...))
 		for _, m := range q.First {

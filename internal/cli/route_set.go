@@ -50,7 +50,8 @@ func (a *app) routeSetCommand() *cobra.Command {
 	return command
 }
 
-// readRoutes returns at least one definition, each of which compiles. from is a file, JSON, or "-".
+// readRoutes reads route definitions from a file, inline JSON, or "-". It fails unless there is at
+// least one and all of them compile.
 func (a *app) readRoutes(ctx context.Context, from string) (routes []route.Definition, err error) {
 	var text []byte
 	if looksLikeData(from) {
@@ -84,7 +85,7 @@ func parseRoutes(name string, text []byte) ([]route.Definition, error) {
 		if err != nil {
 			return nil, fmt.Errorf("%s is not JSON: %w", name, err)
 		}
-		// What `beds route show` prints can be edited and set again.
+		// Accept the output of `beds route show` too, so that it can be edited and set again.
 		if shown := rawjson.Member(object, "route"); shown != nil {
 			object = shown
 		}

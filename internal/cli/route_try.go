@@ -79,7 +79,8 @@ func parseHeaders(pairs []string) ([]byte, error) {
 	return append(object, '}'), nil
 }
 
-// findRoute asks admin only for a route that is in neither the file nor the config.
+// findRoute looks a route up in file, if one is given. Otherwise it looks in the configuration, and
+// then asks admin.
 func (a *app) findRoute(ctx context.Context, name, file string) (*route.Route, error) {
 	var known []route.Definition
 	if file != "" {
@@ -98,7 +99,8 @@ func (a *app) findRoute(ctx context.Context, name, file string) (*route.Route, e
 		if err != nil {
 			return nil, err
 		}
-		at, known = 0, []route.Definition{found[0].Route}
+		at = 0
+		known = []route.Definition{found[0].Route}
 	}
 	r, fault := route.Compile(known[at])
 	if fault != nil {
@@ -111,13 +113,14 @@ func (a *app) printTrial(r *route.Route, trial route.Trial, now time.Time) error
 	if a.wantsJSON() {
 		return a.printJSON(trial)
 	}
-	if verdict := map[route.Verdict]string{
+	verdicts := map[route.Verdict]string{
 		route.Unmatched:   "The route would not get the message: its source takes only " + routeSource(r.Source) + ".",
 		route.NoRoute:     "No destination takes the message. It would go to the queue " + route.NoRouteKey(r.Name) + ".",
 		route.Dropped:     "No destination takes the message. It would be dropped.",
 		route.TooManyHops: "The message is past max_hops. It would go to the queue " + route.TooManyHopsKey(r.Name) + ".",
 		route.Failed:      "No destination would get the message. It would end as a dead letter.",
-	}[trial.Verdict]; verdict != "" {
+	}
+	if verdict := verdicts[trial.Verdict]; verdict != "" {
 		return a.printTable([][]string{{verdict}})
 	}
 	var rows [][]string
@@ -126,7 +129,8 @@ func (a *app) printTrial(r *route.Route, trial route.Trial, now time.Time) error
 			rows = append(rows, []string{to.Name, "does not take it"})
 			continue
 		}
-		when, body := "at once", "unchanged"
+		when := "at once"
+		body := "unchanged"
 		if !to.Due.IsZero() {
 			when = fmt.Sprintf("in %s, at %s", to.Due.Sub(now).Round(time.Millisecond), to.Due.Format(time.RFC3339))
 		}

@@ -18,7 +18,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// applyPatience allows for an index on a large table.
+// applyTimeout is long enough to build an index on a large table.
 const applyPatience = 6 * time.Hour
 
 type schemaRun struct {
@@ -69,7 +69,8 @@ func (a *app) runSchema(ctx context.Context, run schemaRun, name string) error {
 	for _, key := range keys {
 		waiting, cancel := context.WithTimeout(ctx, a.patience(applyPatience))
 		reply, err := s.Do(waiting, event.Request{Op: run.op, Template: name, Args: args, Actor: operatorActor()}, client.OnKey(key))
-		if cancel(); err != nil {
+		cancel()
+		if err != nil {
 			return err
 		}
 		for _, record := range reply.Records {
@@ -87,8 +88,8 @@ func (a *app) runSchema(ctx context.Context, run schemaRun, name string) error {
 	return a.printChanges(run.op, changes)
 }
 
-// servedKeys gives a dedicated tenant's lanes in place of the keys, and checks that each has a worker:
-// without one, an apply would wait in its queue and be made at some later time.
+// servedKeys returns the routing keys to send to, which for a dedicated tenant are its own. It pings
+// each first: without a worker, an apply would wait in the queue and run at some unexpected later time.
 func (a *app) servedKeys(ctx context.Context, s *session, keys []string) (served []string, err error) {
 	_, dedicated := s.settings.Tenants[a.tenant]
 	_, _, ownDatabases := s.settings.ForTenant(a.tenant)
@@ -99,12 +100,13 @@ func (a *app) servedKeys(ctx context.Context, s *session, keys []string) (served
 		}
 		waiting, cancel := context.WithTimeout(ctx, a.timeout)
 		result := s.ping(waiting, key)
-		if cancel(); result.OK {
+		cancel()
+		if result.OK {
 			served = append(served, key)
 			continue
 		}
 		failure := fmt.Errorf("mBroker on %s: %w", key, result.Error)
-		// Such a tenant may have one store alone, and then the other's lane does not exist.
+		// A tenant with its own databases may have only one of the two stores. The other has no queue.
 		if !ownDatabases || result.Error.Code != event.CodeUnavailable {
 			return nil, failure
 		}
@@ -119,7 +121,7 @@ func (a *app) servedKeys(ctx context.Context, s *session, keys []string) (served
 	return served, nil
 }
 
-// noteOtherDatabases keeps an answer about the common databases from being taken for all.
+// noteOtherDatabases names the tenants with databases of their own, which a run without --tenant does not cover.
 func (a *app) noteOtherDatabases(s *session) {
 	for _, tenant := range s.settings.DedicatedTenants() {
 		if _, _, own := s.settings.ForTenant(tenant); own && a.tenant == "" {
@@ -128,7 +130,8 @@ func (a *app) noteOtherDatabases(s *session) {
 	}
 }
 
-// prepare reads the template files, and returns the keys of the stores that have templates, or the named one.
+// prepare reads the template files into run.args. It returns the routing key of the named template's
+// store or, if there is no such template, those of all stores that have templates.
 func (run *schemaRun) prepare(ctx context.Context, s *session, name string, timeout time.Duration) (keys []string, err error) {
 	var descriptions []event.Description
 	if dir := cmp.Or(run.dir, s.settings.Templates.Dir); dir != "" {
@@ -160,16 +163,18 @@ func (run *schemaRun) prepare(ctx context.Context, s *session, name string, time
 	return keys, nil
 }
 
-// printChanges fails if an apply has left any unmade.
+// printChanges prints a plan, or what an apply did. It fails if an apply could not make every change.
 func (a *app) printChanges(op event.Op, changes []event.SchemaChange) error {
-	rows, unmade := [][]string{{"template", "change", "state"}}, 0
+	rows := [][]string{{"template", "change", "state"}}
+	unmade := 0
 	for _, change := range changes {
 		state := "safe"
 		switch {
 		case change.Applied:
 			state = "done"
 		case change.Obstacle != "":
-			state, unmade = "not made: "+change.Obstacle, unmade+1
+			state = "not made: " + change.Obstacle
+			unmade++
 		case change.Lossy:
 			state = "needs --allow-data-loss"
 		}

@@ -15,7 +15,7 @@ import (
 	"github.com/beds-go/beds/internal/cluster"
 )
 
-// surveyPatience allows for a roll call, an admin that does not answer, and then counting the queues.
+// surveyTimeout covers a roll call, the wait for an admin that does not answer, and counting the queues.
 const surveyPatience = 30 * time.Second
 
 func (a *app) statusCommand() *cobra.Command {
@@ -38,7 +38,7 @@ func (a *app) statusCommand() *cobra.Command {
 	return command
 }
 
-// withCluster gives use the status, and the bus that it came by.
+// withCluster fetches the cluster's status, and calls use with it and the open bus.
 func (a *app) withCluster(ctx context.Context, use func(*bus.Bus, cluster.Status) error) error {
 	return a.withBus(ctx, func(b *bus.Bus) error {
 		asking, cancel := context.WithTimeout(ctx, a.patience(surveyPatience))
@@ -51,7 +51,7 @@ func (a *app) withCluster(ctx context.Context, use func(*bus.Bus, cluster.Status
 	})
 }
 
-// withBus gives use a bus that is connected to the environment.
+// withBus connects a bus to the environment, calls use, and closes the bus.
 func (a *app) withBus(ctx context.Context, use func(*bus.Bus) error) error {
 	s, err := a.connect(ctx)
 	if err != nil {
@@ -106,7 +106,7 @@ func nodeRows(nodes []cluster.Report) [][]string {
 	return rows
 }
 
-// poolRows lists the pools that a name means, or all for "".
+// poolRows builds a table of the pools that match name, or of all pools if name is "".
 func poolRows(nodes []cluster.Report, name string) [][]string {
 	rows := [][]string{{"node", "pool", "key", "state", "workers", "ok", "refused", "retried", "dead"}}
 	for _, r := range nodes {
@@ -124,7 +124,7 @@ func poolRows(nodes []cluster.Report, name string) [][]string {
 	return rows
 }
 
-// roughly spells a length of time in its largest unit that gives two or more.
+// roughly formats a duration in the largest unit of which it has at least two, like "3h" or "90s".
 func roughly(d time.Duration) string {
 	for _, unit := range []struct {
 		size time.Duration

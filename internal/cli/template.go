@@ -59,20 +59,23 @@ func (a *app) templateCommand() *cobra.Command {
 func (a *app) readTemplates(path []string) ([]event.Description, error) {
 	load := a.settings
 	if len(path) > 0 {
-		// Only id.wbid matters, so there is no stack to choose.
+		// Only id.wbid is needed, so do not look for a dev stack.
 		load = func() (*config.Config, error) { return a.load("") }
 	}
 	settings, err := load()
 	if err != nil {
 		return nil, err
 	}
-	folder, dir := settings.Templates.FS(), cmp.Or(settings.Templates.Dir, "built-in")
+	folder := settings.Templates.FS()
+	dir := cmp.Or(settings.Templates.Dir, "built-in")
 	if len(path) > 0 {
 		info, err := os.Stat(path[0])
 		if err != nil {
 			return nil, err
 		}
-		if folder, dir = os.DirFS(path[0]), path[0]; !info.IsDir() {
+		folder = os.DirFS(path[0])
+		dir = path[0]
+		if !info.IsDir() {
 			dir = filepath.Dir(dir)
 			folder = loneFile{os.DirFS(dir), info}
 		}
@@ -93,7 +96,7 @@ func (a *app) readTemplates(path []string) ([]event.Description, error) {
 	return descriptions, nil
 }
 
-// loneFile is a folder that lists one of its files.
+// loneFile is a file system that lists only one of its files, so that the file can be checked alone.
 type loneFile struct {
 	fs.FS
 	file fs.FileInfo
@@ -118,7 +121,7 @@ func (a *app) printTemplates(descriptions []event.Description) error {
 	return a.printTable(rows)
 }
 
-// completeTemplate reads the files, since a shell cannot wait for a broker.
+// completeTemplate suggests template names. It reads the files, because a shell cannot wait for a broker.
 func (a *app) completeTemplate(_ *cobra.Command, arguments []string, _ string) ([]string, cobra.ShellCompDirective) {
 	if len(arguments) > 0 {
 		return nil, cobra.ShellCompDirectiveNoFileComp

@@ -13,12 +13,13 @@ import (
 	"golang.org/x/text/width"
 )
 
-// isUnsafe is true of what a terminal would obey, or use to reorder a line, rather than show.
+// isUnsafe reports whether a terminal would act on r instead of showing it: a control character, a
+// line separator, or a mark that reorders text.
 func isUnsafe(r rune) bool {
 	return unicode.IsControl(r) || unicode.In(r, unicode.Bidi_Control, unicode.Zl, unicode.Zp)
 }
 
-// printable keeps users' text on one line and away from the terminal's controls.
+// printable escapes unsafe characters, so that users' text stays on one line and cannot control the terminal.
 func printable(text string) string {
 	var out strings.Builder
 	for _, r := range text {
@@ -31,8 +32,8 @@ func printable(text string) string {
 	return out.String()
 }
 
-// appendJSON appends a value on one line. Its numbers and member order stay as they are, and
-// the characters that JSON allows raw but a terminal obeys are escaped.
+// appendJSON appends a JSON value on one line, keeping its numbers and the order of its members.
+// It escapes the unsafe characters that JSON itself allows unescaped.
 func appendJSON(dst, value []byte) ([]byte, error) {
 	var compact bytes.Buffer
 	if err := json.Compact(&compact, value); err != nil {
@@ -68,14 +69,15 @@ func textWidth(text string) (columns int) {
 	return columns
 }
 
-// fitCell ends text with "…" if it takes more than cellWidth columns.
+// fitCell cuts text that is wider than cellWidth columns, and ends it with "…".
 func fitCell(text string) string {
 	columns, fits := 0, 0
 	for at, r := range text {
 		if columns < cellWidth {
 			fits = at
 		}
-		if columns += runeWidth(r); columns > cellWidth {
+		columns += runeWidth(r)
+		if columns > cellWidth {
 			return text[:fits] + "…"
 		}
 	}

@@ -76,7 +76,8 @@ func (a *app) callCommand() *cobra.Command {
 	return command
 }
 
-// addSendFlags returns what sends the command's one request, and prints its outcome.
+// addSendFlags adds --id and --async. The function it returns sends the command's request and
+// prints the outcome.
 func (a *app) addSendFlags(command *cobra.Command, op event.Op) func(template string, args json.RawMessage) error {
 	id := command.Flags().String("id", "", "request `ID`: the same command with the same one is applied once")
 	async := command.Flags().Bool("async", false, "return once RabbitMQ has the request; if it then fails, it becomes a dead letter")
@@ -94,7 +95,7 @@ func (a *app) addSendFlags(command *cobra.Command, op event.Op) func(template st
 	}
 }
 
-// showParts prints the records of each step or result set as a table of their own.
+// showParts sends a transaction or a call, and prints a table for each step or result set.
 func (a *app) showParts(ctx context.Context, request event.Request) error {
 	s, err := a.connect(ctx)
 	if err != nil {

@@ -12,7 +12,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// userArgs are those of the user.* operations.
+// userArgs holds the args of the user.* operations.
 type userArgs struct {
 	Email       string   `json:"email,omitempty"`
 	Name        *string  `json:"name,omitempty"`
@@ -64,7 +64,8 @@ func (a *app) userAddCommand() *cobra.Command {
 	command.Flags().StringSliceVar(&args.Roles, "role", nil, "a `ROLE` to give, like operator")
 	command.Flags().String("name", "", "the user's `NAME`")
 	command.RunE = func(_ *cobra.Command, arguments []string) (err error) {
-		args.Email, args.Name = arguments[0], givenText(command, "name")
+		args.Email = arguments[0]
+		args.Name = givenText(command, "name")
 		if args.Password, err = a.readPassword(command.Context()); err != nil {
 			return err
 		}
@@ -122,7 +123,7 @@ func (a *app) userListCommand() *cobra.Command {
 	}
 }
 
-// givenText is nil when the flag is not given.
+// givenText returns a flag's value, or nil if the flag is not given.
 func givenText(command *cobra.Command, name string) *string {
 	if flag := command.Flags().Lookup(name); flag.Changed {
 		return new(flag.Value.String())
@@ -130,6 +131,7 @@ func givenText(command *cobra.Command, name string) *string {
 	return nil
 }
 
+// askTercero sends an operation about one user, and prints the reply.
 func (a *app) askTercero(ctx context.Context, op event.Op, user string, args userArgs) error {
 	if !utf8.ValidString(user) || !utf8.ValidString(args.Email) || args.Name != nil && !utf8.ValidString(*args.Name) {
 		return errors.New("the user, the email or the name is not UTF-8")

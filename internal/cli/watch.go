@@ -63,7 +63,8 @@ With --subscription, RabbitMQ keeps the changes for the next run as well.`,
 		for _, op := range *ops {
 			w.Ops = append(w.Ops, event.Op(op))
 		}
-		if err := s.Watch(ctx, w, a.printChange); ctx.Err() == nil {
+		err = s.Watch(ctx, w, a.printChange)
+		if ctx.Err() == nil {
 			return afterRead(err)
 		}
 		return nil
@@ -93,7 +94,7 @@ func (a *app) printLine(value []byte) error {
 	return err
 }
 
-// withTenant tells apart the records that several tenants have under one key.
+// withTenant adds the tenant to a key, because several tenants can have records with the same key.
 func withTenant(key string, c event.Change) string {
 	if c.Tenant == "" {
 		return key
@@ -115,12 +116,13 @@ func actorOf(c event.Change) string {
 	return c.Actor.ID
 }
 
-// difference lists the fields that a change has set, but for those that every change sets.
+// difference lists the fields that a change set. It leaves out id, version, created and updated.
 func difference(c event.Change) string {
 	var parts []string
 	if rawjson.KindOf(c.Record) == rawjson.Object {
 		for member, after := range rawjson.Members(c.Record) {
-			name, before := string(member), []byte(nil)
+			name := string(member)
+			before := []byte(nil)
 			if rawjson.KindOf(c.Before) == rawjson.Object {
 				before = rawjson.Member(c.Before, name)
 			}

@@ -57,7 +57,8 @@ func TestEveryTableGetsAFileAndAChangedOneIsKept(t *testing.T) {
 			t.Errorf("%s: got %q, want %q", source, got, want)
 		}
 	}
-	if s.adopt(true); s.results()["hit"] != string(adopt.Written)+" hit" || s.file("hit") == edited {
+	s.adopt(true)
+	if s.results()["hit"] != string(adopt.Written)+" hit" || s.file("hit") == edited {
 		t.Error("force left the edit")
 	}
 }
@@ -71,7 +72,8 @@ func TestTablesThatDifferOnlyInCaseAreKeptApart(t *testing.T) {
 	}
 	s.exec("CREATE TABLE Item (a INT PRIMARY KEY); CREATE TABLE IF NOT EXISTS item (b INT PRIMARY KEY)")
 	s.adopt(false)
-	if s.serve().expect(`write Item "data":{"a":1}`, `{"a":1}`); !foldsCase {
+	s.serve().expect(`write Item "data":{"a":1}`, `{"a":1}`)
+	if !foldsCase {
 		s.expect(`write item_table "data":{"b":2}`, `{"b":2}`)
 	}
 }

@@ -20,14 +20,14 @@ type Draft struct {
 	table string // "" for the procedures
 	name  string
 	about string
-	// skipped is why there is no template.
+	// skipped, if set, is the reason why no template is written.
 	skipped string
 	notes   []string
 	head    []entry
 	body    []section
 }
 
-// section is a TOML table. One with no entries is left out, unless it is to stand alone.
+// section is a TOML table. One with no entries is left out, unless alone is set.
 type section struct {
 	path     string
 	comments []string
@@ -41,7 +41,8 @@ func (d *Draft) note(format string, args ...any) {
 	d.notes = append(d.notes, fmt.Sprintf(format, args...))
 }
 
-// render depends on the database alone, so that a second run finds the same file.
+// render returns the template file's text. It depends only on the database, so a second run produces
+// the same file.
 func (d *Draft) render() string {
 	var out strings.Builder
 	writeComment(&out, "", d.about)
@@ -101,7 +102,8 @@ func writeComment(out *strings.Builder, label, text string) {
 	}
 }
 
-// oneLine keeps a database's text inside its comment.
+// oneLine replaces line breaks and other invisible characters, so that text from the database cannot
+// break out of a TOML comment.
 func oneLine(text string) string {
 	return strings.Map(func(r rune) rune {
 		if !unicode.IsGraphic(r) {
@@ -132,7 +134,7 @@ func quoteAll(texts []string) string {
 	return "[" + strings.Join(quoted, ", ") + "]"
 }
 
-// field is a field's declaration being put together.
+// field is a field's declaration while it is being built.
 type field struct {
 	name     string
 	kind     template.Type
@@ -159,5 +161,5 @@ func (f *field) entry() entry {
 	return entry{f.name, value, strings.Join(f.comments, "; ")}
 }
 
-// source is what a report calls the draft's origin.
+// source returns the name of the draft's table or collection, as a report shows it.
 func (d *Draft) source() string { return cmp.Or(d.table, "(procedures)") }

@@ -46,7 +46,8 @@ type Folder struct {
 	Force bool
 }
 
-// Write gives each draft a file. One that has a file there already keeps it, and its name.
+// Write writes a file for each draft. If the folder already has a template for a draft's table, the
+// draft takes that template's name and file.
 func (f Folder) Write(drafts []*Draft) ([]Outcome, error) {
 	if err := os.MkdirAll(f.Dir, 0o755); err != nil {
 		return nil, err
@@ -56,9 +57,12 @@ func (f Folder) Write(drafts []*Draft) ([]Outcome, error) {
 		return nil, err
 	}
 	heads := readHeads(existing, f.WBID)
-	taken, files := map[string]bool{}, map[*Draft]string{}
+	taken := map[string]bool{}
+	files := map[*Draft]string{}
 	for _, h := range heads {
-		taken[strings.ToLower(h.name)], taken[strings.ToLower(strings.TrimSuffix(h.file, filepath.Ext(h.file)))] = true, true
+		stem := strings.TrimSuffix(h.file, filepath.Ext(h.file))
+		taken[strings.ToLower(h.name)] = true
+		taken[strings.ToLower(stem)] = true
 	}
 	everyHead := append(readHeads(f.Served, f.WBID), heads...)
 	var wanted []*Draft
@@ -67,7 +71,8 @@ func (f Folder) Write(drafts []*Draft) ([]Outcome, error) {
 			d.skipped = "BEDS manages it"
 		}
 		if at := slices.IndexFunc(heads, func(h head) bool { return h.covers(d) }); at >= 0 {
-			d.name, files[d] = heads[at].name, heads[at].file
+			d.name = heads[at].name
+			files[d] = heads[at].file
 		}
 		if d.skipped == "" {
 			wanted = append(wanted, d)
@@ -104,7 +109,7 @@ func (f Folder) write(d *Draft, file string, existing map[string]string) (Outcom
 		o.Result = Kept
 		return o, err
 	}
-	// A node that reloads meanwhile passes over a name that starts with a dot.
+	// Start the temporary name with a dot, so that a node that reloads meanwhile ignores the file.
 	partial := filepath.Join(f.Dir, "."+file+".new")
 	if err := os.WriteFile(partial, []byte(text), 0o644); err != nil {
 		return o, err
@@ -112,7 +117,8 @@ func (f Folder) write(d *Draft, file string, existing map[string]string) (Outcom
 	return o, os.Rename(partial, o.File)
 }
 
-// head is what a file says it describes. It is read leniently, since the rest may be half edited.
+// head holds the keys of a template file that say which table it describes. They are read without
+// checking the rest of the file, which may be half edited.
 type head struct {
 	file, name, store, table string
 	managed                  bool
@@ -138,7 +144,7 @@ func readHeads(files map[string]string, wbid string) (heads []head) {
 	return heads
 }
 
-// choose returns the names that are asked for, or all of them.
+// choose returns the names listed in only, or all of them if only is empty. It fails on an unknown name.
 func choose(names, only []string, what string) ([]string, error) {
 	for _, name := range only {
 		if !slices.Contains(names, name) {

@@ -119,7 +119,9 @@ func parse(line string) *event.Request {
 	if err := json.Unmarshal([]byte("{"+parts[2]+"}"), &r); err != nil {
 		panic(fmt.Sprint(line, err))
 	}
-	if r.Op, r.Template = event.Op(parts[0]), strings.Trim(parts[1], "-"); r.ID == "" {
+	r.Op = event.Op(parts[0])
+	r.Template = strings.Trim(parts[1], "-")
+	if r.ID == "" {
 		r.ID = ids.New()
 	}
 	return &r
@@ -156,13 +158,16 @@ func (s *shop) batch(lines ...string) []event.Reply {
 		} else if cause == nil {
 			w, cause = store.NewWrite(t, r)
 		}
-		if replies[at].Error = cause; cause == nil {
-			writes, places[w] = append(writes, w), at
+		replies[at].Error = cause
+		if cause == nil {
+			writes = append(writes, w)
+			places[w] = at
 		}
 	}
 	store.Apply(s.t.Context(), s.store, writes)
 	for w, at := range places {
-		if replies[at] = w.Reply; w.Err != nil {
+		replies[at] = w.Reply
+		if w.Err != nil {
 			replies[at].Error = &event.Error{Code: "passing", Message: w.Err.Error()}
 		}
 	}

@@ -13,7 +13,7 @@ import (
 	"github.com/beds-go/beds/internal/template"
 )
 
-// longestStem leaves a name room for a suffix.
+// longestStem limits a generated name, to leave room for a suffix.
 const longestStem = 52
 
 var (
@@ -21,13 +21,14 @@ var (
 	notInFieldName    = regexp.MustCompile(`[^\pL\pM\pN_]+`)
 )
 
-// nameDrafts gives each draft without a name its table's, or else the nearest that is allowed and
-// free. taken holds names in lower case.
+// nameDrafts names each draft that has no name yet. It uses the table's name if that is allowed and
+// free, and otherwise the closest name that is. taken holds the names in use, in lower case.
 func nameDrafts(drafts []*Draft, taken map[string]bool) {
 	free := func(name string) bool { return !taken[strings.ToLower(name)] && !template.Reserved(name) }
 	for _, d := range drafts {
 		if d.name == "" && d.table != "" && len(d.table) <= 64 && !notInTemplateName.MatchString(d.table) && free(d.table) {
-			d.name, taken[strings.ToLower(d.table)] = d.table, true
+			d.name = d.table
+			taken[strings.ToLower(d.table)] = true
 		}
 	}
 	for _, d := range drafts {
@@ -70,11 +71,14 @@ func numbered(stem string, free func(string) bool) string {
 	return name
 }
 
-// newFields returns a field for each column, named after it wherever a request could use that name.
+// newFields returns a field for each column. A field has its column's name unless a request could
+// not use that name.
 func (d *Draft) newFields(columns []string) []*field {
-	names, fields := slices.Clone(columns), make([]*field, len(columns))
+	names := slices.Clone(columns)
+	fields := make([]*field, len(columns))
 	for at, column := range columns {
-		if fields[at] = (&field{name: column}); template.UsableFieldName(column) {
+		fields[at] = &field{name: column}
+		if template.UsableFieldName(column) {
 			continue
 		}
 		stem := []rune(strings.Trim(notInFieldName.ReplaceAllString(column, "_"), "_"))

@@ -12,15 +12,16 @@ import (
 )
 
 var (
-	// inert is what cannot be a statement: comments, but for those that the server runs, and quoted text.
+	// inert matches the SQL text that cannot be a statement: quoted text, and comments other than
+	// the executable ones (/*! and /*M!).
 	inert = regexp.MustCompile("(?s)/\\*[^!M].*?\\*/|(?:-- |#)[^\n]*|'(?:[^'\\\\]|\\\\.)*'|\"(?:[^\"\\\\]|\\\\.)*\"|`[^`]*`")
-	// mayCommit finds what ends a transaction, and what could hide something that does.
+	// mayCommit matches the statements that end a transaction, and those that could run one that does.
 	mayCommit = regexp.MustCompile(`(?i)\b(COMMIT|ROLLBACK|START\s+TRANSACTION|AUTOCOMMIT|CALL|EXECUTE|ALTER|RENAME|GRANT|REVOKE|FLUSH|` +
 		`TRUNCATE\s+[^(\s]|(UN)?LOCK\s+TABLES?|(ANALYZE|CHECK|OPTIMIZE|REPAIR)\s+TABLE|` +
 		`(CREATE|DROP)\s+(OR\s+REPLACE\s+)?(UNIQUE\s+)?(TABLE|INDEX|VIEW|DATABASE|SCHEMA|SEQUENCE|USER|ROLE|TRIGGER|EVENT))`)
 )
 
-// draftProcedures returns nil for a database that has none.
+// draftProcedures returns one draft for all the stored procedures, or nil if there are none.
 func draftProcedures(ctx context.Context, db *sql.DB) (*Draft, error) {
 	names, err := catalog.Procedures(ctx, db)
 	if err != nil || len(names) == 0 {
@@ -59,10 +60,12 @@ func (d *Draft) describeProcedure(p *catalog.Procedure) {
 	params := section{path: head.path + ".params"}
 	for at, f := range d.newFields(names) {
 		c := &p.Params[at]
-		if f.kind = c.Types()[0]; c.Type == "bit(1)" || c.Type == "tinyint(1)" && c.Mode == template.ModeIn {
+		f.kind = c.Types()[0]
+		if c.Type == "bit(1)" || c.Type == "tinyint(1)" && c.Mode == template.ModeIn {
 			f.kind = template.Boolean
 		}
-		if describeType(c, f); c.Mode != template.ModeIn {
+		describeType(c, f)
+		if c.Mode != template.ModeIn {
 			f.set("mode", string(c.Mode))
 		}
 		params.entries = append(params.entries, f.entry())

@@ -62,7 +62,7 @@ func (d *Draft) readTable(ctx context.Context, db *sql.DB) error {
 	return nil
 }
 
-// looksManaged knows a table that BEDS made, also when its template is elsewhere.
+// looksManaged recognizes a table that BEDS created by its columns, since its template may not be at hand.
 func looksManaged(t *catalog.Table) bool {
 	for name, kind := range map[string]string{"id": "varchar(128)", "version": "bigint(20)", "created": "datetime(3)", "updated": "datetime(3)"} {
 		if c := t.Column(name); c == nil || c.Type != kind {
@@ -73,7 +73,8 @@ func looksManaged(t *catalog.Table) bool {
 }
 
 func (d *Draft) describeTable(ctx context.Context, db *sql.DB, t *catalog.Table) error {
-	if d.about = fmt.Sprintf("The %s table %s. %s", t.Engine, t.Name, t.Comment); t.View {
+	d.about = fmt.Sprintf("The %s table %s. %s", t.Engine, t.Name, t.Comment)
+	if t.View {
 		d.about = "The view " + t.Name + "."
 	}
 	filled, err := t.FilledByTrigger(ctx, db)
@@ -86,10 +87,12 @@ func (d *Draft) describeTable(ctx context.Context, db *sql.DB, t *catalog.Table)
 		if c.Types() == nil {
 			d.note("%s is left out: no field can hold a %s.", c.Name, c.Type)
 		} else {
-			columns, names = append(columns, c), append(names, c.Name)
+			columns = append(columns, c)
+			names = append(names, c.Name)
 		}
 	}
-	fields, body := d.newFields(names), section{path: "fields"}
+	fields := d.newFields(names)
+	body := section{path: "fields"}
 	for at, c := range columns {
 		f := fields[at]
 		if err := d.chooseType(ctx, db, t, &c, f); err != nil {
@@ -112,7 +115,7 @@ func (d *Draft) describeTable(ctx context.Context, db *sql.DB, t *catalog.Table)
 	return nil
 }
 
-// chooseKey takes the primary key, or else the first unique index that rules out null.
+// chooseKey returns the fields of the primary key, or else of the first unique index with no nullable column.
 func (d *Draft) chooseKey(t *catalog.Table, columns []string, fields []*field) (key []string) {
 	for _, unique := range t.Uniques {
 		key = nil

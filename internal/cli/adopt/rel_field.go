@@ -13,10 +13,11 @@ import (
 	"github.com/beds-go/beds/internal/template"
 )
 
-// lookLimit bounds each look at a table's values.
+// lookLimit is a prefix that limits the time of each query on a table's values.
 const lookLimit = "SET STATEMENT max_statement_time = 5 FOR "
 
-// chooseType takes boolean or json only where no stored value would be lost to it.
+// chooseType sets a field's type. It chooses boolean or json only after checking that the type can
+// hold every stored value unchanged.
 func (d *Draft) chooseType(ctx context.Context, db *sql.DB, t *catalog.Table, c *catalog.Column, f *field) error {
 	f.kind = c.Types()[0]
 	column := catalog.Quote(c.Name)
@@ -28,16 +29,20 @@ func (d *Draft) chooseType(ctx context.Context, db *sql.DB, t *catalog.Table, c 
 		f.kind = template.Boolean
 		return nil
 	case strings.HasPrefix(c.Type, "tinyint(1)"):
-		better, misfits, what = template.Boolean, column+" NOT IN (0, 1)", "numbers other than 0 and 1"
+		better = template.Boolean
+		misfits = column + " NOT IN (0, 1)"
+		what = "numbers other than 0 and 1"
 	case c.JSON && !keyed && slices.Contains(c.Types(), template.JSON):
-		better, misfits = template.JSON, column+` REGEXP '\\A(\\s|null\\z)|\\s\\z' OR NOT JSON_VALID(`+column+")"
+		better = template.JSON
+		misfits = column + ` REGEXP '\\A(\\s|null\\z)|\\s\\z' OR NOT JSON_VALID(` + column + ")"
 		what = "a JSON null, or space around a value"
 	default:
 		return nil
 	}
 	var found bool
 	err := db.QueryRowContext(ctx, lookLimit+"SELECT EXISTS (SELECT 1 FROM "+catalog.Quote(t.Name)+" WHERE "+misfits+")").Scan(&found)
-	switch _, refused := errors.AsType[*mysql.MySQLError](err); {
+	_, refused := errors.AsType[*mysql.MySQLError](err)
+	switch {
 	case refused:
 		d.note("%s is %s, since its values could not all be looked at. Make it %s unless it holds %s.", f.name, f.kind, better, what)
 	case err != nil:
@@ -50,11 +55,12 @@ func (d *Draft) chooseType(ctx context.Context, db *sql.DB, t *catalog.Table, c 
 	return nil
 }
 
-// describeType gives a field of a chosen type the options that make it hold its column exactly.
+// describeType adds the options, such as length and scale, that make a field match its column exactly.
 func describeType(c *catalog.Column, f *field) {
 	choices := c.Choices()
 	if f.kind == template.List && (choices == nil || slices.Contains(choices, "")) {
-		f.kind, choices = template.Text, nil
+		f.kind = template.Text
+		choices = nil
 	}
 	if choices == nil {
 		f.remark(c.Type)
@@ -90,7 +96,7 @@ func describeType(c *catalog.Column, f *field) {
 	}
 }
 
-// describeSource says who gives the column its value.
+// describeSource adds the options that say where a column's value comes from: the caller or the server.
 func describeSource(c *catalog.Column, f *field, byTrigger bool) {
 	if c.Generated {
 		f.set("read_only", true)

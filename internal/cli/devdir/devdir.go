@@ -1,5 +1,5 @@
-// Package devdir is the folder of a dev stack: the files that `beds dev` keeps there, and how the
-// other commands find a stack that is running.
+// Package devdir manages the folder of a dev stack: the files that `beds dev` keeps there, and how the
+// other commands find a running stack.
 package devdir
 
 import (
@@ -19,7 +19,7 @@ import (
 // Default is the folder's name when --dir is not given.
 const Default = ".beds"
 
-// Dir is an absolute path.
+// Dir is the absolute path of a dev stack's folder.
 type Dir string
 
 // Endpoints is the content of endpoints.json.
@@ -32,7 +32,7 @@ type Endpoints struct {
 	Console  string  `json:"console"`
 }
 
-// MariaDB is the way to the rel store.
+// MariaDB holds the connection settings of the rel store.
 type MariaDB struct {
 	Host     string `json:"host"`
 	Port     int    `json:"port"`
@@ -41,7 +41,7 @@ type MariaDB struct {
 	Database string `json:"database"`
 }
 
-// MongoDB is the way to the rec store.
+// MongoDB holds the connection settings of the rec store.
 type MongoDB struct {
 	URI      string `json:"uri"`
 	Database string `json:"database"`
@@ -50,13 +50,13 @@ type MongoDB struct {
 // Join returns the path of a file in the folder.
 func (d Dir) Join(name string) string { return filepath.Join(string(d), name) }
 
-// Config is the file that every binary accepts as --config.
+// Config returns the path of the file that every binary accepts as --config.
 func (d Dir) Config() string { return d.Join("beds.toml") }
 
 func (d Dir) endpoints() string { return d.Join("endpoints.json") }
 func (d Dir) lock() string      { return d.Join("dev.lock") }
 
-// Claim makes the folder if need be, and holds it for one `beds dev` until release.
+// Claim creates the folder if needed, and locks it against any other `beds dev` until release is called.
 func (d Dir) Claim(ctx context.Context) (release func() error, err error) {
 	if _, err := os.Stat(string(d)); errors.Is(err, fs.ErrNotExist) {
 		if err := os.MkdirAll(string(d), 0o700); err != nil {
@@ -66,7 +66,7 @@ func (d Dir) Claim(ctx context.Context) (release func() error, err error) {
 			return nil, err
 		}
 	}
-	// Running holds the lock for an instant, so one refusal proves nothing.
+	// Keep trying for a second: another command's call to Running also holds the lock, for an instant.
 	patience, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
 	lock := flock.New(d.lock())
@@ -82,7 +82,7 @@ func (d Dir) Claim(ctx context.Context) (release func() error, err error) {
 	return lock.Unlock, nil
 }
 
-// Write replaces a file in one step, readable by its owner only.
+// Write replaces a file atomically. Only its owner can read it.
 func (d Dir) Write(name string, text []byte) error {
 	draft := d.Join(name + ".new")
 	if err := os.WriteFile(draft, text, 0o600); err != nil {
@@ -91,7 +91,7 @@ func (d Dir) Write(name string, text []byte) error {
 	return os.Rename(draft, d.Join(name))
 }
 
-// Announce writes endpoints.json, which says that all is ready.
+// Announce writes endpoints.json. Its presence tells other commands that the stack is ready.
 func (d Dir) Announce(endpoints Endpoints) error {
 	text, err := json.MarshalIndent(endpoints, "", "  ")
 	if err != nil {
@@ -115,7 +115,7 @@ func (d Dir) Register() error {
 // Withdraw undoes Announce and Register.
 func (d Dir) Withdraw() error {
 	if registry, err := registry(); err == nil {
-		// Find passes over an entry that is left.
+		// A failure is harmless: Registered skips the entry of a stack that is not running.
 		_ = os.Remove(registry.Join(d.entry()))
 	}
 	if err := os.Remove(d.endpoints()); !errors.Is(err, fs.ErrNotExist) {
@@ -124,9 +124,10 @@ func (d Dir) Withdraw() error {
 	return nil
 }
 
+// entry returns the name of the stack's file in the registry.
 func (d Dir) entry() string { return fmt.Sprintf("%.8x", sha256.Sum256([]byte(d))) }
 
-// registry is a folder with a file for each running stack, which holds the stack's path.
+// registry returns the folder that lists running stacks. It has a file for each, holding the stack's path.
 func registry() (Dir, error) {
 	state := os.Getenv("XDG_STATE_HOME")
 	if !filepath.IsAbs(state) {

@@ -9,7 +9,8 @@ import (
 	"github.com/gofrs/flock"
 )
 
-// Running reports whether a `beds dev` holds the folder. The system frees the lock however that ends.
+// Running reports whether a `beds dev` holds the folder's lock. The operating system releases the
+// lock when the process ends, even if it is killed.
 func (d Dir) Running() bool {
 	lock := flock.New(d.lock(), flock.SetFlag(os.O_RDONLY))
 	defer lock.Close()
@@ -23,7 +24,8 @@ func (d Dir) Ready() bool {
 	return err == nil && d.Running()
 }
 
-// Nearest returns this user's .beds in a folder or its closest parent, running or not; else "".
+// Nearest returns this user's .beds folder in from or its closest parent, whether or not the stack
+// is running. It returns "" if there is none.
 func Nearest(from string) Dir {
 	for ; ; from = filepath.Dir(from) {
 		d := Dir(filepath.Join(from, Default))
@@ -36,7 +38,8 @@ func Nearest(from string) Dir {
 	}
 }
 
-// isOwn keeps someone else's folder, in /tmp say, from choosing where this user's data goes.
+// isOwn reports whether the stack belongs to this user. Otherwise someone else's folder, in /tmp for
+// example, could decide where this user's data is sent.
 func (d Dir) isOwn() bool {
 	info, err := os.Stat(d.lock())
 	if err != nil {
@@ -52,7 +55,7 @@ func Registered() []Dir {
 	if err != nil {
 		return nil
 	}
-	entries, _ := os.ReadDir(string(registry)) // No folder, no stacks.
+	entries, _ := os.ReadDir(string(registry)) // Without the folder there are no stacks.
 	var running []Dir
 	for _, entry := range entries {
 		path, err := os.ReadFile(registry.Join(entry.Name()))

@@ -14,21 +14,21 @@ import (
 )
 
 const (
-	// chunkBytes and maxInFlight are small, so that an import leaves room for interactive requests.
+	// chunkBytes and maxInFlight are small, so that an import does not hold up interactive requests.
 	chunkBytes  = 256 << 10
 	maxInFlight = 3
 )
 
 var seed = maphash.MakeSeed()
 
-// chunk is the rows of one request.
+// chunk holds the rows of one bulk.import request.
 type chunk struct {
 	data   []byte
 	places []place
 	marks  []string
 	keys   map[uint64]bool
 
-	// report and err are set when landed is closed.
+	// report and err are set before done is closed.
 	report event.ImportReport
 	err    error
 	landed chan struct{}
@@ -38,6 +38,7 @@ func newChunk() *chunk {
 	return &chunk{data: append(make([]byte, 0, chunkBytes), '['), keys: map[uint64]bool{}, landed: make(chan struct{})}
 }
 
+// add puts a row in the current chunk. If that is full, it sends it first and starts another.
 func (im *Import) add(ctx context.Context, at place, data, key []byte, mark string) error {
 	if c := im.filling; len(c.places) == event.MaxImportRows || len(c.data)+len(data) >= chunkBytes {
 		if err := im.launch(ctx); err != nil {
@@ -45,27 +46,31 @@ func (im *Import) add(ctx context.Context, at place, data, key []byte, mark stri
 		}
 	}
 	c := im.filling
-	c.data, c.places, c.marks = append(rawjson.AppendComma(c.data), data...), append(c.places, at), append(c.marks, mark)
+	c.data = append(rawjson.AppendComma(c.data), data...)
+	c.places = append(c.places, at)
+	c.marks = append(c.marks, mark)
 	if len(key) == 0 {
 		return nil
 	}
 	hash := maphash.Bytes(seed, key)
 	c.keys[hash] = true
-	// Requests in flight together have no order, and the rows of one key must keep theirs.
+	// Concurrent requests can be applied in any order, but rows with the same key must be applied in
+	// the file's order. So wait for the earlier chunks if one of them has this key.
 	if slices.ContainsFunc(im.inFlight, func(earlier *chunk) bool { return earlier.keys[hash] }) {
 		return im.land(0)
 	}
 	return nil
 }
 
-// launch sends the chunk that is being filled, once there is room.
+// launch sends the current chunk. It first waits until fewer than maxInFlight are unanswered.
 func (im *Import) launch(ctx context.Context) error {
-	c, room := im.filling, maxInFlight-1
+	c := im.filling
+	room := maxInFlight - 1
 	if len(c.places) == 0 {
 		return nil
 	}
 	if !im.Template.Managed {
-		// Generated keys and references between rows follow the file's order.
+		// Send one chunk at a time: generated keys, and references between rows, depend on the file's order.
 		room = 0
 	}
 	if err := im.land(room); err != nil {
@@ -76,20 +81,25 @@ func (im *Import) launch(ctx context.Context) error {
 		args.Marks = c.marks
 	}
 	request := event.Request{ID: fmt.Sprintf("%s:%06d", im.id, im.chunks), Op: event.OpBulkImport, Template: im.Template.Name, Data: append(c.data, ']')}
-	request.Args, _ = json.Marshal(args) // It holds only flags and strings.
-	im.chunks, im.filling, im.inFlight = im.chunks+1, newChunk(), append(im.inFlight, c)
+	request.Args, _ = json.Marshal(args) // Flags and strings always encode.
+	im.chunks++
+	im.filling = newChunk()
+	im.inFlight = append(im.inFlight, c)
 	go func() {
 		defer close(c.landed)
 		ctx, cancel := context.WithTimeout(ctx, im.Patience)
 		defer cancel()
 		reply, err := im.Client.Do(ctx, request, client.OnKey(ObjectKey(im.Template)))
-		if c.err = err; err == nil {
-			c.err = c.readReport(reply)
+		if err != nil {
+			c.err = err
+			return
 		}
+		c.err = c.readReport(reply)
 	}()
 	return nil
 }
 
+// readReport decodes the reply, and checks that it gives an outcome for exactly the chunk's rows.
 func (c *chunk) readReport(reply event.Reply) error {
 	r := &c.report
 	outside := func(row int) bool { return row < 0 || row >= len(c.places) }
@@ -101,15 +111,17 @@ func (c *chunk) readReport(reply event.Reply) error {
 	return nil
 }
 
-// land waits for the oldest chunks, until no more than keep are in flight.
+// land waits for the oldest chunks and counts their outcomes, until at most keep are in flight.
 func (im *Import) land(keep int) error {
 	for len(im.inFlight) > keep {
 		c := im.inFlight[0]
-		if <-c.landed; c.err != nil {
+		<-c.landed
+		if c.err != nil {
 			return c.err
 		}
 		im.inFlight = slices.Delete(im.inFlight, 0, 1)
-		im.Created, im.Replaced = im.Created+c.report.Created, im.Replaced+c.report.Replaced
+		im.Created += c.report.Created
+		im.Replaced += c.report.Replaced
 		for _, row := range c.report.Skipped {
 			im.skip(c.places[row], c.marks[row] != "")
 		}

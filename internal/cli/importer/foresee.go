@@ -9,18 +9,22 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// repeats is what a dry run remembers of earlier rows, because the store does not.
+// repeats remembers the earlier rows of a dry run. The store cannot, because a dry run stores nothing.
 type repeats struct {
-	// values maps a key's hash to that of its row. holders maps a unique value's to its row's key.
+	// values maps the hash of a key to the hash of its row's values.
+	// holders maps the hash of a unique value to the hash of the key of the row that has it.
 	values, holders map[uint64]uint64
 }
 
-// foresee ends a row of a dry run whose outcome rests on an earlier row of the file.
+// foresee checks a row of a dry run against the earlier rows of the file. If one of those decides
+// its outcome, by having the same key or unique value, it counts that outcome and returns false.
 func (im *Import) foresee(row *datafile.Row) (send bool) {
 	if im.seen.values == nil {
 		im.seen = repeats{map[uint64]uint64{}, map[uint64]uint64{}}
 	}
-	at, key, values := place{row.Number, row.Line}, uint64(row.Number), maphash.Bytes(seed, row.Identity)
+	at := place{row.Number, row.Line}
+	key := uint64(row.Number)
+	values := maphash.Bytes(seed, row.Identity)
 	if len(row.Key) > 0 {
 		key = maphash.Bytes(seed, row.Key)
 		earlier, repeated := im.seen.values[key]
@@ -30,7 +34,8 @@ func (im *Import) foresee(row *datafile.Row) (send bool) {
 		case earlier == values:
 			im.skip(at, false)
 		case im.Upsert:
-			im.Replaced, im.seen.values[key] = im.Replaced+1, values
+			im.Replaced++
+			im.seen.values[key] = values
 		default:
 			im.reject(at, datafile.Fault{Field: im.Template.PrimaryKey[0], Reason: "an earlier row has the same key and other values"})
 		}
@@ -52,6 +57,8 @@ func (im *Import) foresee(row *datafile.Row) (send bool) {
 	return true
 }
 
+// uniqueValue hashes a row's values for a unique index. whole is false if the index is not unique,
+// or the row lacks one of its fields.
 func uniqueValue(row *datafile.Row, number int, index event.IndexDescription) (hash uint64, whole bool) {
 	if !index.Unique {
 		return 0, false

@@ -1,9 +1,9 @@
-// Package importer sends a file's rows to mBroker in chunks, and gathers what became of them.
+// Package importer sends a file's rows to mBroker in chunks, and collects their outcomes.
 //
-// Running an import again doubles nothing, because what is stored decides, not receipts: each run
-// has request ids of its own. A row with a key meets its record. A row without one is given a
-// mark, made of its values and of how many equal rows come before it, and meets the record that
-// was made under that mark.
+// Running an import again creates no duplicates. Receipts play no part in that, since each run has
+// new request ids; the stored records decide. A row with a key is compared with the record that has
+// that key. A row without a key gets a mark, computed from its values and the number of equal rows
+// before it, and is compared with the record that was created under that mark.
 package importer
 
 import (
@@ -33,18 +33,18 @@ const (
 	digestBytes = 16
 )
 
-// Import is one run. Set the exported fields, call Run, read the Tally, then Close.
+// Import is one run of an import. Set the exported fields, call Run, read the Counts, then call Close.
 type Import struct {
 	Client   *client.Client
 	Template event.Description
 	File     *datafile.File
 
 	Upsert, DryRun bool
-	// Batch goes into the marks, so equal rows of different batches are different records.
+	// Batch is hashed into the marks, so equal rows in different batches become different records.
 	Batch string
-	// Patience is the wait for each chunk's answer.
+	// Patience is how long to wait for each chunk's answer.
 	Patience time.Duration
-	// Progress, if set, is told of each lot of rows that has had its outcome.
+	// Progress, if set, is called with the number of rows that have just got their outcome.
 	Progress func(rows int)
 
 	Counts
@@ -59,11 +59,13 @@ type Import struct {
 // ObjectKey is the routing key of a template's bulk operations.
 func ObjectKey(d event.Description) string { return d.Store + ".obj" }
 
-// Run returns an error if some rows' outcome is not known. A rejected row is no error.
+// Run sends every row. It returns an error if the outcome of some rows is unknown. A rejected row is
+// counted, and is not an error.
 func (im *Import) Run(ctx context.Context) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
-	im.id, im.filling = "import-"+ids.New(), newChunk()
+	im.id = "import-" + ids.New()
+	im.filling = newChunk()
 	var keyless sorter
 	defer keyless.close()
 	var salted []byte
@@ -81,7 +83,8 @@ func (im *Import) Run(ctx context.Context) error {
 			salted = append(rawjson.AppendString(salted[:0], im.Batch), row.Identity...)
 			digest := sha256.Sum256(salted)
 			keyless.add(digest[:digestBytes], at.encode(), row.Data)
-			im.Keyless, err = im.Keyless+1, keyless.err
+			im.Keyless++
+			err = keyless.err
 		}
 		if err != nil {
 			return err
@@ -96,7 +99,7 @@ func (im *Import) Run(ctx context.Context) error {
 	return im.land(0)
 }
 
-// admit ends a row that need not, or cannot, be sent.
+// admit reports whether a row should be sent. If not, it has counted the row's outcome.
 func (im *Import) admit(row *datafile.Row) bool {
 	fault := row.Fault
 	switch {
@@ -114,10 +117,12 @@ func (im *Import) admit(row *datafile.Row) bool {
 	return false
 }
 
-// addKeyless goes through the rows by digest, which brings equal ones together to be counted.
-// Where marks become keys they are sent in that order too, so the table's index grows at one end.
-// The file's order is restored where it counts: for keys that the server makes, and so that the
-// first of two rows gets a unique value.
+// addKeyless marks and sends the rows that have no key. It reads them sorted by digest, which puts
+// equal rows next to each other so that they can be numbered.
+//
+// Where marks become keys, the rows are sent in that order too, so the table's index grows at one end.
+// They are sorted back into the file's order when that matters: when the server generates the keys,
+// and when there is a unique index, so that the first of two rows gets the unique value.
 func (im *Import) addKeyless(ctx context.Context, byDigest *sorter) error {
 	var inFileOrder sorter
 	defer inFileOrder.close()
@@ -125,10 +130,15 @@ func (im *Import) addKeyless(ctx context.Context, byDigest *sorter) error {
 	occurrence := uint64(0)
 	ordered := !im.Template.Managed || slices.ContainsFunc(im.Template.Indexes, func(index event.IndexDescription) bool { return index.Unique })
 	for entry := range byDigest.sorted() {
-		if occurrence++; !bytes.Equal(entry[:digestBytes], previous[:]) {
-			previous, occurrence = [digestBytes]byte(entry), 0
+		if bytes.Equal(entry[:digestBytes], previous[:]) {
+			occurrence++
+		} else {
+			previous = [digestBytes]byte(entry)
+			occurrence = 0
 		}
-		at, data, mark := entry[digestBytes:][:placeBytes], entry[digestBytes+placeBytes:], markOf(previous, occurrence)
+		at := entry[digestBytes:][:placeBytes]
+		data := entry[digestBytes+placeBytes:]
+		mark := markOf(previous, occurrence)
 		if ordered {
 			inFileOrder.add(at, mark[:], data)
 		} else if err := im.add(ctx, decodePlace(at), data, nil, mark.String()); err != nil {
@@ -136,7 +146,8 @@ func (im *Import) addKeyless(ctx context.Context, byDigest *sorter) error {
 		}
 	}
 	for entry := range inFileOrder.sorted() {
-		mark, data := uuid.UUID(entry[placeBytes:]), entry[placeBytes+len(uuid.UUID{}):]
+		mark := uuid.UUID(entry[placeBytes:])
+		data := entry[placeBytes+len(uuid.UUID{}):]
 		if err := im.add(ctx, decodePlace(entry), data, nil, mark.String()); err != nil {
 			return err
 		}
@@ -144,7 +155,8 @@ func (im *Import) addKeyless(ctx context.Context, byDigest *sorter) error {
 	return errors.Join(byDigest.err, inFileOrder.err)
 }
 
-// markOf returns a UUID of version 8. Stored keys rest on it: never change it.
+// markOf returns the mark of a row, a version 8 UUID. Never change how it is computed: stored keys
+// were made from it.
 func markOf(digest [digestBytes]byte, occurrence uint64) uuid.UUID {
 	binary.BigEndian.PutUint64(digest[8:], binary.BigEndian.Uint64(digest[8:])+occurrence)
 	digest[6], digest[8] = digest[6]&0x0f|0x80, digest[8]&0x3f|0x80

@@ -14,13 +14,14 @@ import (
 )
 
 const (
-	// runBytes is what a sorter holds in memory. Less than this never reaches the disk.
+	// runBytes is how much a sorter holds in memory. Input smaller than this is never written to disk.
 	runBytes = 8 << 20
-	// readAhead is each run's share of memory while they are merged.
+	// readAhead is the size of each run's buffer while the runs are merged.
 	readAhead = 16 << 10
 )
 
-// sorter orders any number of byte strings in flat memory.
+// sorter sorts any number of byte strings in bounded memory. It writes sorted runs to a temporary
+// file, and merges them.
 type sorter struct {
 	limit   int // runBytes, if 0
 	arena   []byte
@@ -28,11 +29,12 @@ type sorter struct {
 	file    *os.File
 	runs    []*io.SectionReader
 	written int64
-	// err is the first failure. What is added after it is lost.
+	// err is the first failure. Entries added after it are dropped.
 	err error
 }
 
-// TempFile returns a file that no other process can open, and that goes when this one ends.
+// TempFile returns a temporary file that is already unlinked. No other process can open it, and it
+// disappears when this one ends.
 func TempFile() (*os.File, error) {
 	file, err := os.CreateTemp("", "beds-import-")
 	if err != nil {
@@ -41,7 +43,7 @@ func TempFile() (*os.File, error) {
 	return file, os.Remove(file.Name())
 }
 
-// add copies an entry that is given in parts.
+// add copies the parts into one new entry.
 func (s *sorter) add(parts ...[]byte) {
 	size := 0
 	for _, part := range parts {
@@ -63,8 +65,12 @@ func (s *sorter) add(parts ...[]byte) {
 	s.entries = append(s.entries, s.arena[start:])
 }
 
+// spill sorts the entries in memory, and writes them to the file as one run.
 func (s *sorter) spill() {
-	defer func() { s.arena, s.entries = s.arena[:0], s.entries[:0] }()
+	defer func() {
+		s.arena = s.arena[:0]
+		s.entries = s.entries[:0]
+	}()
 	if s.file == nil && s.err == nil {
 		s.file, s.err = TempFile()
 	}
@@ -72,7 +78,8 @@ func (s *sorter) spill() {
 		return
 	}
 	slices.SortFunc(s.entries, bytes.Compare)
-	out, start := bufio.NewWriterSize(s.file, 64<<10), s.written
+	out := bufio.NewWriterSize(s.file, 64<<10)
+	start := s.written
 	var length [4]byte
 	for _, entry := range s.entries {
 		binary.BigEndian.PutUint32(length[:], uint32(len(entry)))
@@ -80,10 +87,12 @@ func (s *sorter) spill() {
 		_, _ = out.Write(entry)
 		s.written += int64(len(length) + len(entry))
 	}
-	s.err, s.runs = out.Flush(), append(s.runs, io.NewSectionReader(s.file, start, s.written-start))
+	s.err = out.Flush()
+	s.runs = append(s.runs, io.NewSectionReader(s.file, start, s.written-start))
 }
 
-// sorted yields the entries, once. Each is valid until the next. Look at err afterwards.
+// sorted yields the entries in order, and can be used only once. Each entry is valid until the next
+// is yielded. Check s.err afterwards.
 func (s *sorter) sorted() iter.Seq[[]byte] {
 	if s.file == nil && s.err == nil {
 		slices.SortFunc(s.entries, bytes.Compare)
@@ -109,6 +118,7 @@ func (s *sorter) sorted() iter.Seq[[]byte] {
 	}
 }
 
+// advance reads a run's next entry. It returns false at the end of the run, or after an error.
 func (s *sorter) advance(r *run) bool {
 	_, err := io.ReadFull(r.in, r.length[:])
 	if err == nil {

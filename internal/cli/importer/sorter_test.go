@@ -11,7 +11,8 @@ import (
 func TestSorterOrdersInMemoryAndThroughRuns(t *testing.T) {
 	t.Parallel()
 	for _, limit := range []int{0, 1, 500} {
-		random, s := rand.New(rand.NewPCG(1, 2)), sorter{limit: limit}
+		random := rand.New(rand.NewPCG(1, 2))
+		s := sorter{limit: limit}
 		var want, got []string
 		for range 2000 {
 			head, tail := string(rune('a'+random.IntN(26))), strings.Repeat("x", random.IntN(40))
@@ -21,7 +22,8 @@ func TestSorterOrdersInMemoryAndThroughRuns(t *testing.T) {
 		for entry := range s.sorted() {
 			got = append(got, string(entry))
 		}
-		if slices.Sort(want); !slices.Equal(got, want) || s.err != nil || (len(s.runs) > 1) != (limit > 0) {
+		slices.Sort(want)
+		if !slices.Equal(got, want) || s.err != nil || (len(s.runs) > 1) != (limit > 0) {
 			t.Errorf("limit %d: %d entries from %d runs are out of order (%v)", limit, len(got), len(s.runs), s.err)
 		}
 		s.close()

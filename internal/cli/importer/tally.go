@@ -12,7 +12,7 @@ import (
 
 const (
 	placeBytes = 16
-	// shownRejections is how many a Tally keeps at hand.
+	// shownRejections is how many rejections Counts keeps in memory, to be printed.
 	shownRejections = 5
 )
 
@@ -27,12 +27,12 @@ func decodePlace(text []byte) place {
 	return place{int(binary.BigEndian.Uint64(text)), int(binary.BigEndian.Uint64(text[8:]))}
 }
 
-// Counts is what has become of the rows.
+// Counts holds the outcomes of the rows.
 type Counts struct {
 	Created, Replaced, Skipped, Rejected int
 	// Keyless counts the rows that had no key, and SkippedKeyless those of them that were skipped.
 	Keyless, SkippedKeyless int
-	// FirstRejections are the few that come first in the file.
+	// FirstRejections holds the first few rejections, in the file's order.
 	FirstRejections []Rejection
 
 	rejected, skipped sorter
@@ -53,7 +53,8 @@ func (t *Counts) reject(at place, fault datafile.Fault) {
 }
 
 func (t *Counts) skip(at place, keyless bool) {
-	if t.Skipped++; keyless {
+	t.Skipped++
+	if keyless {
 		t.SkippedKeyless++
 		t.skipped.add(at.encode())
 	}
