@@ -124,13 +124,13 @@ func (a *app) changeMany(ctx context.Context, id string, requests []event.Reques
 	replies := s.send(ctx, requests, async)
 	var records []json.RawMessage
 	failed := 0
-	mayPass := false
+	retryable := false
 	for at, reply := range replies {
 		records = append(records, reply.Records...)
 		if reply.OK {
 			continue
 		}
-		mayPass = mayPass || reply.Error.Retryable
+		retryable = retryable || reply.Error.Retryable
 		failed++
 		if failed <= maxListedFailures {
 			a.note("record %d: %s", at+1, explain(reply.Err()))
@@ -146,7 +146,7 @@ func (a *app) changeMany(ctx context.Context, id string, requests []event.Reques
 		a.note("%s written.", plural(len(replies)-failed, "record"))
 	}
 	switch {
-	case mayPass:
+	case retryable:
 		return fmt.Errorf("%d of %d records failed; to try again and write none twice, repeat with --id %s", failed, len(replies), id)
 	case failed > 0:
 		return fmt.Errorf("%d of %d records failed", failed, len(replies))

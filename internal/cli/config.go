@@ -41,19 +41,19 @@ func (a *app) configCommand() *cobra.Command {
 		if err != nil {
 			return err
 		}
-		var faults []string
+		var problems []string
 		for _, role := range *roles {
 			checkRole := roleChecks[strings.ToLower(role)]
 			if checkRole == nil {
 				return fmt.Errorf("--for takes %s, not %q", strings.Join(known, ", "), role)
 			}
 			if err := checkRole(settings); err != nil {
-				faults = append(faults, strings.Split(err.Error(), "\n")...)
+				problems = append(problems, strings.Split(err.Error(), "\n")...)
 			}
 		}
-		slices.Sort(faults)
-		if len(faults) > 0 {
-			return errors.New(strings.Join(slices.Compact(faults), "\n"))
+		slices.Sort(problems)
+		if len(problems) > 0 {
+			return errors.New(strings.Join(slices.Compact(problems), "\n"))
 		}
 		return a.printSettings(settings)
 	}

@@ -19,7 +19,7 @@ import (
 )
 
 // connectTimeout is short so that a missing broker is reported quickly. --timeout overrides it.
-const connectPatience = 3 * time.Second
+const connectTimeout = 3 * time.Second
 
 // choseConfig reports whether the user has chosen a configuration, by a flag, a variable or a
 // beds.toml in this folder. If so, commands must not fall back to a dev stack.
@@ -120,7 +120,7 @@ func (a *app) connect(ctx context.Context) (*session, error) {
 		return nil, err
 	}
 
-	ctx, cancel := context.WithTimeout(ctx, a.patience(connectPatience))
+	ctx, cancel := context.WithTimeout(ctx, a.timeoutOr(connectTimeout))
 	defer cancel()
 	options.Timeout = a.timeout
 	options.Tenant = a.tenant
@@ -144,7 +144,7 @@ func afterRead(err error) error {
 }
 
 // timeoutOr returns --timeout if it was given, and otherwise the command's usual timeout.
-func (a *app) patience(usual time.Duration) time.Duration {
+func (a *app) timeoutOr(usual time.Duration) time.Duration {
 	if a.given("timeout") {
 		return a.timeout
 	}

@@ -48,7 +48,7 @@ func (a *app) lettersCommand(use, short string, run func(dlqClient, context.Cont
 			}
 		}
 		s.Letters = ids
-		return a.atDesk(command.Context(), func(d dlqClient) error { return run(d, command.Context(), s) })
+		return a.withDLQ(command.Context(), func(d dlqClient) error { return run(d, command.Context(), s) })
 	}
 	flags := command.Flags()
 	flags.StringVar(&s.Template, "template", "", "only the letters of the template `NAME`")
@@ -60,7 +60,7 @@ func (a *app) lettersCommand(use, short string, run func(dlqClient, context.Cont
 }
 
 // withDLQ connects, calls use, and closes the connection.
-func (a *app) atDesk(ctx context.Context, use func(dlqClient) error) error {
+func (a *app) withDLQ(ctx context.Context, use func(dlqClient) error) error {
 	s, err := a.connect(ctx)
 	if err != nil {
 		return err

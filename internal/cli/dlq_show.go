@@ -26,7 +26,7 @@ func (a *app) dlqShowCommand() *cobra.Command {
 		Use: "show LETTER", Short: "Show a dead letter, with each attempt", Args: namedArguments,
 		RunE: func(command *cobra.Command, ids []string) error {
 			args.Letter = ids[0]
-			return a.atDesk(command.Context(), func(d dlqClient) error {
+			return a.withDLQ(command.Context(), func(d dlqClient) error {
 				if bodyOnly {
 					return d.printBody(command.Context(), args)
 				}

@@ -21,10 +21,10 @@ import (
 
 // bulkTimeout is the wait for one import chunk or export page. It is long because the request may
 // queue behind other bulk work.
-const bulkPatience = 2 * time.Minute
+const bulkTimeout = 2 * time.Minute
 
-// importJob holds the state of one run of `beds import`.
-type importJob struct {
+// importRun holds the state of one run of `beds import`.
+type importRun struct {
 	*app
 	importer.Import
 	path    string // "" is standard input
@@ -52,14 +52,14 @@ Rows that cannot be stored go to a file, with line, field and reason, and the ex
 			return a.completeTemplate(command, arguments, start)
 		},
 	}
-	job := &importJob{app: a}
+	run := &importRun{app: a}
 	flags := command.Flags()
 	flags.SortFlags = false
-	flags.BoolVar(&job.DryRun, "dry-run", false, "check every row, and store nothing")
-	flags.BoolVar(&job.Upsert, "upsert", false, "replace the record whole if a row's key is taken")
-	flags.StringVar(&job.rejects, "rejects", "", "write rejected rows to `FILE` (default: NAME.rejected.csv or .jsonl, beside the input)")
-	flags.StringVar(&job.Batch, "batch", "", "rows without a key are skipped only if an import with this `NAME` stored them")
-	flags.BoolVar(&job.again, "again", false, "store rows without a key even if an earlier import stored the same")
+	flags.BoolVar(&run.DryRun, "dry-run", false, "check every row, and store nothing")
+	flags.BoolVar(&run.Upsert, "upsert", false, "replace the record whole if a row's key is taken")
+	flags.StringVar(&run.rejects, "rejects", "", "write rejected rows to `FILE` (default: NAME.rejected.csv or .jsonl, beside the input)")
+	flags.StringVar(&run.Batch, "batch", "", "rows without a key are skipped only if an import with this `NAME` stored them")
+	flags.BoolVar(&run.again, "again", false, "store rows without a key even if an earlier import stored the same")
 	command.MarkFlagsMutuallyExclusive("batch", "again")
 	readOptions := addReadFlags(command)
 
@@ -69,91 +69,91 @@ Rows that cannot be stored go to a file, with line, field and reason, and the ex
 			return err
 		}
 		if len(arguments) == 2 && arguments[1] != "-" {
-			if job.path = arguments[1]; job.path == "" {
+			if run.path = arguments[1]; run.path == "" {
 				return errors.New("the file's name is empty")
 			}
 		} else if len(arguments) == 1 && isTerminal(a.stdin) {
 			return errors.New("import takes a template and a file, like `beds import Orders orders.csv`; the file may be piped in")
 		}
-		return job.run(command.Context(), arguments[0], options)
+		return run.execute(command.Context(), arguments[0], options)
 	}
 	return command
 }
 
-func (j *importJob) run(ctx context.Context, template string, options datafile.Options) error {
-	if err := j.checkRejectsPath(); err != nil {
+func (r *importRun) execute(ctx context.Context, template string, options datafile.Options) error {
+	if err := r.checkRejectsPath(); err != nil {
 		return err
 	}
-	s, err := j.connect(ctx)
+	s, err := r.connect(ctx)
 	if err != nil {
 		return err
 	}
 	defer s.Close()
-	if j.Template, err = s.describeOne(ctx, template); err != nil {
+	if r.Template, err = s.describeOne(ctx, template); err != nil {
 		return err
 	}
-	if j.Template.Name == "Logger" || !slices.Contains(j.Template.Operations, event.OpWrite) {
-		return fmt.Errorf("%s cannot be imported into; see `beds template list`", j.Template.Name)
+	if r.Template.Name == "Logger" || !slices.Contains(r.Template.Operations, event.OpWrite) {
+		return fmt.Errorf("%s cannot be imported into; see `beds template list`", r.Template.Name)
 	}
-	file, size, err := j.openInput(ctx)
+	file, size, err := r.openInput(ctx)
 	if err != nil {
 		return err
 	}
 	defer file.Close()
 
-	reading := j.newProgress("Reading", -1)
-	j.File, err = datafile.Open(ctx, io.NewSectionReader(file, 0, size), j.path, j.Template, options)
+	reading := r.newProgress("Reading", -1)
+	r.File, err = datafile.Open(ctx, io.NewSectionReader(file, 0, size), r.path, r.Template, options)
 	reading.end()
 	if ctx.Err() != nil {
 		return errors.New("interrupted; nothing was stored")
 	} else if err != nil {
-		return fmt.Errorf("nothing was stored from %s:\n\t%s", j.inputName(), strings.ReplaceAll(err.Error(), "\n", "\n\t"))
+		return fmt.Errorf("nothing was stored from %s:\n\t%s", r.inputName(), strings.ReplaceAll(err.Error(), "\n", "\n\t"))
 	}
-	j.noteBeforehand()
+	r.noteBeforehand()
 
-	sending := j.newProgress("Importing", j.File.Count)
-	j.Client = s.Client
-	j.Patience = j.patience(bulkPatience)
-	j.Progress = sending.add
-	defer j.Close()
-	err = j.Run(ctx)
+	sending := r.newProgress("Importing", r.File.Count)
+	r.Client = s.Client
+	r.Patience = r.timeoutOr(bulkTimeout)
+	r.Progress = sending.add
+	defer r.Close()
+	err = r.Run(ctx)
 	sending.end()
 	if err != nil {
-		return j.stopped(ctx, err)
+		return r.stopped(ctx, err)
 	}
-	return j.report(ctx)
+	return r.report(ctx)
 }
 
 // noteBeforehand prints what the user should know before any row is sent. For --again, it also
 // chooses the batch's name.
-func (j *importJob) noteBeforehand() {
-	for _, note := range j.File.Notes {
-		j.note("%s", note)
+func (r *importRun) noteBeforehand() {
+	for _, note := range r.File.Notes {
+		r.note("%s", note)
 	}
-	if missing := j.File.Missing(); j.Upsert && len(missing) > 0 && j.File.Count > 0 {
-		j.note("--upsert replaces records whole, so what the file lacks becomes null or its default: %s.", strings.Join(missing, ", "))
+	if missing := r.File.Missing(); r.Upsert && len(missing) > 0 && r.File.Count > 0 {
+		r.note("--upsert replaces records whole, so what the file lacks becomes null or its default: %s.", strings.Join(missing, ", "))
 	}
-	if j.again {
-		j.Batch = ids.New()
-		if !j.DryRun {
-			j.note("To run this import again without doubling it, give --batch %s in place of --again.", j.Batch)
+	if r.again {
+		r.Batch = ids.New()
+		if !r.DryRun {
+			r.note("To run this import again without doubling it, give --batch %s in place of --again.", r.Batch)
 		}
 	}
 }
 
-func (j *importJob) inputName() string {
-	if j.path == "" {
+func (r *importRun) inputName() string {
+	if r.path == "" {
 		return "standard input"
 	}
-	return j.path
+	return r.path
 }
 
 // openInput returns the input as a file, and its size. It copies a pipe to a temporary file,
 // because the input is read more than once.
-func (j *importJob) openInput(ctx context.Context) (*os.File, int64, error) {
-	in := j.stdin
-	if j.path != "" {
-		file, err := os.Open(j.path)
+func (r *importRun) openInput(ctx context.Context) (*os.File, int64, error) {
+	in := r.stdin
+	if r.path != "" {
+		file, err := os.Open(r.path)
 		if err != nil {
 			return nil, 0, err
 		}

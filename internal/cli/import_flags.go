@@ -37,11 +37,11 @@ func addReadFlags(command *cobra.Command) func() (datafile.Options, error) {
 	command.MarkFlagsMutuallyExclusive("columns", "header-line")
 
 	return func() (datafile.Options, error) {
-		var faults [4]error
-		o.Format, faults[0] = datafile.ParseFormat(*format)
-		o.Delimiter, faults[1] = parseDelimiter(*delimiter)
-		o.Zone, faults[2] = parseZone(*zone)
-		o.Map, faults[3] = parseRenames(*renames)
+		var errs [4]error
+		o.Format, errs[0] = datafile.ParseFormat(*format)
+		o.Delimiter, errs[1] = parseDelimiter(*delimiter)
+		o.Zone, errs[2] = parseZone(*zone)
+		o.Map, errs[3] = parseRenames(*renames)
 		o.DecimalMark = map[string]byte{"point": '.', ".": '.', "comma": ',', ",": ','}[strings.ToLower(*mark)]
 		o.DateOrder = datafile.DateOrder(strings.ToLower(*order))
 		switch {
@@ -56,7 +56,7 @@ func addReadFlags(command *cobra.Command) func() (datafile.Options, error) {
 		case o.HeaderLine < 0:
 			return o, errors.New("--header-line counts from 1")
 		}
-		return o, errors.Join(faults[:]...)
+		return o, errors.Join(errs[:]...)
 	}
 }
 

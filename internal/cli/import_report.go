@@ -44,88 +44,88 @@ type importSummary struct {
 }
 
 // report writes the rejected and skipped rows to files, and prints the summary.
-func (j *importJob) report(ctx context.Context) error {
+func (r *importRun) report(ctx context.Context) error {
 	summary := importSummary{
-		Template: j.Template.Name, DryRun: j.DryRun, Rows: j.File.Count, Batch: j.Batch,
-		Created: j.Created, Replaced: j.Replaced, Skipped: j.Skipped, Rejected: j.Rejected,
+		Template: r.Template.Name, DryRun: r.DryRun, Rows: r.File.Count, Batch: r.Batch,
+		Created: r.Created, Replaced: r.Replaced, Skipped: r.Skipped, Rejected: r.Rejected,
 	}
 	var rejectedErr, skippedErr error
-	if j.Rejected > 0 || j.rejects != "" {
-		summary.RejectedFile, rejectedErr = j.writeRows(ctx, j.rejects, "rejected", j.WriteRejected)
+	if r.Rejected > 0 || r.rejects != "" {
+		summary.RejectedFile, rejectedErr = r.writeRows(ctx, r.rejects, "rejected", r.WriteRejected)
 	}
 	// If only some keyless rows were skipped, write them to a file of their own. Importing the whole
 	// input with --again would duplicate the others.
-	if j.SkippedKeyless > 0 && j.SkippedKeyless < j.File.Count-j.Rejected {
-		summary.SkippedFile, skippedErr = j.writeRows(ctx, "", "skipped", j.WriteSkipped)
+	if r.SkippedKeyless > 0 && r.SkippedKeyless < r.File.Count-r.Rejected {
+		summary.SkippedFile, skippedErr = r.writeRows(ctx, "", "skipped", r.WriteSkipped)
 	}
-	j.noteSkipped(summary.SkippedFile)
-	if j.Upsert && j.Keyless > 0 {
-		j.note("--upsert finds records by %s, and there is none in %s.", strings.Join(j.Template.PrimaryKey, ", "), plural(j.Keyless, "row"))
+	r.noteSkipped(summary.SkippedFile)
+	if r.Upsert && r.Keyless > 0 {
+		r.note("--upsert finds records by %s, and there is none in %s.", strings.Join(r.Template.PrimaryKey, ", "), plural(r.Keyless, "row"))
 	}
-	for _, r := range j.FirstRejections {
-		j.note("line %d: %s", r.Line, r.Reason)
+	for _, rejection := range r.FirstRejections {
+		r.note("line %d: %s", rejection.Line, rejection.Reason)
 	}
-	if err := errors.Join(j.printSummary(summary), rejectedErr, skippedErr); err != nil || j.Rejected == 0 {
+	if err := errors.Join(r.printSummary(summary), rejectedErr, skippedErr); err != nil || r.Rejected == 0 {
 		return err
 	}
-	return statusError{fmt.Errorf("rejected %s; mend and import %s, which gives each line, field and reason", plural(j.Rejected, "row"), summary.RejectedFile), exitRejected}
+	return statusError{fmt.Errorf("rejected %s; mend and import %s, which gives each line, field and reason", plural(r.Rejected, "row"), summary.RejectedFile), exitRejected}
 }
 
-func (j *importJob) printSummary(s importSummary) error {
-	if j.wantsJSON() {
-		return j.printJSON(s)
+func (r *importRun) printSummary(s importSummary) error {
+	if r.wantsJSON() {
+		return r.printJSON(s)
 	}
 	line := fmt.Sprintf("%s: %s; %d created, %d replaced, %d skipped, %d rejected", s.Template, plural(s.Rows, "row"), s.Created, s.Replaced, s.Skipped, s.Rejected)
 	if s.DryRun {
 		line += " (a dry run: nothing was stored)"
 	}
-	_, err := fmt.Fprintln(j.stdout, line)
+	_, err := fmt.Fprintln(r.stdout, line)
 	return err
 }
 
-func (j *importJob) noteSkipped(file string) {
-	if keyed := j.Skipped - j.SkippedKeyless; keyed > 0 {
-		j.note("Skipped %s whose key and values are stored already.", plural(keyed, "row"))
+func (r *importRun) noteSkipped(file string) {
+	if keyed := r.Skipped - r.SkippedKeyless; keyed > 0 {
+		r.note("Skipped %s whose key and values are stored already.", plural(keyed, "row"))
 	}
-	if j.SkippedKeyless == 0 {
+	if r.SkippedKeyless == 0 {
 		return
 	}
 	advice := "give --again"
 	if file != "" {
 		advice = "import " + file + " with --again"
 	}
-	j.note("Skipped %s without a key: an earlier import stored the same values. If they are new records all the same, %s.", plural(j.SkippedKeyless, "row"), advice)
+	r.note("Skipped %s without a key: an earlier import stored the same values. If they are new records all the same, %s.", plural(r.SkippedKeyless, "row"), advice)
 }
 
 // stopped explains an import that did not reach the end of its file.
-func (j *importJob) stopped(ctx context.Context, err error) error {
+func (r *importRun) stopped(ctx context.Context, err error) error {
 	cause := explain(err)
 	switch {
 	case ctx.Err() != nil:
 		cause = "interrupted"
 	case errors.Is(err, event.CodeTimeout):
-		cause = "no answer in time; `beds ping " + j.Template.Store + ".obj` shows whether mBroker answers, and --timeout waits longer"
+		cause = "no answer in time; `beds ping " + r.Template.Store + ".obj` shows whether mBroker answers, and --timeout waits longer"
 	}
-	if j.DryRun {
+	if r.DryRun {
 		return fmt.Errorf("%s; the dry run stored nothing", cause)
 	}
 	again := "Run the same command again"
-	if j.again {
-		again = "Run it again with --batch " + j.Batch + " in place of --again"
+	if r.again {
+		again = "Run it again with --batch " + r.Batch + " in place of --again"
 	}
-	return fmt.Errorf("%s\nAt least %d of %s are stored. %s: it skips those, and doubles nothing", cause, j.Created+j.Replaced+j.Skipped, plural(j.File.Count, "row"), again)
+	return fmt.Errorf("%s\nAt least %d of %s are stored. %s: it skips those, and doubles nothing", cause, r.Created+r.Replaced+r.Skipped, plural(r.File.Count, "row"), again)
 }
 
 // checkRejectsPath checks that --rejects can be written, so that a bad path fails before any row is stored.
-func (j *importJob) checkRejectsPath() error {
-	if j.rejects == "" {
+func (r *importRun) checkRejectsPath() error {
+	if r.rejects == "" {
 		return nil
 	}
-	input, _ := os.Stat(j.path)
-	if output, err := os.Stat(j.rejects); err == nil && os.SameFile(input, output) {
+	input, _ := os.Stat(r.path)
+	if output, err := os.Stat(r.rejects); err == nil && os.SameFile(input, output) {
 		return errors.New("--rejects names the file that is being imported")
 	}
-	out, err := createOutput(j.rejects)
+	out, err := createOutput(r.rejects)
 	if err != nil {
 		return fmt.Errorf("--rejects: %w", err)
 	}
@@ -136,15 +136,15 @@ func (j *importJob) checkRejectsPath() error {
 // writeRows writes rows to path, and returns the name it used. Without a path it picks an unused name,
 // because a file from an earlier run may hold the user's corrections. It tries the input's folder,
 // then the current one, then the temporary one.
-func (j *importJob) writeRows(ctx context.Context, path, kind string, write func(context.Context, io.Writer) error) (string, error) {
+func (r *importRun) writeRows(ctx context.Context, path, kind string, write func(context.Context, io.Writer) error) (string, error) {
 	choices := []string{path}
 	if path == "" {
-		stem, _, _ := datafile.SplitName(j.path)
-		if info, err := os.Stat(j.path); err != nil || !info.Mode().IsRegular() || strings.HasPrefix(j.path, "/dev/") {
-			stem = j.Template.Name
+		stem, _, _ := datafile.SplitName(r.path)
+		if info, err := os.Stat(r.path); err != nil || !info.Mode().IsRegular() || strings.HasPrefix(r.path, "/dev/") {
+			stem = r.Template.Name
 		}
 		stem += "." + kind
-		extension := "." + string(j.File.CopyFormat())
+		extension := "." + string(r.File.CopyFormat())
 		choices = []string{freeName(stem, extension), freeName(filepath.Base(stem), extension), freeName(filepath.Join(os.TempDir(), filepath.Base(stem)), extension)}
 	}
 	var err error

@@ -104,7 +104,7 @@ func parseRecords(text []byte) (records [][]byte, lone bool, err error) {
 		case errors.Is(err, io.EOF):
 			return records, lone, checkObjects(records)
 		case err != nil:
-			return nil, false, fmt.Errorf("the data is not JSON: line %d: %w", faultyLine(text, int(decoder.InputOffset())), err)
+			return nil, false, fmt.Errorf("the data is not JSON: line %d: %w", syntaxErrorLine(text, int(decoder.InputOffset())), err)
 		}
 		isArray := rawjson.KindOf(value) == rawjson.Array
 		lone = values == 0 && !isArray
@@ -118,8 +118,8 @@ func parseRecords(text []byte) (records [][]byte, lone bool, err error) {
 	}
 }
 
-// faultyLine returns the line of the syntax error in the value that starts at offset.
-func faultyLine(text []byte, offset int) int {
+// syntaxErrorLine returns the line of the syntax error in the value that starts at offset.
+func syntaxErrorLine(text []byte, offset int) int {
 	if syntax, ok := errors.AsType[*json.SyntaxError](json.Unmarshal(text[offset:], new(json.RawMessage))); ok {
 		offset += max(int(syntax.Offset)-1, 0)
 	}

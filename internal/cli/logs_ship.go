@@ -79,11 +79,11 @@ It fails unless RabbitMQ has confirmed every line. With --id, sending a file aga
 	return command
 }
 
-// shipment holds the state of one run of `beds logs ship`.
-type shipment struct {
-	shipper  *bedslog.Shipper
-	patience time.Duration
-	trouble  atomic.Pointer[error] // the shipper's latest error
+// shipRun holds the state of one run of `beds logs ship`.
+type shipRun struct {
+	shipper *bedslog.Shipper
+	timeout time.Duration
+	trouble atomic.Pointer[error] // the shipper's latest error
 
 	events, bytes int // since the last confirmation
 	line          int // of the last event
@@ -97,7 +97,7 @@ func (a *app) ship(ctx context.Context, input io.Reader, shaper lineShaper, send
 		return err
 	}
 	s.Close()
-	run := &shipment{patience: a.timeout, confirmedLine: 1}
+	run := &shipRun{timeout: a.timeout, confirmedLine: 1}
 	broker := s.settings.Broker
 	sender.URLs = broker.Addresses()
 	sender.ExchangePrefix = broker.ExchangePrefix
@@ -123,7 +123,7 @@ func (a *app) ship(ctx context.Context, input io.Reader, shaper lineShaper, send
 	return err
 }
 
-func (s *shipment) send(ctx context.Context, input io.Reader, shaper lineShaper) error {
+func (s *shipRun) send(ctx context.Context, input io.Reader, shaper lineShaper) error {
 	// A read cannot be interrupted, so it runs in a goroutine of its own.
 	events := make(chan lineEvent, 4)
 	ended := make(chan struct{})
@@ -164,7 +164,7 @@ func (s *shipment) send(ctx context.Context, input io.Reader, shaper lineShaper)
 	}
 }
 
-func (s *shipment) write(e lineEvent) error {
+func (s *shipRun) write(e lineEvent) error {
 	if _, err := s.shipper.Write(e.text); err != nil {
 		return err
 	}
@@ -182,15 +182,15 @@ func (s *shipment) write(e lineEvent) error {
 
 // confirm waits until RabbitMQ has every event written so far. This shipper has no spool, so an
 // unconfirmed event would be lost at exit.
-func (s *shipment) confirm() error {
-	ctx, cancel := context.WithTimeout(context.Background(), s.patience)
+func (s *shipRun) confirm() error {
+	ctx, cancel := context.WithTimeout(context.Background(), s.timeout)
 	defer cancel()
 	if s.shipper.Flush(ctx) == nil {
 		s.events = 0
 		s.bytes = 0
 		return nil
 	}
-	cause := fmt.Errorf("RabbitMQ did not confirm them within %s (--timeout)", s.patience)
+	cause := fmt.Errorf("RabbitMQ did not confirm them within %s (--timeout)", s.timeout)
 	if trouble := s.trouble.Load(); trouble != nil && errors.Is(*trouble, bedslog.ErrNoAdmin) {
 		cause = errors.New("no queue takes log events until beds-admin has started")
 	} else if trouble != nil {

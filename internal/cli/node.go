@@ -16,22 +16,22 @@ import (
 )
 
 func (a *app) nodeCommand() *cobra.Command {
-	order := func(use, short string, op event.Op) *cobra.Command {
+	subcommand := func(use, short string, op event.Op) *cobra.Command {
 		return &cobra.Command{Use: use, Short: short, Args: namedArguments, RunE: func(command *cobra.Command, arguments []string) error {
 			args, err := nodeArgs(op, arguments)
 			if err != nil {
 				return err
 			}
-			return a.orderNodes(command.Context(), op, args)
+			return a.commandNodes(command.Context(), op, args)
 		}}
 	}
 	parent := group("node", "Control running nodes",
-		order("pause NODE POOL", "Stop a pool from taking messages, which wait in its queue", event.OpNodePause),
-		order("resume NODE POOL", "Let a paused pool take messages again", event.OpNodeResume),
-		order("resize NODE POOL WORKERS", "Change a pool's number of workers", event.OpNodeResize),
-		order("log-level NODE LEVEL", "Set the log level: "+strings.Join(cluster.Levels, ", "), event.OpNodeLogLevel),
-		order("reload NODE", "Read the templates again; a bad set changes nothing", event.OpNodeReload),
-		order("shutdown NODE", "Finish the work in hand, and exit", event.OpNodeShutdown),
+		subcommand("pause NODE POOL", "Stop a pool from taking messages, which wait in its queue", event.OpNodePause),
+		subcommand("resume NODE POOL", "Let a paused pool take messages again", event.OpNodeResume),
+		subcommand("resize NODE POOL WORKERS", "Change a pool's number of workers", event.OpNodeResize),
+		subcommand("log-level NODE LEVEL", "Set the log level: "+strings.Join(cluster.Levels, ", "), event.OpNodeLogLevel),
+		subcommand("reload NODE", "Read the templates again; a bad set changes nothing", event.OpNodeReload),
+		subcommand("shutdown NODE", "Finish the work in hand, and exit", event.OpNodeShutdown),
 		&cobra.Command{
 			Use: "forget NODE", Short: "Take a node that is down or stopped out of the status", Args: namedArguments,
 			RunE: func(command *cobra.Command, arguments []string) error {
@@ -61,8 +61,8 @@ func nodeArgs(op event.Op, arguments []string) (args cluster.Args, err error) {
 	return args, nil
 }
 
-// orderNodes sends a command straight to the nodes' control queues, so it works without admin.
-func (a *app) orderNodes(ctx context.Context, op event.Op, args cluster.Args) error {
+// commandNodes sends a command straight to the nodes' control queues, so it works without admin.
+func (a *app) commandNodes(ctx context.Context, op event.Op, args cluster.Args) error {
 	request, err := operatorRequest(op, args)
 	if err != nil {
 		return err
@@ -101,19 +101,19 @@ func (a *app) printOutcomes(outcomes []cluster.Outcome, pool string) error {
 	if a.wantsJSON() {
 		return a.printJSON(outcomes)
 	}
-	var obeyed []cluster.Report
+	var succeeded []cluster.Report
 	for _, outcome := range outcomes {
 		if outcome.OK {
-			obeyed = append(obeyed, outcome.Report)
+			succeeded = append(succeeded, outcome.Report)
 		}
 	}
 	switch {
-	case len(obeyed) == 0:
+	case len(succeeded) == 0:
 		return nil
 	case pool != "":
-		return a.printTable(poolRows(obeyed, pool))
+		return a.printTable(poolRows(succeeded, pool))
 	}
-	return a.printTable(nodeRows(obeyed))
+	return a.printTable(nodeRows(succeeded))
 }
 
 func (a *app) forgetNodes(ctx context.Context, name string) error {

@@ -19,7 +19,7 @@ const (
 	clockMargin = 5 * time.Minute
 	// dlqChangeTimeout is the wait for one page of a replay or discard. It is long because, after
 	// giving up halfway, the number of letters changed is unknown.
-	changePatience = time.Minute
+	dlqChangeTimeout = time.Minute
 )
 
 // operatorActor identifies the person running the command, as user@host.
@@ -40,13 +40,13 @@ func operatorRequest(op event.Op, args any) (event.Request, error) {
 // askAdmin sends a request to admin. The request carries a deadline, so that an admin that starts
 // much later does not carry it out.
 func (a *app) askAdmin(ctx context.Context, s *session, request event.Request) (event.Reply, error) {
-	patience := a.timeout
+	timeout := a.timeout
 	if request.Op == event.OpDLQReplay || request.Op == event.OpDLQDiscard {
-		patience = a.patience(changePatience)
+		timeout = a.timeoutOr(dlqChangeTimeout)
 	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
-	request.Deadline = time.Now().Add(patience + clockMargin)
+	request.Deadline = time.Now().Add(timeout + clockMargin)
 	reply, err := s.Do(ctx, request)
 	if errors.Is(err, event.CodeTimeout) {
 		err = event.Errorf(event.CodeTimeout, "", "admin did not answer in time, though it may still act; `beds status` shows whether it and its MongoDB are up")

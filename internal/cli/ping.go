@@ -13,7 +13,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-const pingPatience = 5 * time.Second
+const pingTimeout = 5 * time.Second
 
 var pingKeys = []string{event.KeyRecRead, event.KeyRecWrite, event.KeyRelRead, event.KeyRelWrite, event.KeyAdmin}
 
@@ -45,7 +45,7 @@ func (a *app) pingCommand() *cobra.Command {
 				return err
 			}
 			defer s.Close()
-			ctx, cancel := context.WithTimeout(command.Context(), a.patience(pingPatience))
+			ctx, cancel := context.WithTimeout(command.Context(), a.timeoutOr(pingTimeout))
 			defer cancel()
 			results := make([]pingResult, len(keys))
 			var pings sync.WaitGroup

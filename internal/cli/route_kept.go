@@ -15,8 +15,8 @@ import (
 
 const maxKeptShown = 1000
 
-// keptOrder holds the arguments of `beds route kept`: which messages, and what to do with them.
-type keptOrder struct {
+// keptOptions holds the arguments of `beds route kept`: which messages, and what to do with them.
+type keptOptions struct {
 	route, only     string
 	limit           int
 	replay, discard bool
@@ -38,7 +38,7 @@ type keptMessage struct {
 }
 
 func (a *app) routeKeptCommand() *cobra.Command {
-	var o keptOrder
+	var o keptOptions
 	command := &cobra.Command{
 		Use: "kept NAME", Short: "Show, replay or discard the messages that had no route, or too many hops", Args: cobra.ExactArgs(1),
 		Example: "  beds route kept mail\n  beds route kept mail --only no-route --replay",
@@ -56,7 +56,7 @@ func (a *app) routeKeptCommand() *cobra.Command {
 	return command
 }
 
-func (a *app) withKept(ctx context.Context, o keptOrder) error {
+func (a *app) withKept(ctx context.Context, o keptOptions) error {
 	noRoute := route.NoRouteKey(o.route)
 	tooManyHops := route.TooManyHopsKey(o.route)
 	keys := map[string][]string{"": {noRoute, tooManyHops}, "no-route": {noRoute}, "too-many-hops": {tooManyHops}}[o.only]
@@ -90,7 +90,7 @@ func (a *app) withKept(ctx context.Context, o keptOrder) error {
 
 // apply replays, discards or shows the messages of one queue. A replay moves only as many as the queue
 // held at the start, because the route may put them straight back.
-func (o keptOrder) apply(ctx context.Context, b *bus.Bus, key string, q *keptQueue) (err error) {
+func (o keptOptions) apply(ctx context.Context, b *bus.Bus, key string, q *keptQueue) (err error) {
 	switch {
 	case o.replay:
 		if q.Replayed, err = b.Plain(key).MoveTo(ctx, b.Queue(route.QueueKey(o.route)), q.Messages); err != nil {

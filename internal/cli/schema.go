@@ -19,7 +19,7 @@ import (
 )
 
 // applyTimeout is long enough to build an index on a large table.
-const applyPatience = 6 * time.Hour
+const applyTimeout = 6 * time.Hour
 
 type schemaRun struct {
 	op   event.Op
@@ -67,7 +67,7 @@ func (a *app) runSchema(ctx context.Context, run schemaRun, name string) error {
 	defer a.noteOtherDatabases(s)
 	changes := []event.SchemaChange{}
 	for _, key := range keys {
-		waiting, cancel := context.WithTimeout(ctx, a.patience(applyPatience))
+		waiting, cancel := context.WithTimeout(ctx, a.timeoutOr(applyTimeout))
 		reply, err := s.Do(waiting, event.Request{Op: run.op, Template: name, Args: args, Actor: operatorActor()}, client.OnKey(key))
 		cancel()
 		if err != nil {

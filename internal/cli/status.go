@@ -16,7 +16,7 @@ import (
 )
 
 // surveyTimeout covers a roll call, the wait for an admin that does not answer, and counting the queues.
-const surveyPatience = 30 * time.Second
+const surveyTimeout = 30 * time.Second
 
 func (a *app) statusCommand() *cobra.Command {
 	var check bool
@@ -41,7 +41,7 @@ func (a *app) statusCommand() *cobra.Command {
 // withCluster fetches the cluster's status, and calls use with it and the open bus.
 func (a *app) withCluster(ctx context.Context, use func(*bus.Bus, cluster.Status) error) error {
 	return a.withBus(ctx, func(b *bus.Bus) error {
-		asking, cancel := context.WithTimeout(ctx, a.patience(surveyPatience))
+		asking, cancel := context.WithTimeout(ctx, a.timeoutOr(surveyTimeout))
 		defer cancel()
 		status, err := cluster.Ask(asking, b)
 		if err != nil {
@@ -63,7 +63,7 @@ func (a *app) withBus(ctx context.Context, use func(*bus.Bus) error) error {
 		return err
 	}
 	defer b.Close(ctx)
-	asking, cancel := context.WithTimeout(ctx, a.patience(surveyPatience))
+	asking, cancel := context.WithTimeout(ctx, a.timeoutOr(surveyTimeout))
 	defer cancel()
 	if err := b.Verify(asking); err != nil {
 		return err

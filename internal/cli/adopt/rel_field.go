@@ -13,8 +13,8 @@ import (
 	"github.com/beds-go/beds/internal/template"
 )
 
-// lookLimit is a prefix that limits the time of each query on a table's values.
-const lookLimit = "SET STATEMENT max_statement_time = 5 FOR "
+// scanTimeLimit is a prefix that limits the time of each query on a table's values.
+const scanTimeLimit = "SET STATEMENT max_statement_time = 5 FOR "
 
 // chooseType sets a field's type. It chooses boolean or json only after checking that the type can
 // hold every stored value unchanged.
@@ -40,7 +40,7 @@ func (d *Draft) chooseType(ctx context.Context, db *sql.DB, t *catalog.Table, c 
 		return nil
 	}
 	var found bool
-	err := db.QueryRowContext(ctx, lookLimit+"SELECT EXISTS (SELECT 1 FROM "+catalog.Quote(t.Name)+" WHERE "+misfits+")").Scan(&found)
+	err := db.QueryRowContext(ctx, scanTimeLimit+"SELECT EXISTS (SELECT 1 FROM "+catalog.Quote(t.Name)+" WHERE "+misfits+")").Scan(&found)
 	_, refused := errors.AsType[*mysql.MySQLError](err)
 	switch {
 	case refused:

@@ -67,10 +67,10 @@ func (d Dir) Claim(ctx context.Context) (release func() error, err error) {
 		}
 	}
 	// Keep trying for a second: another command's call to Running also holds the lock, for an instant.
-	patience, cancel := context.WithTimeout(ctx, time.Second)
+	waiting, cancel := context.WithTimeout(ctx, time.Second)
 	defer cancel()
 	lock := flock.New(d.lock())
-	if _, err := lock.TryLockContext(patience, 20*time.Millisecond); errors.Is(err, context.DeadlineExceeded) {
+	if _, err := lock.TryLockContext(waiting, 20*time.Millisecond); errors.Is(err, context.DeadlineExceeded) {
 		return nil, fmt.Errorf("a dev stack is already running in %s; stop it, or choose another --dir", d)
 	} else if err != nil {
 		return nil, err

@@ -31,21 +31,21 @@ type chunk struct {
 	// report and err are set before done is closed.
 	report event.ImportReport
 	err    error
-	landed chan struct{}
+	done   chan struct{}
 }
 
 func newChunk() *chunk {
-	return &chunk{data: append(make([]byte, 0, chunkBytes), '['), keys: map[uint64]bool{}, landed: make(chan struct{})}
+	return &chunk{data: append(make([]byte, 0, chunkBytes), '['), keys: map[uint64]bool{}, done: make(chan struct{})}
 }
 
 // add puts a row in the current chunk. If that is full, it sends it first and starts another.
 func (im *Import) add(ctx context.Context, at place, data, key []byte, mark string) error {
-	if c := im.filling; len(c.places) == event.MaxImportRows || len(c.data)+len(data) >= chunkBytes {
-		if err := im.launch(ctx); err != nil {
+	if c := im.current; len(c.places) == event.MaxImportRows || len(c.data)+len(data) >= chunkBytes {
+		if err := im.sendChunk(ctx); err != nil {
 			return err
 		}
 	}
-	c := im.filling
+	c := im.current
 	c.data = append(rawjson.AppendComma(c.data), data...)
 	c.places = append(c.places, at)
 	c.marks = append(c.marks, mark)
@@ -57,14 +57,14 @@ func (im *Import) add(ctx context.Context, at place, data, key []byte, mark stri
 	// Concurrent requests can be applied in any order, but rows with the same key must be applied in
 	// the file's order. So wait for the earlier chunks if one of them has this key.
 	if slices.ContainsFunc(im.inFlight, func(earlier *chunk) bool { return earlier.keys[hash] }) {
-		return im.land(0)
+		return im.awaitChunks(0)
 	}
 	return nil
 }
 
-// launch sends the current chunk. It first waits until fewer than maxInFlight are unanswered.
-func (im *Import) launch(ctx context.Context) error {
-	c := im.filling
+// sendChunk sends the current chunk. It first waits until fewer than maxInFlight are unanswered.
+func (im *Import) sendChunk(ctx context.Context) error {
+	c := im.current
 	room := maxInFlight - 1
 	if len(c.places) == 0 {
 		return nil
@@ -73,7 +73,7 @@ func (im *Import) launch(ctx context.Context) error {
 		// Send one chunk at a time: generated keys, and references between rows, depend on the file's order.
 		room = 0
 	}
-	if err := im.land(room); err != nil {
+	if err := im.awaitChunks(room); err != nil {
 		return err
 	}
 	args := event.ImportArgs{Upsert: im.Upsert, DryRun: im.DryRun}
@@ -83,10 +83,10 @@ func (im *Import) launch(ctx context.Context) error {
 	request := event.Request{ID: fmt.Sprintf("%s:%06d", im.id, im.chunks), Op: event.OpBulkImport, Template: im.Template.Name, Data: append(c.data, ']')}
 	request.Args, _ = json.Marshal(args) // Flags and strings always encode.
 	im.chunks++
-	im.filling = newChunk()
+	im.current = newChunk()
 	im.inFlight = append(im.inFlight, c)
 	go func() {
-		defer close(c.landed)
+		defer close(c.done)
 		ctx, cancel := context.WithTimeout(ctx, im.Patience)
 		defer cancel()
 		reply, err := im.Client.Do(ctx, request, client.OnKey(ObjectKey(im.Template)))
@@ -111,11 +111,11 @@ func (c *chunk) readReport(reply event.Reply) error {
 	return nil
 }
 
-// land waits for the oldest chunks and counts their outcomes, until at most keep are in flight.
-func (im *Import) land(keep int) error {
+// awaitChunks waits for the oldest chunks and counts their outcomes, until at most keep are in flight.
+func (im *Import) awaitChunks(keep int) error {
 	for len(im.inFlight) > keep {
 		c := im.inFlight[0]
-		<-c.landed
+		<-c.done
 		if c.err != nil {
 			return c.err
 		}

@@ -51,9 +51,9 @@ type Import struct {
 
 	id       string
 	chunks   int
-	filling  *chunk
+	current  *chunk
 	inFlight []*chunk
-	seen     repeats
+	seen     earlierRows
 }
 
 // ObjectKey is the routing key of a template's bulk operations.
@@ -65,7 +65,7 @@ func (im *Import) Run(ctx context.Context) error {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()
 	im.id = "import-" + ids.New()
-	im.filling = newChunk()
+	im.current = newChunk()
 	var keyless sorter
 	defer keyless.close()
 	var salted []byte
@@ -93,10 +93,10 @@ func (im *Import) Run(ctx context.Context) error {
 	if err := im.addKeyless(ctx, &keyless); err != nil {
 		return err
 	}
-	if err := im.launch(ctx); err != nil {
+	if err := im.sendChunk(ctx); err != nil {
 		return err
 	}
-	return im.land(0)
+	return im.awaitChunks(0)
 }
 
 // admit reports whether a row should be sent. If not, it has counted the row's outcome.
@@ -109,7 +109,7 @@ func (im *Import) admit(row *datafile.Row) bool {
 	case rawjson.DeeperThan(row.Data, event.MaxNesting-envelopeLevels):
 		fault = &datafile.Fault{Reason: fmt.Sprintf("the row nests more than %d levels deep", event.MaxNesting-envelopeLevels)}
 	case im.DryRun:
-		return im.foresee(row)
+		return im.checkDryRun(row)
 	default:
 		return true
 	}

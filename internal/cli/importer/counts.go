@@ -44,19 +44,19 @@ type Rejection struct {
 	datafile.Fault
 }
 
-func (t *Counts) reject(at place, fault datafile.Fault) {
-	t.Rejected++
-	t.rejected.add(at.encode(), binary.AppendUvarint(nil, uint64(len(fault.Field))), []byte(fault.Field), []byte(fault.Reason))
-	t.FirstRejections = append(t.FirstRejections, Rejection{at.line, fault})
-	slices.SortStableFunc(t.FirstRejections, func(a, b Rejection) int { return cmp.Compare(a.Line, b.Line) })
-	t.FirstRejections = t.FirstRejections[:min(len(t.FirstRejections), shownRejections)]
+func (c *Counts) reject(at place, fault datafile.Fault) {
+	c.Rejected++
+	c.rejected.add(at.encode(), binary.AppendUvarint(nil, uint64(len(fault.Field))), []byte(fault.Field), []byte(fault.Reason))
+	c.FirstRejections = append(c.FirstRejections, Rejection{at.line, fault})
+	slices.SortStableFunc(c.FirstRejections, func(a, b Rejection) int { return cmp.Compare(a.Line, b.Line) })
+	c.FirstRejections = c.FirstRejections[:min(len(c.FirstRejections), shownRejections)]
 }
 
-func (t *Counts) skip(at place, keyless bool) {
-	t.Skipped++
+func (c *Counts) skip(at place, keyless bool) {
+	c.Skipped++
 	if keyless {
-		t.SkippedKeyless++
-		t.skipped.add(at.encode())
+		c.SkippedKeyless++
+		c.skipped.add(at.encode())
 	}
 }
 
@@ -87,7 +87,7 @@ func (im *Import) WriteSkipped(ctx context.Context, to io.Writer) error {
 }
 
 // Close frees the temporary files.
-func (t *Counts) Close() {
-	t.rejected.close()
-	t.skipped.close()
+func (c *Counts) Close() {
+	c.rejected.close()
+	c.skipped.close()
 }

@@ -9,18 +9,18 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// repeats remembers the earlier rows of a dry run. The store cannot, because a dry run stores nothing.
-type repeats struct {
+// earlierRows remembers the earlier rows of a dry run. The store cannot, because a dry run stores nothing.
+type earlierRows struct {
 	// values maps the hash of a key to the hash of its row's values.
 	// holders maps the hash of a unique value to the hash of the key of the row that has it.
 	values, holders map[uint64]uint64
 }
 
-// foresee checks a row of a dry run against the earlier rows of the file. If one of those decides
+// checkDryRun checks a row of a dry run against the earlier rows of the file. If one of those decides
 // its outcome, by having the same key or unique value, it counts that outcome and returns false.
-func (im *Import) foresee(row *datafile.Row) (send bool) {
+func (im *Import) checkDryRun(row *datafile.Row) (send bool) {
 	if im.seen.values == nil {
-		im.seen = repeats{map[uint64]uint64{}, map[uint64]uint64{}}
+		im.seen = earlierRows{map[uint64]uint64{}, map[uint64]uint64{}}
 	}
 	at := place{row.Number, row.Line}
 	key := uint64(row.Number)
