@@ -19,7 +19,8 @@ const exampleOrder = `{"customer":"Ada","total":12.5}`
 
 var plainWord = regexp.MustCompile(`^[\w./-]+$`)
 
-// printBanner shows no password; endpoints.json has them.
+// printBanner prints the stack's addresses and some commands to try. It hides the passwords, which
+// are in endpoints.json.
 func (r *run) printBanner(endpoints devdir.Endpoints, took time.Duration) {
 	var text strings.Builder
 	row := func(name, value string) { fmt.Fprintf(&text, "  %-10s %s\n", name, value) }
@@ -63,7 +64,7 @@ func (r *run) printBanner(endpoints devdir.Endpoints, took time.Duration) {
 	fmt.Fprint(r.stdout, text.String()+"\nCtrl-C stops it.\n")
 }
 
-// examples are commands that work with the templates being served.
+// examples returns commands to try, chosen to work with the templates being served.
 func (r *run) examples(api string, servesHTTP bool) []string {
 	name := template.Logger.Name
 	if own := slices.Concat(r.served.In(template.Rel), r.served.In(template.Rec)); len(own) > 0 {
@@ -81,6 +82,7 @@ func (r *run) examples(api string, servesHTTP bool) []string {
 	return lines
 }
 
+// servesExampleOrders reports whether there is an Orders template that accepts exampleOrder.
 func (r *run) servesExampleOrders() bool {
 	orders, missing := r.served.Lookup("Orders")
 	if missing != nil {
@@ -98,6 +100,7 @@ func programName() string {
 	return shellWord(os.Args[0])
 }
 
+// shellWord quotes text for a shell, if it needs quoting.
 func shellWord(text string) string {
 	if plainWord.MatchString(text) {
 		return text

@@ -85,6 +85,7 @@ func namesOf(nodes []Node) []string {
 	return names
 }
 
+// choose returns the nodes that the value of --nodes names, in their starting order.
 func choose(nodes []Node, list string) ([]Node, error) {
 	switch list = strings.ToLower(strings.ReplaceAll(list, " ", "")); list {
 	case "all":
@@ -92,7 +93,8 @@ func choose(nodes []Node, list string) ([]Node, error) {
 	case "none":
 		return nil, nil
 	}
-	known, names := namesOf(nodes), strings.Split(list, ",")
+	known := namesOf(nodes)
+	names := strings.Split(list, ",")
 	for _, name := range names {
 		if !slices.Contains(known, name) {
 			return nil, fmt.Errorf("--nodes takes all, none, or a list from %s, not %q%s", strings.Join(known, ","), name, suggest.Hint(name, known))

@@ -15,7 +15,7 @@ import (
 	"github.com/beds-go/beds/pkg/client"
 )
 
-// demoLife keeps a forgotten demo from filling FerretDB, which scans for every query.
+// demoLife is how long the demo runs. A forgotten one would fill FerretDB, which scans for every query.
 const demoLife = time.Hour
 
 var demoTemplates = map[string]string{
@@ -59,7 +59,8 @@ total    = { type = "decimal", scale = 2, required = true }
 `,
 }
 
-// checkDemo keeps the demo's files out of a folder of the user's own.
+// checkDemo checks that the demo has the nodes it needs. It refuses --templates, because the demo
+// would add its files to that folder.
 func (r *run) checkDemo() error {
 	if r.templates != "" {
 		return errors.New("--demo adds templates to the stack's own folder, so it does not take --templates")
@@ -72,7 +73,7 @@ func (r *run) checkDemo() error {
 	return nil
 }
 
-// addDemoTemplates leaves alone those that are there, which the user may have edited.
+// addDemoTemplates writes the demo's templates that are missing. The user may have edited the others.
 func addDemoTemplates(dir string) (err error) {
 	for name, text := range demoTemplates {
 		path := filepath.Join(dir, name)
@@ -83,19 +84,23 @@ func addDemoTemplates(dir string) (err error) {
 	return err
 }
 
-// startDemo runs the shop until stop. The stack outlives any failure of it.
+// startDemo runs the shop in the background until stop is called. If the shop fails, the stack keeps running.
 func (r *run) startDemo(ctx context.Context) (stop func()) {
 	ctx, cancel := context.WithTimeout(ctx, demoLife)
 	ended := make(chan struct{})
 	go func() {
 		defer close(ended)
-		if err := r.runShop(ctx); ctx.Err() == nil {
+		err := r.runShop(ctx)
+		if ctx.Err() == nil {
 			fmt.Fprintf(r.stderr, "The demo has stopped, and the stack goes on: %v\n", err)
 		} else if errors.Is(ctx.Err(), context.DeadlineExceeded) {
 			fmt.Fprintln(r.stdout, "The demo has run for an hour and stopped. The stack goes on.")
 		}
 	}()
-	return func() { cancel(); <-ended }
+	return func() {
+		cancel()
+		<-ended
+	}
 }
 
 func (r *run) runShop(ctx context.Context) error {

@@ -22,7 +22,7 @@ import (
 const (
 	shopOrders   = "ShopOrders"
 	shopProducts = "ShopProducts"
-	// pastOrders are there from the first start, so that the first job has work to show.
+	// pastOrders is how many orders the shop starts with, so that its first job has work to show.
 	pastOrders = 120
 )
 
@@ -44,7 +44,7 @@ var invoicing = route.Definition{
 	}},
 }
 
-// shop is the demo's application: an ordinary client, with a few faults on purpose.
+// shop is the demo's application: an ordinary client that makes a few mistakes on purpose.
 type shop struct {
 	*client.Client
 	log *slog.Logger
@@ -69,7 +69,8 @@ func encoded(value any) json.RawMessage {
 func money(cents int) string { return fmt.Sprintf("%d.%02d", cents/100, cents%100) }
 
 func newOrder() table {
-	p, quantity := products[rand.IntN(len(products))], 1+rand.IntN(3)
+	p := products[rand.IntN(len(products))]
+	quantity := 1 + rand.IntN(3)
 	return table{"customer": fmt.Sprintf("customer-%d", 1000+rand.IntN(400)), "product": p.sku, "quantity": quantity, "total": money(quantity * p.cents)}
 }
 
@@ -90,8 +91,11 @@ func (s shop) run(ctx context.Context) error {
 			work.Go(func() { s.sell(ctx) })
 		}
 	})
-	blunders := 0
-	repeat(20*time.Second, func() { s.blunder(ctx, blunders); blunders++ })
+	mistakes := 0
+	repeat(20*time.Second, func() {
+		s.sendBadRequest(ctx, mistakes)
+		mistakes++
+	})
 	repeat(3*time.Minute, func() {
 		r := shopRequest(event.OpConsolidateRun, "ShopSales", "", nil)
 		r.Args = encoded(event.JobArgs{Rate: 5})
@@ -101,7 +105,7 @@ func (s shop) run(ctx context.Context) error {
 	return ctx.Err()
 }
 
-// open gives its records fixed keys, so that a second run adds nothing.
+// open stores the shop's route, products and past orders. Their keys are fixed, so a second run adds nothing.
 func (s shop) open(ctx context.Context) error {
 	requests := []event.Request{{Op: event.OpRouteSet, Args: encoded(invoicing), Actor: &event.Actor{ID: "shop"}}}
 	for _, p := range products {
@@ -109,7 +113,8 @@ func (s shop) open(ctx context.Context) error {
 	}
 	for at := range pastOrders {
 		order := newOrder()
-		order["id"], order["status"] = fmt.Sprintf("000-%03d", at+1), "shipped"
+		order["id"] = fmt.Sprintf("000-%03d", at+1)
+		order["status"] = "shipped"
 		requests = append(requests, shopRequest(event.OpWrite, shopOrders, "", order))
 	}
 	for _, reply := range s.DoAll(ctx, requests) {
@@ -118,13 +123,13 @@ func (s shop) open(ctx context.Context) error {
 		}
 	}
 	for at := range 5 {
-		s.blunder(ctx, at)
+		s.sendBadRequest(ctx, at)
 	}
 	s.log.Info("the shop is open", "products", len(products))
 	return nil
 }
 
-// busyness rises and falls between 0.2 and 0.8.
+// busyness is the shop's load, which rises and falls between 0.2 and 0.8.
 func busyness() float64 { return 0.5 + 0.3*math.Sin(float64(time.Now().Unix())/20) }
 
 func (s shop) do(ctx context.Context, r event.Request) bool {
@@ -144,9 +149,10 @@ func (s shop) browse(ctx context.Context) {
 	s.DoAll(ctx, append(reads, shopRequest(event.OpFetch, shopProducts, products[rand.IntN(len(products))].sku, nil)))
 }
 
-// sell takes an order to its shipping, and logs the steps as one tree.
+// sell places an order, takes its payment and ships it. The steps' log events form one tree.
 func (s shop) sell(ctx context.Context) {
-	id, order := ids.New(), newOrder()
+	id := ids.New()
+	order := newOrder()
 	order["id"] = id
 	if !s.do(ctx, shopRequest(event.OpWrite, shopOrders, "", order)) {
 		return
@@ -169,17 +175,19 @@ func (s shop) sell(ctx context.Context) {
 	}
 }
 
-// blunder sends a bad request and does not wait for its reply, so it becomes a dead letter.
-func (s shop) blunder(ctx context.Context, turn int) {
+// sendBadRequest sends an invalid request without waiting for a reply, so it becomes a dead letter.
+func (s shop) sendBadRequest(ctx context.Context, turn int) {
 	order := newOrder()
 	r := shopRequest(event.OpWrite, shopOrders, "", nil)
 	switch turn % 4 {
+	case 0, 2:
+		order["status"] = "settled"
+		order["payment"] = rand.Int64()
 	case 1:
 		order["total"] = "19.995"
 	case 3:
-		r, order = shopRequest(event.OpUpdate, shopProducts, "hammock", nil), table{"price": "59.00"}
-	default:
-		order["status"], order["payment"] = "settled", rand.Int64()
+		r = shopRequest(event.OpUpdate, shopProducts, "hammock", nil)
+		order = table{"price": "59.00"}
 	}
 	r.Data = encoded(order)
 	if id, err := s.Send(ctx, r); err == nil {

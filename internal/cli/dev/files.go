@@ -23,17 +23,18 @@ const (
 	database = "beds_dev"
 	nodeLog  = "nodes.log"
 
-	// FerretDB scans for every query, so the number of log events sets how long one takes.
+	// maxLogEvents is low because FerretDB scans for every query, so each event slows log searches.
 	maxLogEvents = 20_000
 
 	configMark   = "# Written by `beds dev`"
 	configHeader = configMark + " at every start.\n# Put settings of your own in env_dev.toml beside it; that file is merged over this one.\n\n"
 )
 
-// table is a part of a TOML file.
+// table is a TOML table, or a record's data in the demo.
 type table = map[string]any
 
-// checkConfigIsOurs keeps `--dir .` from replacing a project's own beds.toml.
+// checkConfigIsOurs fails if the folder has a beds.toml that `beds dev` did not write. Otherwise
+// `--dir .` would replace a project's own.
 func (r *run) checkConfigIsOurs() error {
 	text, err := os.ReadFile(r.dir.Config())
 	if errors.Is(err, fs.ErrNotExist) || bytes.Contains(text, []byte(configMark)) {
@@ -45,7 +46,8 @@ func (r *run) checkConfigIsOurs() error {
 	return fmt.Errorf("%s was not written by beds dev, which would replace it; choose another --dir", r.dir.Config())
 }
 
-// prepare finds the faults that need no server, before the seconds that it takes to start them.
+// prepare sets up the templates, and checks them and the settings. It runs before the servers start,
+// which takes seconds, so that a mistake is reported at once.
 func (r *run) prepare() (err error) {
 	if r.templates == "" {
 		r.templates = r.dir.Join("templates")
@@ -59,12 +61,13 @@ func (r *run) prepare() (err error) {
 	if err != nil {
 		return err
 	}
-	// A trial file names no server, so it must not take the place of beds.toml.
+	// Check through a trial file. It names no server, so it must not replace beds.toml.
 	const trial = ".trial.toml"
 	return errors.Join(r.writeConfig(trial, table{}), os.RemoveAll(r.dir.Join(trial)))
 }
 
-// copyExamples fills another folder first, so that an interrupted copy is not taken for the user's choice.
+// copyExamples creates dir with the example templates, unless it exists. It copies to another folder
+// and renames that, so that an interrupted copy is not mistaken for a folder that the user has edited.
 func copyExamples(dir string) error {
 	if _, err := os.Lstat(dir); !errors.Is(err, fs.ErrNotExist) {
 		return err
@@ -137,7 +140,7 @@ func (r *run) endpoints() devdir.Endpoints {
 	}
 }
 
-// httpURL is empty for a listener that is off.
+// httpURL returns a listener's URL, or "" if the listener is off.
 func httpURL(listen string, secure bool) string {
 	switch {
 	case listen == "":

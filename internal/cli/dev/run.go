@@ -19,11 +19,12 @@ import (
 
 const (
 	slowStart = 15 * time.Second
-	// Once a server has died, a drain that needs it would only run out its time.
+	// drainAfterDeath limits each node's drain once a server has died. A drain that needs that server
+	// would only wait out its full timeout.
 	drainAfterDeath = 3 * time.Second
 )
 
-// run is one run of `beds dev`.
+// run holds the state of one run of `beds dev`.
 type run struct {
 	dir             devdir.Dir
 	templates       string
@@ -106,7 +107,8 @@ func (r *run) openNodeLog() (*os.File, error) {
 	return os.OpenFile(path, os.O_CREATE|os.O_WRONLY|os.O_APPEND, 0o600)
 }
 
-// serve starts the nodes and returns nil when ctx ends or all are shut down, or else what died.
+// serve starts the nodes and waits. It returns nil when ctx ends or an operator has shut every node
+// down, and an error if a server or a node dies.
 func (r *run) serve(ctx context.Context, log io.Writer, began time.Time) error {
 	r.nodeEnded = make(chan error, len(r.nodes))
 	for _, service := range r.nodes {
@@ -114,7 +116,8 @@ func (r *run) serve(ctx context.Context, log io.Writer, began time.Time) error {
 			fmt.Fprintf(r.stdout, "Still waiting for %s; %s says why\n", service.Name, r.dir.Join(nodeLog))
 		})
 		err := r.await(ctx, r.startNode(service, log))
-		if slow.Stop(); err != nil || ctx.Err() != nil {
+		slow.Stop()
+		if err != nil || ctx.Err() != nil {
 			return err
 		}
 	}
@@ -127,11 +130,13 @@ func (r *run) serve(ctx context.Context, log io.Writer, began time.Time) error {
 	}
 	r.printBanner(endpoints, time.Since(began))
 	if r.demo {
-		defer r.startDemo(ctx)()
+		stopDemo := r.startDemo(ctx)
+		defer stopDemo()
 	}
 	return r.await(ctx, nil)
 }
 
+// await waits until ready is closed, ctx ends, a server dies, or nodeEnded has a result.
 func (r *run) await(ctx context.Context, ready <-chan struct{}) error {
 	select {
 	case <-ready:
@@ -144,14 +149,14 @@ func (r *run) await(ctx context.Context, ready <-chan struct{}) error {
 	return nil
 }
 
-// startNode gives the node a context of its own, so that nodes stop one after another.
+// startNode runs a node in the background. Each has its own context, so they can be stopped one at a time.
 func (r *run) startNode(service Node, log io.Writer) (ready <-chan struct{}) {
 	ctx, stop := context.WithCancel(context.Background())
 	running := &runningNode{stop: stop, ended: make(chan struct{})}
 	r.running = append(r.running, running)
 	readiness, markReady := context.WithCancel(context.Background())
 	settings := *r.settings
-	// This is the stack's only appServer, so it serves every lane.
+	// This is the stack's only appServer, so it serves every tenant.
 	settings.AppServer.Tenants = append(settings.DedicatedTenants(), config.CommonTenants)
 	go func() {
 		defer close(running.ended)
@@ -171,7 +176,8 @@ func (r *run) startNode(service Node, log io.Writer) (ready <-chan struct{}) {
 	return readiness.Done()
 }
 
-// stopNodes after a failure is brief, and adds no errors that would bury the cause.
+// stopNodes stops the nodes in reverse order. After a failure it waits only briefly for each, and
+// drops their errors, which would bury the cause.
 func (r *run) stopNodes(afterFailure bool) (err error) {
 	for _, running := range slices.Backward(r.running) {
 		running.stop()
