@@ -160,7 +160,7 @@ func (a *app) reportAdoption(outcomes []adopt.Outcome) (err error) {
 		a.note("%s written, %d unchanged, %d skipped.", plural(counts[adopt.Written], "template"), counts[adopt.Unchanged], counts[adopt.Skipped])
 	}
 	if kept := counts[adopt.Kept]; kept > 0 {
-		return fmt.Errorf("left %s unlike what adopt would write; compare with another --out, or replace with --force", plural(kept, "file"))
+		return fmt.Errorf("kept %s whose content differs from what adopt would write; compare with another --out, or replace with --force", plural(kept, "file"))
 	}
 	return err
 }

@@ -34,7 +34,7 @@ func (a *app) dlqShowCommand() *cobra.Command {
 			})
 		},
 	}
-	command.Flags().BoolVar(&bodyOnly, "body", false, "print only the body, byte for byte but for its secrets")
+	command.Flags().BoolVar(&bodyOnly, "body", false, "print only the body, unchanged except that secrets are hidden")
 	command.Flags().BoolVar(&args.Original, "original", false, "the body as it first failed, before any edit")
 	return command
 }
@@ -65,7 +65,7 @@ func (d dlqClient) printBody(ctx context.Context, args dlq.ShowArgs) error {
 		return err
 	}
 	if masked {
-		d.note("Secrets are shown as %s. Left so in an edited body, they keep their values.", dlq.Hidden)
+		d.note("Secrets are shown as %s. Leave that in an edited body to keep their values.", dlq.Hidden)
 	}
 	if isTerminal(d.stdout) {
 		data = []byte(printableLines(string(data)) + "\n")

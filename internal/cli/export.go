@@ -135,7 +135,7 @@ func (r *exportRun) execute(ctx context.Context) error {
 		err = file.commit()
 	}
 	if ctx.Err() != nil && err != nil {
-		return errors.New("interrupted; the export is not whole, and no file was written")
+		return errors.New("interrupted; the export is incomplete, and no file was written")
 	} else if err != nil {
 		return afterRead(err)
 	}

@@ -136,7 +136,7 @@ func (r *importRun) noteBeforehand() {
 	if r.again {
 		r.Batch = ids.New()
 		if !r.DryRun {
-			r.note("To run this import again without doubling it, give --batch %s in place of --again.", r.Batch)
+			r.note("To run this import again without storing rows twice, give --batch %s in place of --again.", r.Batch)
 		}
 	}
 }

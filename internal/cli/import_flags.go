@@ -27,7 +27,7 @@ func addReadFlags(command *cobra.Command) func() (datafile.Options, error) {
 	flags.StringVar(&o.Records, "records", "", "the `PATH` of the array in a wrapping JSON object")
 	mark := flags.String("decimal-mark", "", "point or comma")
 	order := flags.String("date-order", "", "dmy, mdy or ymd, for dates like 03/04/2025")
-	flags.IntVar(&o.FirstYear, "first-year", 0, "two-digit years are in the hundred that starts with `YEAR`")
+	flags.IntVar(&o.FirstYear, "first-year", 0, "two-digit years fall in the 100 years from `YEAR`")
 	flags.IntVar(&o.SerialDates, "serial-dates", 0, "numbers in date fields count days in the spreadsheet `SYSTEM` 1900 or 1904")
 	zone := flags.String("timezone", "", "the `ZONE` of times that name none: UTC, Local, Europe/Berlin, +05:30")
 	flags.StringVar(&o.ListSeparator, "list-separator", "", "the `TEXT` between a list's elements, where a cell is not a JSON array")

@@ -68,7 +68,7 @@ func (r *importRun) report(ctx context.Context) error {
 	if err := errors.Join(r.printSummary(summary), rejectedErr, skippedErr); err != nil || r.Rejected == 0 {
 		return err
 	}
-	return statusError{fmt.Errorf("rejected %s; mend and import %s, which gives each line, field and reason", plural(r.Rejected, "row"), summary.RejectedFile), exitRejected}
+	return statusError{fmt.Errorf("rejected %s; correct and import %s, which gives each line, field and reason", plural(r.Rejected, "row"), summary.RejectedFile), exitRejected}
 }
 
 func (r *importRun) printSummary(s importSummary) error {

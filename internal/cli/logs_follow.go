@@ -121,7 +121,7 @@ func (f *follower) drain(ctx context.Context, live bus.Feed) error {
 			}
 			var records []json.RawMessage
 			if err := json.Unmarshal(delivery.Body, &records); err != nil {
-				f.note("Passing over a message on %s that is not an array of events.", event.KeyLogLive)
+				f.note("Skipping a message on %s that is not an array of events.", event.KeyLogLive)
 			} else if err := f.show(records); err != nil {
 				return err
 			}
@@ -140,7 +140,7 @@ func (f *follower) catchUp(ctx context.Context) error {
 	}
 	for page, err := range f.session.Pages(ctx, request) {
 		if err != nil {
-			f.note("Following again, but events from meanwhile may be missing: %s", explain(afterRead(err)))
+			f.note("Following again, but events stored while disconnected may be missing: %s", explain(afterRead(err)))
 			return ctx.Err()
 		}
 		if err := f.show(page.Records); err != nil {

@@ -46,7 +46,7 @@ func (a *app) rebuildQueue(ctx context.Context, key string) error {
 	if name, ofRoute := strings.CutPrefix(key, route.QueueKey("")); ofRoute {
 		r, err := a.findRoute(ctx, name, "")
 		if err != nil {
-			return fmt.Errorf("the route's patterns must be known, to stay bound: %w", err)
+			return fmt.Errorf("cannot read the route's patterns, which are needed to bind its queue again: %w", err)
 		}
 		patterns = r.Source.Keys
 	}

@@ -94,7 +94,7 @@ func (o keptOptions) apply(ctx context.Context, b *bus.Bus, key string, q *keptQ
 	switch {
 	case o.replay:
 		if q.Replayed, err = b.Plain(key).MoveTo(ctx, b.Queue(route.QueueKey(o.route)), q.Messages); err != nil {
-			return fmt.Errorf("the route's queue does not take them all, and the rest stay in %s; has the route been deleted? %w", q.Queue, err)
+			return fmt.Errorf("the route's queue did not accept all the messages, and the rest stay in %s; has the route been deleted? %w", q.Queue, err)
 		}
 		return nil
 	case o.discard:

@@ -32,7 +32,7 @@ func (a *app) routeTestCommand() *cobra.Command {
 	flags.StringVar(&file, "file", "", "take the route from `FILE`")
 	flags.StringVar(&sample.Key, "key", "", "the message's routing `KEY` (default: the source's, if it has just one)")
 	flags.StringVar(&sample.ID, "id", "sample", "its message_id")
-	flags.StringArrayVar(&headers, "header", nil, "a header, as `NAME=VALUE`; a number or a flag is taken for one unless it is in double quotes")
+	flags.StringArrayVar(&headers, "header", nil, "a header, as `NAME=VALUE`; a value that looks like a number or a boolean is one, unless it is in double quotes")
 	command.RunE = func(_ *cobra.Command, arguments []string) (err error) {
 		ctx := command.Context()
 		if sample.Headers, err = parseHeaders(headers); err != nil {

@@ -116,7 +116,7 @@ func (a *app) servedKeys(ctx context.Context, s *session, keys []string) (served
 		return nil, errors.Join(absent...)
 	}
 	for _, failure := range absent {
-		a.note("Passed over: %v", failure)
+		a.note("Skipped: %v", failure)
 	}
 	return served, nil
 }
