@@ -8,7 +8,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-func TestReadThatTimesOutIsNotToldToRepeatItsID(t *testing.T) {
+func TestAfterReadDropsTheAdviceToRepeatTheID(t *testing.T) {
 	t.Parallel()
 	err := afterRead(event.Errorf(event.CodeTimeout, "", "repeat the request with the same id"))
 	if !errors.Is(err, event.CodeTimeout) || strings.Contains(err.Error(), "same id") {

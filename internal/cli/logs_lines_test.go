@@ -12,7 +12,7 @@ import (
 	"github.com/beds-go/beds/internal/logs/logsearch"
 )
 
-func TestLinesReadAlikeInEveryEncoding(t *testing.T) {
+func TestLineShaperReadsEveryEncodingAlike(t *testing.T) {
 	t.Parallel()
 	const lines = "{\"msg\":\"é🙂\",\"level\":\"warn\",\"event_id\":\"own\"}\n \n\tat main\n[1]\n{\"n\":1.50}"
 	const want = `{"msg":"é🙂","level":"warn","event_id":"own"}` + `{"event_id":"f:000000003","level":"error","message":"\tat main"}` +
@@ -34,7 +34,7 @@ func TestLinesReadAlikeInEveryEncoding(t *testing.T) {
 	}
 }
 
-func TestALineTooLongForOneEventGoesInPartsAndLosesNothing(t *testing.T) {
+func TestLineShaperSplitsALongLineAndLosesNothing(t *testing.T) {
 	t.Parallel()
 	lines := []string{"x" + strings.Repeat("€", maxLineBytes/2), strings.Repeat("\x01", 1<<20), strings.Repeat("y", 1<<20), "end"}
 	got, events := make([]string, len(lines)), make([]int, len(lines))
@@ -52,7 +52,7 @@ func TestALineTooLongForOneEventGoesInPartsAndLosesNothing(t *testing.T) {
 	}
 }
 
-func TestAFailedReadNamesItsLine(t *testing.T) {
+func TestLineShaperNamesTheLineOfAFailedRead(t *testing.T) {
 	t.Parallel()
 	var last lineEvent
 	var err error
@@ -64,7 +64,7 @@ func TestAFailedReadNamesItsLine(t *testing.T) {
 	}
 }
 
-func TestAShortFirstLineDoesNotWaitForMoreInput(t *testing.T) {
+func TestLineShaperYieldsAShortFirstLineAtOnce(t *testing.T) {
 	t.Parallel()
 	input, typing := io.Pipe()
 	defer typing.Close()

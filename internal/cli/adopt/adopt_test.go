@@ -20,7 +20,7 @@ func (s *shop) results() map[string]string {
 	return results
 }
 
-func TestEveryTableGetsAFileAndAChangedOneIsKept(t *testing.T) {
+func TestFolderWritesEveryTableAndKeepsEditedFiles(t *testing.T) {
 	t.Parallel()
 	s := newShop(t)
 	got, want := s.results(), map[string]string{
@@ -63,7 +63,7 @@ func TestEveryTableGetsAFileAndAChangedOneIsKept(t *testing.T) {
 	}
 }
 
-func TestTablesThatDifferOnlyInCaseAreKeptApart(t *testing.T) {
+func TestNamesKeepApartTablesThatDifferInCase(t *testing.T) {
 	t.Parallel()
 	s := newShop(t, "Users")
 	var foldsCase bool
@@ -78,7 +78,7 @@ func TestTablesThatDifferOnlyInCaseAreKeptApart(t *testing.T) {
 	}
 }
 
-func TestOddNames(t *testing.T) {
+func TestNamesReplaceWhatATemplateCannotUse(t *testing.T) {
 	t.Parallel()
 	const values = `"id":2,"version":"v","created":"2030-01-31","and_":3,"or_":4,"not_":5,"Unit Price":6,"a.b":7,"tick` + "`" + `s":"?","why?":"'","2nd":8,"größe":9,"x":10,"a_b":11,"it's #1 /*":"?"`
 	newShop(t, "order").expect(
@@ -89,7 +89,7 @@ func TestOddNames(t *testing.T) {
 	)
 }
 
-func TestATemplateThatWouldMisreadItsTableStopsTheStore(t *testing.T) {
+func TestStoreRefusesATemplateThatMisreadsItsTable(t *testing.T) {
 	t.Parallel()
 	s := newShop(t, "customer", "invoice", "reward")
 	for _, c := range [][4]string{

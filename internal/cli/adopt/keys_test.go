@@ -10,7 +10,7 @@ import (
 	"github.com/beds-go/beds/internal/template"
 )
 
-func TestAKeyComparesExactlyButTheCollationDecidesWhatIsTaken(t *testing.T) {
+func TestKeysMatchExactlyButConflictByCollation(t *testing.T) {
 	t.Parallel()
 	s := newShop(t, "country")
 	s.expect(
@@ -57,7 +57,7 @@ func TestAKeyComparesExactlyButTheCollationDecidesWhatIsTaken(t *testing.T) {
 	s.expect(`update country "key":"a3","data":{"name":"free"},"select":["name"]`, `{"name":"free"}`)
 }
 
-func TestCompositeAndGeneratedKeys(t *testing.T) {
+func TestKeysMayBeCompositeOrGenerated(t *testing.T) {
 	t.Parallel()
 	s := newShop(t, "odd_key", "token", "ticket")
 	var records []string
@@ -88,7 +88,7 @@ func TestCompositeAndGeneratedKeys(t *testing.T) {
 	}
 }
 
-func TestPagesOfATableWithNoKeyGiveEachRowOnce(t *testing.T) {
+func TestPagingWithoutAKeyReturnsEachRowOnce(t *testing.T) {
 	t.Parallel()
 	s := newShop(t, "visit")
 	s.exec("INSERT INTO visit SELECT ELT(1 + seq % 4, 'a', 'A', 'a '), IF(seq % 5, seq % 3 / 10, NULL), IF(seq % 2, '', NULL) FROM seq_1_to_200")

@@ -19,7 +19,7 @@ const (
 	newNote     = `{"op":"write","template":"Order","key":"n","data":{"title":"t"},"refs":{"invoice":"1"},"select":["title"]}`
 )
 
-func TestATransactionIsAllOrNothingAndAppliedOnce(t *testing.T) {
+func TestTransactionIsAtomicAndAppliedOnce(t *testing.T) {
 	t.Parallel()
 	s := newShop(t, "customer", "invoice", "line").put("notes", notes).serve()
 	failing := steps(`"id":"bad",`, newCustomer, newInvoice, newNote, newLine, newLine)
@@ -66,7 +66,7 @@ func TestATransactionIsAllOrNothingAndAppliedOnce(t *testing.T) {
 	s.expect(`delete Order "key":"n"`, `conflict : …foreign key…`)
 }
 
-func TestATransactionIsCheckedBeforeAnythingRuns(t *testing.T) {
+func TestTransactionIsCheckedBeforeAnyStepRuns(t *testing.T) {
 	t.Parallel()
 	s := newShop(t, "customer", "invoice", "line").put("notes", strings.Replace(notes, "rel", "rec", 1)).edit("customer", "max_length = 20 }", "max_length = 20, hidden = true }").serve()
 	const who = `{"name":"who","op":"write","template":"customer","data":{"email":"a@x"}}`
@@ -95,7 +95,7 @@ func TestATransactionIsCheckedBeforeAnythingRuns(t *testing.T) {
 	s.expect(`fetch customer`, ``)
 }
 
-func TestACallIsAppliedOnceAndReturnsItsRows(t *testing.T) {
+func TestCallIsAppliedOnceAndReturnsItsRows(t *testing.T) {
 	t.Parallel()
 	s := newShop(t, "customer", "every", "reward", "flood")
 	const (
@@ -122,7 +122,7 @@ func TestACallIsAppliedOnceAndReturnsItsRows(t *testing.T) {
 	)
 }
 
-func TestAProcedureThatCommitsIsNeverRunTwice(t *testing.T) {
+func TestCallThatCommitsIsNeverRunTwice(t *testing.T) {
 	t.Parallel()
 	s := newShop(t, "customer", "count", "settle")
 	// The template is not told that settle commits.

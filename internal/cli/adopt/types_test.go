@@ -23,7 +23,7 @@ func (s *shop) checksum(table string) (sum int64) {
 	return sum
 }
 
-func TestEveryTypeComesBackExactlyAndWritesTheSameTable(t *testing.T) {
+func TestTypesRoundTripExactly(t *testing.T) {
 	t.Parallel()
 	s := newShop(t, "every")
 	s.expect(`fetch every "key":0`, extremes)
@@ -42,7 +42,7 @@ func TestEveryTypeComesBackExactlyAndWritesTheSameTable(t *testing.T) {
 }
 
 // Both rows are searched for and sorted by each of their values, and must come as the template says.
-func TestEveryTypeFiltersAndSortsAsItsTemplateMeans(t *testing.T) {
+func TestTypesFilterAndSortAsTheTemplateSays(t *testing.T) {
 	t.Parallel()
 	s := newShop(t, "every")
 	every, _ := s.templates.Lookup("every")
@@ -96,7 +96,7 @@ func TestEveryTypeFiltersAndSortsAsItsTemplateMeans(t *testing.T) {
 	)
 }
 
-func TestAValueThatDoesNotFitIsRefusedByName(t *testing.T) {
+func TestTypesRefuseAValueThatDoesNotFit(t *testing.T) {
 	t.Parallel()
 	s := newShop(t, "every")
 	before := s.checksum("every")

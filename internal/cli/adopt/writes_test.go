@@ -6,7 +6,7 @@ import (
 	"testing"
 )
 
-func TestAWriteReturnsTheRowAsTheServerMadeIt(t *testing.T) {
+func TestWriteReturnsTheRowAsStored(t *testing.T) {
 	t.Parallel()
 	s := newShop(t, "customer")
 	s.exec("ALTER TABLE customer ADD undeclared INT DEFAULT 1")
@@ -30,7 +30,7 @@ func TestAWriteReturnsTheRowAsTheServerMadeIt(t *testing.T) {
 	)
 }
 
-func TestAViolationIsItsOwnCallersErrorAndLeavesAReceipt(t *testing.T) {
+func TestWriteThatViolatesAConstraintFailsAloneAndLeavesAReceipt(t *testing.T) {
 	t.Parallel()
 	s := newShop(t, "customer", "invoice", "line")
 	const orphan = `write invoice "id":"orphan","data":{"customer":9}`
@@ -62,7 +62,7 @@ func TestAViolationIsItsOwnCallersErrorAndLeavesAReceipt(t *testing.T) {
 	)
 }
 
-func TestCopiesInFlightTogetherAreAppliedOnceAndShareCommits(t *testing.T) {
+func TestWriteCopiesSentTogetherAreAppliedOnceAndShareCommits(t *testing.T) {
 	t.Parallel()
 	s := newShop(t, "customer", "invoice")
 	s.expect(`write customer "data":{"id":1,"email":"a@x","points":0},"select":["id"]`, `{"id":1}`)
@@ -88,7 +88,7 @@ func TestCopiesInFlightTogetherAreAppliedOnceAndShareCommits(t *testing.T) {
 	}
 }
 
-func TestWhatCannotRollBackIsReadOnlyUntilItsTemplateAcceptsRepeats(t *testing.T) {
+func TestWriteWithoutRollbackNeedsAtLeastOnce(t *testing.T) {
 	t.Parallel()
 	s := newShop(t, "hit", "aria_hit", "recent_hit", "customer", "invoice", "large_invoice", "spending")
 	const why = `invalid op: …at_least_once = true…`
