@@ -79,7 +79,7 @@ func (s lineShaper) events(input io.Reader) iter.Seq2[lineEvent, error] {
 				yield(lineEvent{line: number}, err)
 				return
 			case whole:
-				number = number + 1
+				number++
 				parts = 0
 			}
 		}
