@@ -9,33 +9,6 @@ import (
 	"unicode/utf8"
 )
 
-// Type is the type of a field.
-type Type string
-
-// The field types.
-const (
-	String   Type = "string"
-	Text     Type = "text"
-	Integer  Type = "integer"
-	Float    Type = "float"
-	Decimal  Type = "decimal"
-	Boolean  Type = "boolean"
-	DateTime Type = "datetime"
-	Date     Type = "date"
-	Binary   Type = "binary"
-	JSON     Type = "json"
-	List     Type = "list"
-	Object   Type = "object"
-	// Time is MariaDB's TIME, a time of day or a span. Only an adopted table has it.
-	Time Type = "time"
-)
-
-func (t Type) numeric() bool { return t == Integer || t == Float || t == Decimal }
-func (t Type) textual() bool { return t == String || t == Text }
-
-// ordered types compare and sort alike in both stores. Binary does not: MongoDB sorts it by length.
-func (t Type) ordered() bool { return t != Binary && t != JSON && t != List && t != Object }
-
 // Field is a declared or built-in field.
 type Field struct {
 	Name   string
@@ -43,6 +16,8 @@ type Field struct {
 	Column string // the stored name, within its object
 	Index  int    // its place in a Record
 	Type   Type
+	// typeRow is the Type's row of typeTable, kept so that no value needs a search. Read it with spec.
+	typeRow *typeSpec
 
 	Parent   *Field
 	Children []*Field

@@ -80,8 +80,6 @@ func (f *Field) wantedForm() string {
 		return "an integer from 0 to " + strconv.FormatUint(math.MaxUint64, 10)
 	case f.form == single:
 		return "a number that fits a 32-bit float"
-	case f.form == clock:
-		return fmt.Sprintf("a time like 13:05:00, within 838 hours of zero, with at most %d digits after the point", f.Scale)
 	case f.form == calendar && f.Type == DateTime:
 		return fmt.Sprintf("an RFC 3339 time like 2030-01-31T12:00:00Z, with at most %d digits after the point", f.Scale)
 	case f.Format == ObjectID:

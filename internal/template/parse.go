@@ -176,7 +176,7 @@ func (t *Template) parseIndex(node *tomlfile.Node) error {
 		switch {
 		case f == nil:
 			return node.Errorf("%s", t.unknownField(path).Message)
-		case !f.Type.ordered() || f.Type == Text:
+		case !f.Type.indexable():
 			return node.Errorf("%s cannot be indexed: it is %s", path, f.Type)
 		case f == t.Tenant:
 			return node.Errorf("tenant leads every index already, so leave it out")

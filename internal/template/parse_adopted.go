@@ -74,7 +74,7 @@ func (t *Template) parsePrimaryKey(node *tomlfile.Node, names []string) error {
 			return node.Errorf("%s", t.unknownField(name).Message)
 		case f.Keyed:
 			return node.Errorf("%s is in the key twice", name)
-		case f.Parent != nil || f.Hidden || !f.Type.scalar() && !f.Mixed:
+		case f.Parent != nil || f.Hidden || !f.Type.Scalar() && !f.Mixed:
 			return node.Errorf("%s cannot be in the key, which takes top-level scalars that are not hidden", name)
 		}
 		f.Keyed, f.Required, t.Keys = true, true, append(t.Keys, f)

@@ -22,7 +22,8 @@ var (
 	validFieldName = regexp.MustCompile(`^\pL[\pL\pM\pN_-]{0,63}$`)
 	validColumn    = regexp.MustCompile(`^[\pL\pN]([\pL\pM\pN_ -]*[\pL\pM\pN_])?$`)
 	systemFields   = []string{"id", "version", "created", "updated", "deleted"}
-	typeNames      = []string{"string", "text", "integer", "float", "decimal", "boolean", "datetime", "date", "binary", "json", "list", "object"}
+	// adoptedOptions are the options of a field that only a template with managed = false takes.
+	adoptedOptions = []string{"read_only", "server_default", "unsigned", "bits", "precision", "format"}
 )
 
 type fieldFile struct {
@@ -108,39 +109,55 @@ func (t *Template) checkNames(f *Field, node *tomlfile.Node) error {
 	return nil
 }
 
-func (t *Template) parseOptions(f *Field, node *tomlfile.Node, spec *fieldFile) error {
-	if !slices.Contains(typeNames, string(f.Type)) && (f.Type != Time || !t.Adopted) {
-		return at(node, "type").Errorf("%s has the unknown type %q (the types are %s)%s",
-			f.Path, f.Type, strings.Join(typeNames, ", "), suggest.Hint(string(f.Type), typeNames))
+// parseType checks the field's type, and gives a list its element. It returns the field that holds the
+// options of single values: a list's element, or else the field itself.
+func (t *Template) parseType(f *Field, node *tomlfile.Node, spec *fieldFile) (*Field, error) {
+	if !f.Type.known() || f.Type.AdoptedOnly() && !t.Adopted {
+		names := commonTypeNames()
+		return nil, at(node, "type").Errorf("%s has the unknown type %q (the types are %s)%s",
+			f.Path, f.Type, strings.Join(names, ", "), suggest.Hint(string(f.Type), names))
 	}
-	scalar := f
-	if f.Type == List {
-		f.Element = &Field{Name: f.Name, Path: f.Path, Type: spec.Of}
-		if scalar = f.Element; !slices.Contains(typeNames, string(spec.Of)) || !spec.Of.ordered() && spec.Of != Binary {
-			return at(node, "of").Errorf(`the list %s needs the scalar type of its elements, like of = "string"`, f.Path)
-		}
+	if f.Type != List {
+		return f, nil
 	}
-	kind := scalar.Type
-	ranged := kind.numeric() || kind == DateTime || kind == Date || kind == Time
-	timed := t.Adopted && t.Store == Rel && (kind == DateTime || kind == Time)
-	for _, name := range []string{"read_only", "server_default", "unsigned", "bits", "precision", "format"} {
+	f.Element = &Field{Name: f.Name, Path: f.Path, Type: spec.Of, typeRow: spec.Of.spec()}
+	if !spec.Of.Scalar() || spec.Of.AdoptedOnly() {
+		return nil, at(node, "of").Errorf(`the list %s needs the scalar type of its elements, like of = "string"`, f.Path)
+	}
+	return f.Element, nil
+}
+
+// checkOptionsApply refuses an option that the field's type, or its kind of template, does not take.
+func (t *Template) checkOptionsApply(f, scalar *Field, node *tomlfile.Node) error {
+	for _, name := range adoptedOptions {
 		if given := node.Child(name); given != nil && !t.Adopted {
 			return given.Errorf("%s describes a column that BEDS does not manage; it needs managed = false", name)
 		}
 	}
-	for _, option := range []struct {
-		name    string
-		applies bool
-	}{
-		{"of", f.Type == List}, {"fields", f.Type == Object}, {"default", f.Type != Object}, {"scale", kind == Decimal || timed},
-		{"max_length", kind.textual() || kind == Binary}, {"min", ranged}, {"max", ranged}, {"enum", kind.ordered()},
-		{"unsigned", kind == Integer}, {"bits", kind == Integer || kind == Float && t.Store == Rel}, {"precision", kind == Decimal},
-		{"format", kind == String}, {"mode", t.ofParams},
-	} {
-		if given := node.Child(option.name); given != nil && !option.applies {
-			return given.Errorf("%s does not apply to %s, which is %s", option.name, f.Path, kind)
+	const doesNotApply = "%s does not apply to %s, which is %s"
+	isRelColumn := t.Adopted && t.Store == Rel
+	for _, name := range typeOptions {
+		applies := f.spec().takes(name, isRelColumn) || scalar.spec().takes(name, isRelColumn)
+		if given := node.Child(name); given != nil && !applies {
+			return given.Errorf(doesNotApply, name, f.Path, scalar.Type)
 		}
 	}
+	if given := node.Child("mode"); given != nil && !t.ofParams {
+		return given.Errorf(doesNotApply, "mode", f.Path, scalar.Type)
+	}
+	return nil
+}
+
+// parseOptions checks a field's type and options, and sets them in the field.
+func (t *Template) parseOptions(f *Field, node *tomlfile.Node, spec *fieldFile) error {
+	scalar, err := t.parseType(f, node, spec)
+	if err != nil {
+		return err
+	}
+	if err := t.checkOptionsApply(f, scalar, node); err != nil {
+		return err
+	}
+	kind := scalar.Type
 	if t.Adopted {
 		if err := f.parseColumnOptions(scalar, t.Store, node, spec); err != nil {
 			return err

@@ -202,7 +202,8 @@ func (t *Template) indexRollup() {
 	u := t.Rollup
 	byGroup, size := Index{Sorts: []Sort{{Field: u.run}}}, 9+4*t.Key.MaxLength
 	for _, g := range u.groups {
-		if size += max(4*g.field.MaxLength, 9); size > maxIndexBytes || g.field.Type == Text {
+		size += max(4*g.field.MaxLength, 9)
+		if size > maxIndexBytes || !g.field.Type.indexable() {
 			break
 		}
 		g.field.Indexed, byGroup.Sorts = true, append(byGroup.Sorts, Sort{Field: g.field})

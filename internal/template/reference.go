@@ -46,7 +46,7 @@ func (s *Step) parseReferences(refs, keyRef []byte, earlier []*Step) *event.Erro
 		switch {
 		case err != nil:
 			return err
-		case !target.Type.scalar():
+		case !target.Type.Scalar():
 			return invalid(target.Path, "a reference sets a scalar, and %s is %s", target.Path, target.Type)
 		case slices.ContainsFunc(s.refs, func(other reference) bool { return other.target == target }):
 			return invalid(target.Path, "%s is given twice", target.Path)
@@ -56,8 +56,6 @@ func (s *Step) parseReferences(refs, keyRef []byte, earlier []*Step) *event.Erro
 	}
 	return nil
 }
-
-func (t Type) scalar() bool { return t.ordered() || t == Binary }
 
 // parseReference reads a reference that must give a number of values.
 func parseReference(raw []byte, member string, values int, earlier []*Step) (reference, *event.Error) {
@@ -84,7 +82,7 @@ func parseReference(raw []byte, member string, values int, earlier []*Step) (ref
 		return ref, event.Errorf(event.CodeForbidden, member, "%s refers to step %s, whose record this user may not fetch", member, label)
 	case len(ref.sources) != values:
 		return ref, invalid(member, "%s takes %d values, and %q gives %d", member, values, text, len(ref.sources))
-	case !ref.sources[0].Type.scalar():
+	case !ref.sources[0].Type.Scalar():
 		return ref, invalid(member, "a reference takes a scalar, and %q is %s", text, ref.sources[0].Type)
 	}
 	return ref, nil

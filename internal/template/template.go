@@ -167,7 +167,7 @@ func (t *Template) tieBreakers() []*Field {
 	}
 	var fields []*Field
 	isShort := func(f *Field) bool {
-		return !f.Hidden && f.Type.ordered() && f.Type != Text && f.MaxLength <= MaxSortLength
+		return !f.Hidden && f.Type.indexable() && f.MaxLength <= MaxSortLength
 	}
 	if at := slices.IndexFunc(t.Fields, isShort); at >= 0 {
 		fields = append(fields, t.Fields[at])
@@ -179,7 +179,10 @@ func (t *Template) tieBreakers() []*Field {
 }
 
 func (t *Template) add(f *Field, parent *Field) *Field {
-	f.Index, f.Parent, f.Path = len(t.Fields), parent, f.Name
+	f.Index = len(t.Fields)
+	f.Parent = parent
+	f.Path = f.Name
+	f.typeRow = f.Type.spec()
 	if f.Column == "" {
 		f.Column = f.Name
 	}

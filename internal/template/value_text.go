@@ -1,11 +1,8 @@
 package template
 
 import (
-	"cmp"
-	"encoding/base64"
 	"errors"
 	"fmt"
-	"strconv"
 	"strings"
 	"time"
 	"unicode/utf8"
@@ -33,9 +30,9 @@ func (f *Field) ParseJSON(raw []byte) (Value, error) {
 		return TextValue(string(raw)), nil
 	case kind == rawjson.Array && f.Type == List:
 		return f.parseList(raw)
-	case kind == rawjson.Number && f.Type.numeric(), kind == rawjson.Boolean && f.Type == Boolean:
+	case kind == rawjson.Number && f.spec().numeric, kind == rawjson.Boolean && f.Type == Boolean:
 		return f.ParseText(string(raw))
-	case kind == rawjson.String && f.quoted():
+	case kind == rawjson.String && f.spec().quoted:
 		text, ok := rawjson.Text(raw)
 		if !ok {
 			return Value{}, errors.New("is not valid Unicode")
@@ -65,40 +62,15 @@ func (f *Field) parseList(raw []byte) (Value, error) {
 
 // ParseText reads a scalar from its spelling without quotes.
 func (f *Field) ParseText(text string) (Value, error) {
-	v := Value{Present: true}
+	var v Value
 	var err error
-	if f.form != plain {
-		if v, err = f.parseForm(text); err != nil {
-			return v, fmt.Errorf("%w: it must be %s", err, f.wanted())
-		}
-		return v, nil
-	}
-	switch f.Type {
-	case String, Text:
-		v.Text = text
-	case Integer, Decimal:
-		v.Int, err = parseScaled(text, f.Scale)
-		if f.Type == Decimal && !fitsDecimal(v.Int) {
-			err = errOutOfRange
-		}
-	case Float:
-		v.Float, err = parseFloat(text)
-	case Boolean:
-		if v = BoolValue(text == "true"); text != "true" && text != "false" {
-			err = errMisspelled
-		}
-	case DateTime:
-		v.Int, err = parseDateTime(text)
-	case Date:
-		v.Int, err = parseDateTime(text + "T00:00:00Z")
-	case Binary:
-		var decoded []byte
-		if decoded, err = base64.StdEncoding.DecodeString(text); err != nil {
-			err = errMisspelled
-		}
-		v.Text = string(decoded)
+	switch parse := f.spec().parse; {
+	case f.form != plain:
+		v, err = f.parseForm(text)
+	case parse != nil:
+		v, err = parse(f, text)
 	default:
-		err = errMisspelled
+		v, err = Value{Present: true}, errMisspelled
 	}
 	if err != nil {
 		return v, fmt.Errorf("%w: it must be %s", err, f.wanted())
@@ -123,35 +95,12 @@ func parseDateTime(text string) (int64, error) {
 	return at.UnixMilli(), nil
 }
 
-func (f *Field) quoted() bool {
-	return f.Type.textual() || f.Type == Decimal || f.Type == DateTime || f.Type == Date || f.Type == Binary || f.Type == Time
-}
-
+// wanted describes a valid value of the field, for an error.
 func (f *Field) wanted() string {
 	if words := f.wantedForm(); words != "" {
 		return words
 	}
-	switch f.Type {
-	case Integer:
-		return "a 64-bit integer"
-	case Float:
-		return "a number"
-	case Decimal:
-		return fmt.Sprintf("a decimal with at most %d digits before the point and %d after", cmp.Or(f.Precision, DecimalDigits)-f.Scale, f.Scale)
-	case Boolean:
-		return "true or false"
-	case DateTime:
-		return "an RFC 3339 time in whole milliseconds, like 2030-01-31T12:00:00.250Z"
-	case Date:
-		return "a date like 2030-01-31"
-	case Binary:
-		return "a string in base64"
-	case List:
-		return "an array"
-	case Object:
-		return "an object"
-	}
-	return "a string"
+	return f.spec().wanted(f)
 }
 
 // AppendJSON appends a value of any type but object. Equal values are spelled alike.
@@ -159,7 +108,7 @@ func (f *Field) AppendJSON(dst []byte, v Value) []byte {
 	switch {
 	case !v.Present:
 		return append(dst, "null"...)
-	case f.Type.textual():
+	case f.spec().textual:
 		return rawjson.AppendString(dst, v.Text)
 	case f.Type == List:
 		dst = append(dst, '[')
@@ -167,7 +116,7 @@ func (f *Field) AppendJSON(dst []byte, v Value) []byte {
 			dst = f.Element.AppendJSON(rawjson.AppendComma(dst), element)
 		}
 		return append(dst, ']')
-	case f.quoted():
+	case f.spec().quoted:
 		return append(f.AppendText(append(dst, '"'), v), '"')
 	}
 	return f.AppendText(dst, v)
@@ -178,21 +127,5 @@ func (f *Field) AppendText(dst []byte, v Value) []byte {
 	if f.form != plain {
 		return f.appendForm(dst, v)
 	}
-	switch f.Type {
-	case Integer:
-		return strconv.AppendInt(dst, v.Int, 10)
-	case Decimal:
-		return appendScaled(dst, v.Int, f.Scale)
-	case Float:
-		return appendFloat(dst, v.Float, 64)
-	case Boolean:
-		return strconv.AppendBool(dst, v.Int != 0)
-	case DateTime:
-		return time.UnixMilli(v.Int).UTC().AppendFormat(dst, dateTimeLayout)
-	case Date:
-		return time.UnixMilli(v.Int).UTC().AppendFormat(dst, time.DateOnly)
-	case Binary:
-		return base64.StdEncoding.AppendEncode(dst, []byte(v.Text))
-	}
-	return append(dst, v.Text...)
+	return f.appendPlain(dst, v)
 }
