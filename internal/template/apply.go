@@ -23,11 +23,13 @@ func (c *Change) Apply(key string, old Record, now time.Time) (Record, *event.Er
 		if next, err = c.merge(old); err != nil {
 			return nil, err
 		}
-	default:
+	case event.OpDelete, event.OpRestore:
 		if t.Deleted == nil {
-			return nil, nil
+			return nil, nil // A hard delete. NewChange refuses a restore on such a template.
 		}
 		next = slices.Clone(old)
+	default:
+		return nil, invalid("op", "%q is not an op that changes a record", c.Op)
 	}
 	if err = c.keepOwner(old, next); err != nil {
 		return nil, err

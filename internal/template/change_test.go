@@ -184,6 +184,22 @@ func TestAHardDeleteIsForGood(t *testing.T) {
 	invalid("op", "soft_delete").check(t, "restore", err)
 }
 
+func TestApplyRefusesAnUnknownOp(t *testing.T) {
+	t.Parallel()
+	for name, text := range map[string]string{"hard deletes": head + `name = "string"`, "soft deletes": accounts} {
+		t.Run(name, func(t *testing.T) {
+			t.Parallel()
+			tpl := mustLoad(t, text)
+			old := create(t, tpl, "k", `{"name":"Ada"}`)
+			for _, op := range []event.Op{"", "purge", event.OpFetch} {
+				change := template.Change{Template: tpl, Op: op, Key: "k"}
+				_, err := change.Apply("k", old, noon)
+				invalid("op", "not an op that changes a record").check(t, string(op), err)
+			}
+		})
+	}
+}
+
 func TestAWriteByFilterSeesOnlyWhatItsOpActsOn(t *testing.T) {
 	t.Parallel()
 	tpl := mustLoad(t, accounts)
