@@ -81,7 +81,7 @@ func Compile(d Definition) (*Route, *Fault) {
 		name := cmp.Or(to.Name, to.Target().String())
 		uses[name]++
 		if uses[name] > 1 && to.Name != "" {
-			fault = faultf("name", "is that of an earlier destination")
+			fault = faultf("name", "is already used by an earlier destination")
 		} else if uses[name] > 1 {
 			name += "#" + strconv.Itoa(uses[name])
 		}

@@ -38,7 +38,7 @@ func checkQueue(name string) error {
 	first, _, _ := strings.Cut(name, ".")
 	switch {
 	case len(name) > maxKeyBytes || !dottedForm.MatchString(name):
-		return fmt.Errorf(`must be up to %d letters, digits, "_" or "-", in words parted by dots`, maxKeyBytes)
+		return fmt.Errorf(`must be up to %d letters, digits, "_" or "-", in words separated by dots`, maxKeyBytes)
 	case slices.Contains(OwnWords, first):
 		return fmt.Errorf("cannot start with the word %q, which names BEDS's own queues", first)
 	}

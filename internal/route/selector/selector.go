@@ -171,7 +171,7 @@ func IsText(value any) bool {
 func (s *Scope) Encode(value any) (body []byte, err error) {
 	switch v := value.(type) {
 	case nil:
-		return nil, errors.New("it gave nil, which is no body")
+		return nil, errors.New("it gave nil, and a body cannot be nil")
 	case string:
 		body = []byte(v)
 	case []byte:
