@@ -70,7 +70,7 @@ func savedFiles() map[string]string {
 	}
 }
 
-func TestSavedFilesReadAsCleanOnes(t *testing.T) {
+func TestOpenReadsSavedFilesAsCleanOnes(t *testing.T) {
 	t.Parallel()
 	for name, content := range savedFiles() {
 		t.Run(name, func(t *testing.T) {
@@ -81,7 +81,7 @@ func TestSavedFilesReadAsCleanOnes(t *testing.T) {
 	}
 }
 
-func TestAmbiguityNamesItsFlag(t *testing.T) {
+func TestOpenNamesTheFlagThatResolvesAnAmbiguity(t *testing.T) {
 	t.Parallel()
 	for _, c := range []struct {
 		content, cause string
@@ -104,16 +104,18 @@ func TestAmbiguityNamesItsFlag(t *testing.T) {
 		{"Ada;1\n", "--columns", Options{Columns: []string{"name", "count"}}, `{"count":1,"name":"Ada"}`},
 		{`{"a":[{"count":1}],"b":[{"count":2}]}`, "--records", Options{Records: "b"}, `{"count":2}`},
 	} {
-		if _, err := open(t, "", c.content, Options{}); err == nil {
-			t.Errorf("%q was read", c.content)
-		} else {
-			holds(t, err.Error(), c.cause)
-		}
-		holds(t, read(t, "", c.content, c.settled), c.want)
+		t.Run(c.cause, func(t *testing.T) {
+			if _, err := open(t, "", c.content, Options{}); err == nil {
+				t.Errorf("%q was read", c.content)
+			} else {
+				holds(t, err.Error(), c.cause)
+			}
+			holds(t, read(t, "", c.content, c.settled), c.want)
+		})
 	}
 }
 
-func TestWhatIsInferredIsSaid(t *testing.T) {
+func TestOpenNotesWhatItInfers(t *testing.T) {
 	t.Parallel()
 	files := savedFiles()
 	for content, note := range map[string]string{
@@ -127,14 +129,16 @@ func TestWhatIsInferredIsSaid(t *testing.T) {
 		"ratio\n1.234\n":                    "separated by commas",
 		`"name","count"` + "\n\"\",\"1\"\n": "Every cell is in quotes",
 	} {
-		holds(t, strings.Join(mustOpen(t, "", content, Options{}).Notes, "\n"), note)
+		t.Run(note, func(t *testing.T) {
+			holds(t, strings.Join(mustOpen(t, "", content, Options{}).Notes, "\n"), note)
+		})
 	}
 	if notes := mustOpen(t, "", cleanCSV, Options{}).Notes; len(notes) > 0 {
 		t.Errorf("a clean file has the notes %q", notes)
 	}
 }
 
-func TestBrokenFilesAreRefusedWhole(t *testing.T) {
+func TestOpenRefusesBrokenFiles(t *testing.T) {
 	t.Parallel()
 	packed := gzipped(cleanCSV)
 	for content, cause := range map[string]string{
@@ -147,15 +151,17 @@ func TestBrokenFilesAreRefusedWhole(t *testing.T) {
 		"name,NAME\na,b\n":                     "both mean the field name",
 		"name\n" + strings.Repeat("a", 17<<20): "line 2 starts a row of more than 8 MiB",
 	} {
-		if _, err := open(t, "", content, Options{}); err == nil {
-			t.Errorf("%.40q was read", content)
-		} else {
-			holds(t, err.Error(), cause)
-		}
+		t.Run(cause, func(t *testing.T) {
+			if _, err := open(t, "", content, Options{}); err == nil {
+				t.Errorf("%.40q was read", content)
+			} else {
+				holds(t, err.Error(), cause)
+			}
+		})
 	}
 }
 
-func TestBadRowCostsOnlyItself(t *testing.T) {
+func TestRowsRejectsOnlyTheBadRow(t *testing.T) {
 	t.Parallel()
 	for bad, reason := range map[string]string{
 		`"open,1,,`:            "quotation mark",
@@ -170,11 +176,13 @@ func TestBadRowCostsOnlyItself(t *testing.T) {
 		"name,count,day,ok":    "repeats the header",
 		"a,1,2025-02-03 9:30,": "time of day",
 	} {
-		rows := rowsOf(t, mustOpen(t, "", "name,count,day,ok\nx,1,,\n"+bad+"\n\"y\",2,,\n", Options{}))
-		if len(rows) != 3 || rows[0] != `{"count":1,"name":"x"}` || rows[2] != `{"count":2,"name":"y"}` {
-			t.Fatalf("%q: %q", bad, rows)
-		}
-		holds(t, rows[1], "line 3 ", reason)
+		t.Run(bad, func(t *testing.T) {
+			rows := rowsOf(t, mustOpen(t, "", "name,count,day,ok\nx,1,,\n"+bad+"\n\"y\",2,,\n", Options{}))
+			if len(rows) != 3 || rows[0] != `{"count":1,"name":"x"}` || rows[2] != `{"count":2,"name":"y"}` {
+				t.Fatalf("%q: %q", bad, rows)
+			}
+			holds(t, rows[1], "line 3 ", reason)
+		})
 	}
 	holds(t, read(t, "", "name,count\na,1\nb,2\nTotal,3\n", Options{}), "line 4 : the last row looks like a row of totals")
 	holds(t, read(t, "", "{\"count\":\n{\"count\":1}\n7\n{\"cuont\":2}\n{\"count\":1,\"Count\":2}", Options{}),
@@ -182,7 +190,7 @@ func TestBadRowCostsOnlyItself(t *testing.T) {
 	holds(t, read(t, "", "[{\"count\":NaN},\nnull,{\"count\":1}]", Options{}), "line 1 : the row is not JSON", "line 2 : the row is null", `{"count":1}`)
 }
 
-func TestValues(t *testing.T) {
+func TestRowsConvertsValues(t *testing.T) {
 	t.Parallel()
 	berlin, err := time.LoadLocation("Europe/Berlin")
 	if err != nil {
@@ -215,12 +223,14 @@ func TestValues(t *testing.T) {
 		{"tags", "a | b", `["a","b"]`},
 		{"home", `{"city":"Oslo"}`, `"home.city":"Oslo"`},
 	} {
-		holds(t, read(t, "a.csv", c[0]+";ok\n"+c[1]+";y\n", o), c[2])
+		t.Run(c[0]+" "+c[1], func(t *testing.T) {
+			holds(t, read(t, "a.csv", c[0]+";ok\n"+c[1]+";y\n", o), c[2])
+		})
 	}
 }
 
 // Rows of every length put line ends, quotes and accents across the reader's blocks.
-func TestLinesAreCountedAcrossBlocks(t *testing.T) {
+func TestRowsCountsLinesAcrossBlocks(t *testing.T) {
 	t.Parallel()
 	for _, form := range [][3]string{{"name,count\r\n", "\"%s\"\"\",%d\r\n"}, {"\r\n", "{\"name\":\"%s\",\"count\":%d}\r\n"}, {"{\"a\":[\r\n", "{\"name\":\"%s\",\"count\":%d},\r\n", "]}"}} {
 		for shift := range 12 {
@@ -239,7 +249,7 @@ func TestLinesAreCountedAcrossBlocks(t *testing.T) {
 	}
 }
 
-func TestIdentityIgnoresSpellingAndLayout(t *testing.T) {
+func TestRowIdentityIgnoresSpellingAndLayout(t *testing.T) {
 	t.Parallel()
 	for _, content := range []string{
 		"name,unit_price,meta,day\nAda,1.50,\"{\"\"b\"\": 1, \"\"a\"\": 2}\",\n",

@@ -50,7 +50,7 @@ func FuzzTextRoundTrips(f *testing.F) {
 	})
 }
 
-func TestNoTextIsWrittenAsAFormula(t *testing.T) {
+func TestWriterWritesNoTextAsAFormula(t *testing.T) {
 	t.Parallel()
 	for _, text := range []string{"=1", "+1", "-1", "@a", "\tx", "\rx", " =1", "\n=1"} {
 		content := written(t, WriteOptions{Format: CSV, Select: []string{"name"}}, `{"name":`+string(rawjson.AppendString(nil, text))+`}`)
@@ -60,7 +60,7 @@ func TestNoTextIsWrittenAsAFormula(t *testing.T) {
 	}
 }
 
-func TestTablesKeepNullsAndObjectsApart(t *testing.T) {
+func TestWriterKeepsNullsAndObjectsApartInTables(t *testing.T) {
 	t.Parallel()
 	for record, want := range map[string]string{
 		`{"state":null,"name":null,"home":null}`:                                `{"state":null}`,
@@ -80,7 +80,7 @@ func TestTablesKeepNullsAndObjectsApart(t *testing.T) {
 	}
 }
 
-func TestEmptyExportImportsAsNoRows(t *testing.T) {
+func TestWriterWithNoRecordsImportsAsNoRows(t *testing.T) {
 	t.Parallel()
 	for _, o := range everyWriting {
 		if f := mustOpen(t, "a."+string(o.Format), written(t, o), Options{}); f.Count != 0 {
@@ -105,7 +105,7 @@ func copyOf(t testing.TB, f *File, numbers ...int) string {
 	return out.String()
 }
 
-func TestCopiedRowsCanBeMendedAndImported(t *testing.T) {
+func TestCopyWritesRowsThatCanBeFixedAndImported(t *testing.T) {
 	t.Parallel()
 	for content, want := range map[string]string{
 		"Title\nName;Count\na;1\n=b, c;x\n\"\";-2\nshort\n": "\ufeff_line;_field;_reason;Name;Count\n4;count;'=why;\"'=b, c\";x\n5;count;'=why;\"\";-2\n6;count;'=why;short;\n",

@@ -38,7 +38,7 @@ func compiled(t *testing.T, destinations ...Destination) *Route {
 	return r
 }
 
-func TestBadDefinitionsAreRefusedByMember(t *testing.T) {
+func TestCompileNamesTheBadMember(t *testing.T) {
 	t.Parallel()
 	for members, want := range map[string]string{
 		`"name":"a.b"`:                                                       "name must be",
@@ -66,13 +66,15 @@ func TestBadDefinitionsAreRefusedByMember(t *testing.T) {
 		`"window":-1`:          "window must be",
 		`"no_route":"discard"`: "no_route must be",
 	} {
-		if _, fault := Compile(definition(t, members)); fault == nil || !strings.Contains(fault.Error(), want) {
-			t.Errorf("%s gives %v; want %q", members, fault, want)
-		}
+		t.Run(members, func(t *testing.T) {
+			if _, fault := Compile(definition(t, members)); fault == nil || !strings.Contains(fault.Error(), want) {
+				t.Errorf("%s gives %v; want %q", members, fault, want)
+			}
+		})
 	}
 }
 
-func TestDestinationsShareStateAndLeaveTheMessageAlone(t *testing.T) {
+func TestEvaluateSharesStateAndLeavesTheMessageAlone(t *testing.T) {
 	t.Parallel()
 	r := compiled(t,
 		Destination{Queue: "q", State: `{large: body.total > 100}`, When: `state.large`, Body: `{total: body.total * 2}`, Headers: `{size: "large", old: nil}`},
@@ -129,15 +131,17 @@ func TestRequestsSpeakForTheMessagesSenderAlone(t *testing.T) {
 		"a second key":       {to: Destination{Headers: `{BCC: "adm"}`}, body: `{` + write + `}`, want: "invalid"},
 		"no request":         {body: `{"total":1}`, want: "invalid"},
 	} {
-		m := Message{Key: "app.a", ID: "m", Body: []byte(c.body), Headers: map[string]any{}}
-		c.to.Key = event.KeyRelWrite
-		if c.tenant != "" {
-			m.Headers["tenant"] = []byte(c.tenant)
-		}
-		o := compiled(t, c.to).Evaluate(m, noon)
-		if o.Error != nil && string(o.Error.Code) != c.want || o.Error == nil && string(o.Copies[0].Body) != c.want {
-			t.Errorf("%s: got %v %+v; want %s", name, o.Error, o.Copies, c.want)
-		}
+		t.Run(name, func(t *testing.T) {
+			m := Message{Key: "app.a", ID: "m", Body: []byte(c.body), Headers: map[string]any{}}
+			c.to.Key = event.KeyRelWrite
+			if c.tenant != "" {
+				m.Headers["tenant"] = []byte(c.tenant)
+			}
+			o := compiled(t, c.to).Evaluate(m, noon)
+			if o.Error != nil && string(o.Error.Code) != c.want || o.Error == nil && string(o.Copies[0].Body) != c.want {
+				t.Errorf("got %v %+v; want %s", o.Error, o.Copies, c.want)
+			}
+		})
 	}
 
 	// The first route's new body drops the real sender, and promotes one that the message's data names.
@@ -154,7 +158,7 @@ func TestRequestsSpeakForTheMessagesSenderAlone(t *testing.T) {
 	}
 }
 
-func TestDerivedIDsRepeatOnlyForTheSameMessageAndDestination(t *testing.T) {
+func TestDeriveIDRepeatsOnlyForTheSameMessageAndDestination(t *testing.T) {
 	t.Parallel()
 	r := compiled(t, Destination{Key: event.KeyRelWrite}, Destination{Key: event.KeyRelWrite})
 	seen := map[string]bool{}
@@ -168,7 +172,7 @@ func TestDerivedIDsRepeatOnlyForTheSameMessageAndDestination(t *testing.T) {
 	}
 }
 
-func TestATrialFollowsPatternsAndHops(t *testing.T) {
+func TestTryFollowsPatternsAndHops(t *testing.T) {
 	t.Parallel()
 	r, _ := Compile(definition(t, `"max_hops":3,"no_route":"drop","source":{"keys":["app.*.b.#","chg.T.*"]},"destinations":[{"queue":"q","when":"headers.n != 1"}]`))
 	for _, c := range []struct {

@@ -28,7 +28,7 @@ func TestExampleShipsBothEvents(t *testing.T) {
 	}
 }
 
-func TestEveryLineBecomesACompleteEvent(t *testing.T) {
+func TestWriteMakesEveryLineACompleteEvent(t *testing.T) {
 	t.Parallel()
 	url := testbed.AMQP(t)
 	sink := listen(t, url, "blue_")
@@ -65,7 +65,7 @@ func TestEveryLineBecomesACompleteEvent(t *testing.T) {
 	}
 }
 
-func TestEventPastALimitIsCutAndMarked(t *testing.T) {
+func TestWriteCutsAndMarksAnEventPastALimit(t *testing.T) {
 	t.Parallel()
 	url := testbed.AMQP(t)
 	sink := listen(t, url, "")
@@ -97,7 +97,7 @@ func TestEventPastALimitIsCutAndMarked(t *testing.T) {
 	}
 }
 
-func TestConcurrentEventsTravelInBundles(t *testing.T) {
+func TestShipperBundlesConcurrentEvents(t *testing.T) {
 	t.Parallel()
 	url := testbed.AMQP(t)
 	sink := listen(t, url, "")
@@ -148,7 +148,7 @@ func TestHandlerKeepsSlogsRules(t *testing.T) {
 	}
 }
 
-func TestMalformedConfigIsRefused(t *testing.T) {
+func TestNewRefusesAMalformedConfig(t *testing.T) {
 	t.Parallel()
 	for _, config := range []bedslog.Config{{}, {URLs: []string{"http://u:hunter2@h"}}, {URLs: []string{"http://h"}, BufferEvents: -1}} {
 		if _, err := bedslog.New(config); err == nil || strings.Contains(err.Error(), "hunter2") {

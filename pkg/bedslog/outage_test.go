@@ -15,7 +15,7 @@ import (
 	"github.com/beds-go/beds/pkg/bedslog"
 )
 
-func TestEventsWaitOnDiskUntilThereIsAQueue(t *testing.T) {
+func TestShipperSpoolsUntilThereIsAQueue(t *testing.T) {
 	t.Parallel()
 	url := testbed.AMQP(t)
 	s := start(t, url, bedslog.Config{SpoolDir: t.TempDir(), BufferEvents: 1000})
@@ -32,7 +32,7 @@ func TestEventsWaitOnDiskUntilThereIsAQueue(t *testing.T) {
 	testbed.Eventually(t, "an empty spool", func() bool { return s.Stats().SpooledBytes == 0 })
 }
 
-func TestCutOrStalledBrokerLosesNothing(t *testing.T) {
+func TestShipperLosesNothingToACutOrStalledBroker(t *testing.T) {
 	t.Parallel()
 	for name, interrupt := range map[string]func(*testbed.Proxy){"cut": (*testbed.Proxy).Cut, "stalled": (*testbed.Proxy).Stall} {
 		t.Run(name, func(t *testing.T) {
@@ -56,7 +56,7 @@ func TestCutOrStalledBrokerLosesNothing(t *testing.T) {
 	}
 }
 
-func TestFullQueueLosesNothing(t *testing.T) {
+func TestShipperLosesNothingToAFullQueue(t *testing.T) {
 	t.Parallel()
 	url := testbed.AMQP(t)
 	ch := channelTo(t, url)
@@ -95,7 +95,7 @@ func TestCloseSpoolsWhatIsInFlightAndOnlyItsEnvironmentAdoptsIt(t *testing.T) {
 	sink.await(11)
 }
 
-func TestRunningShipperAdoptsTheSpoolOfOneThatEnds(t *testing.T) {
+func TestShipperAdoptsTheSpoolOfOneThatEnds(t *testing.T) {
 	t.Parallel()
 	url := testbed.AMQP(t)
 	dir := t.TempDir()
@@ -108,7 +108,7 @@ func TestRunningShipperAdoptsTheSpoolOfOneThatEnds(t *testing.T) {
 	listen(t, url, "").await(7)
 }
 
-func TestDamagedSpoolLosesOnlyTheDamageAndSaysSo(t *testing.T) {
+func TestShipperLosesOnlyTheDamagedPartOfASpoolAndSaysSo(t *testing.T) {
 	t.Parallel()
 	url := testbed.AMQP(t)
 	dir := t.TempDir()
@@ -132,7 +132,7 @@ func TestDamagedSpoolLosesOnlyTheDamageAndSaysSo(t *testing.T) {
 	}
 }
 
-func TestOverflowIsCountedReportedOnceAndSummarized(t *testing.T) {
+func TestShipperCountsReportsAndSummarizesAnOverflow(t *testing.T) {
 	t.Parallel()
 	url := testbed.AMQP(t)
 	s := start(t, url, bedslog.Config{SpoolDir: t.TempDir(), SpoolBytes: 1000, BufferEvents: 20})
@@ -156,7 +156,7 @@ func TestOverflowIsCountedReportedOnceAndSummarized(t *testing.T) {
 	must(t, s.Close(t.Context()))
 }
 
-func TestUnusableFolderIsReportedAndCloseTellsTheLoss(t *testing.T) {
+func TestShipperReportsAnUnusableFolderAndItsLosses(t *testing.T) {
 	t.Parallel()
 	file := filepath.Join(t.TempDir(), "file")
 	must(t, os.WriteFile(file, nil, 0o600))
@@ -168,7 +168,7 @@ func TestUnusableFolderIsReportedAndCloseTellsTheLoss(t *testing.T) {
 	}
 }
 
-func TestFatalEventOutlivesItsProgram(t *testing.T) {
+func TestWriteMakesAFatalEventOutliveItsProgram(t *testing.T) {
 	t.Parallel()
 	for _, broker := range []string{"up", "stalled"} {
 		t.Run(broker, func(t *testing.T) {

@@ -23,7 +23,7 @@ func evaluate(source, body string) (string, error) {
 	return string(text), err
 }
 
-func TestNumbersStayExact(t *testing.T) {
+func TestRunKeepsNumbersExact(t *testing.T) {
 	t.Parallel()
 	for source, want := range map[string]string{
 		`{a: body.big, b: body.huge, c: body.price}`: `{"a":9007199254740993,"b":123456789012345678901234567890,"c":12.50}`,
@@ -48,13 +48,15 @@ func TestNumbersStayExact(t *testing.T) {
 		`[reduce(body.items, #acc + .n, 0), count(body.items, .n > 1), filter(body.items, .n == 1)[0].price]`:           `[3,1,"0.20"]`,
 		`let n = body.items[0].n; if n > 1 { body.name matches "^A" } else { false }`:                                   `true`,
 	} {
-		if got, err := evaluate(source, sample); got != want || err != nil {
-			t.Errorf("%s gives %s, %v; want %s", source, got, err, want)
-		}
+		t.Run(source, func(t *testing.T) {
+			if got, err := evaluate(source, sample); got != want || err != nil {
+				t.Errorf("%s gives %s, %v; want %s", source, got, err, want)
+			}
+		})
 	}
 }
 
-func TestExpressionsAreBounded(t *testing.T) {
+func TestRunStaysWithinTheBudget(t *testing.T) {
 	t.Parallel()
 	body := `{"text":"` + strings.Repeat("a", 1<<20) + `","list":[` + strings.Repeat("1,", 1999) + `1]}`
 	for source, want := range map[string]string{
@@ -70,13 +72,15 @@ func TestExpressionsAreBounded(t *testing.T) {
 		`1 / (hops - 2)`:                                 "division by zero",
 		`body.missing.x`:                                 "cannot fetch x from <nil> (line 1, column 14)",
 	} {
-		if _, err := evaluate(source, body); err == nil || !strings.Contains(err.Error(), want) {
-			t.Errorf("%s gives %v; want %q", source, err, want)
-		}
+		t.Run(source, func(t *testing.T) {
+			if _, err := evaluate(source, body); err == nil || !strings.Contains(err.Error(), want) {
+				t.Errorf("%s gives %v; want %q", source, err, want)
+			}
+		})
 	}
 }
 
-func TestBadExpressionsDoNotCompile(t *testing.T) {
+func TestCompileRefusesBadExpressions(t *testing.T) {
 	t.Parallel()
 	for source, want := range map[string]string{`bodi.x`: "unknown name bodi", `body.x ==`: "column", `key + "x"`: "must give true or false", `hops > "a"`: "mismatched types"} {
 		if _, err := Compile(source, Boolean); err == nil || !strings.Contains(err.Error(), want) {
@@ -90,7 +94,7 @@ func TestBadExpressionsDoNotCompile(t *testing.T) {
 	}
 }
 
-func TestABodyThatIsNotJSONIsItsText(t *testing.T) {
+func TestRunReadsABodyThatIsNotJSONAsText(t *testing.T) {
 	t.Parallel()
 	if got, err := evaluate(`upper(body)`, "a,b"); got != "A,B" || err != nil {
 		t.Errorf("got %q, %v", got, err)

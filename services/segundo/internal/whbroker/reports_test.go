@@ -19,7 +19,7 @@ func (uncountable) Count(context.Context, *template.Query) (int64, error) {
 	return 0, context.DeadlineExceeded
 }
 
-func TestAJobPassesOverNothingInSilence(t *testing.T) {
+func TestMoveReportsEverythingThatItSkips(t *testing.T) {
 	t.Parallel()
 	s := newScene(t, adoptedRel)
 	s.write(event.OpWrite, "reused", 1)
