@@ -10,7 +10,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// The words of a rule that are no role.
+// These words in an access rule have a meaning of their own, so no role may be named after them.
 const (
 	ruleOwner = "owner"
 	ruleUser  = "user"
@@ -21,7 +21,7 @@ var ruledOps = []string{"fetch", "write", "upsert", "update", "delete", "restore
 // Access says, for each op, which users may do it. Nil is a template with no rules.
 type Access map[event.Op][]string
 
-// Grant is how much of a template an actor may reach with an op.
+// Grant says which of a template's records an actor may use an op on.
 type Grant uint8
 
 // The grants, from the narrowest.
@@ -36,8 +36,9 @@ func UsableRole(role string) bool {
 	return validName.MatchString(role) && role != ruleOwner && role != ruleUser
 }
 
-// binds reports whether the rules decide for the actor. An API key has its scope instead.
-func (t *Template) binds(actor *event.Actor) bool {
+// rulesApplyTo reports whether the access rules limit the actor. They do not limit an API key, which
+// has its scope instead, nor the command line or an operator.
+func (t *Template) rulesApplyTo(actor *event.Actor) bool {
 	switch {
 	case actor == nil || actor.Source == event.SourceKey || actor.Source == event.SourceCLI:
 		return false
@@ -51,7 +52,7 @@ func (t *Template) binds(actor *event.Actor) bool {
 func (t *Template) Grant(actor *event.Actor, op event.Op) Grant {
 	rule, listed := t.Access[op]
 	switch {
-	case !t.binds(actor):
+	case !t.rulesApplyTo(actor):
 		return AllRecords
 	case actor.Source == event.SourceAnonymous:
 		return NoRecords
@@ -87,7 +88,7 @@ func (t *Template) parseAccess(table *tomlfile.Node) (err error) {
 		return table.Errorf(`access is a table, like [access] and then fetch = ["user"]`)
 	}
 	if node := table.Child(ruleOwner); node != nil {
-		if t.Owner, err = t.pinnable(node, node.Text); err != nil {
+		if t.Owner, err = t.ownerOrTenantField(node, node.Text); err != nil {
 			return err
 		}
 	}
@@ -111,7 +112,8 @@ func (t *Template) parseRule(node *tomlfile.Node) (rule []string, err error) {
 		return nil, node.Errorf(`access.%s is a list of "owner", "user" or roles, like ["owner", "support"]`, node.Key)
 	}
 	for _, who := range node.Children {
-		switch rule = append(rule, who.Text); {
+		rule = append(rule, who.Text)
+		switch {
 		case who.Kind != tomlfile.String || !validName.MatchString(who.Text):
 			return nil, who.Errorf("a role is 1 to 64 ASCII letters, digits, _ or -")
 		case who.Text == ruleOwner && node.Key == string(event.OpCall):
@@ -123,17 +125,18 @@ func (t *Template) parseRule(node *tomlfile.Node) (rule []string, err error) {
 	return rule, nil
 }
 
-// pinnable returns the field that a setting names, if it can hold an owner or a tenant.
-func (t *Template) pinnable(node *tomlfile.Node, name string) (*Field, error) {
+// ownerOrTenantField returns the field that a setting names, or an error if that field cannot hold an
+// owner or a tenant.
+func (t *Template) ownerOrTenantField(node *tomlfile.Node, name string) (*Field, error) {
 	const userIDLength = 36
-	switch f := t.byPath[name]; {
+	f := t.byPath[name]
+	switch {
 	case f == nil:
 		return nil, node.Errorf("%s must name a field: %s", node.Key, t.unknownField(name).Message)
 	case f.Type != String || f.Parent != nil || f.Hidden || f.ReadOnly || f == t.Tenant:
 		return nil, node.Errorf("%s must name a top-level string field that is not hidden, read-only or the tenant", node.Key)
 	case node.Key == ruleOwner && f.Format == "" && f.MaxLength < userIDLength:
 		return nil, node.Errorf("%s is too short for a user's id, which has %d characters", f.Path, userIDLength)
-	default:
-		return f, nil
 	}
+	return f, nil
 }

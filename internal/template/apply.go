@@ -7,8 +7,8 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// Apply returns what the change makes of the record stored under key: nil when it removes it.
-// old is nil when there is none, and is never modified.
+// Apply returns the record as it is after the change, or nil if the change removes it. old is the
+// record that is stored under key, or nil if there is none. Apply never modifies old.
 func (c *Change) Apply(key string, old Record, now time.Time) (Record, *event.Error) {
 	t := c.Template
 	if err := c.admit(key, old); err != nil {
@@ -50,7 +50,9 @@ func (c *Change) Apply(key string, old Record, now time.Time) (Record, *event.Er
 		}
 	}
 	if t.Adopted {
-		return next, nil // A DBA's row may be larger already, and can be fetched a few fields at a time.
+		// The size is not checked: an adopted row may be over the limit already, and callers can fetch
+		// it a few fields at a time.
+		return next, nil
 	}
 	return next, t.checkSize(next)
 }
@@ -95,7 +97,8 @@ func (c *Change) replace(old Record) Record {
 	return next
 }
 
-// merge changes the named fields. An object that was null is completed like a new record.
+// merge returns old with the named fields changed. If that creates an object which was null, its
+// other sub-fields get their defaults, as in a new record.
 func (c *Change) merge(old Record) (Record, *event.Error) {
 	next := slices.Clone(old)
 	for _, f := range c.Template.Fields {
@@ -112,7 +115,8 @@ func (c *Change) merge(old Record) (Record, *event.Error) {
 		case c.uses[at] != unnamed:
 			next[at] = c.values[at]
 		case f.Parent != nil && !old[f.Parent.Index].Present:
-			if next[at] = f.Default; f.Required && !f.Default.Present {
+			next[at] = f.Default
+			if f.Required && !f.Default.Present {
 				return nil, missing(f)
 			}
 		}
@@ -120,15 +124,22 @@ func (c *Change) merge(old Record) (Record, *event.Error) {
 	return next, nil
 }
 
-// stamp sets the fields that BEDS owns. updated never goes back, even if a clock does.
+// stamp sets the key, the version and the times of a managed record. The updated time never goes
+// back, even if the clock does.
 func (c *Change) stamp(next Record, key string, old Record, now time.Time) {
 	t := c.Template
-	version, created, updated := int64(1), now.UnixMilli(), now.UnixMilli()
+	version := int64(1)
+	created := now.UnixMilli()
+	updated := created
 	if old != nil {
-		version, created, updated = old[t.Version.Index].Int+1, old[t.Created.Index].Int, max(updated, old[t.Updated.Index].Int)
+		version = old[t.Version.Index].Int + 1
+		created = old[t.Created.Index].Int
+		updated = max(updated, old[t.Updated.Index].Int)
 	}
-	next[t.Key.Index], next[t.Version.Index] = TextValue(key), IntValue(version)
-	next[t.Created.Index], next[t.Updated.Index] = IntValue(created), IntValue(updated)
+	next[t.Key.Index] = TextValue(key)
+	next[t.Version.Index] = IntValue(version)
+	next[t.Created.Index] = IntValue(created)
+	next[t.Updated.Index] = IntValue(updated)
 	if c.Op == event.OpDelete {
 		next[t.Deleted.Index] = IntValue(updated)
 	} else if t.Deleted != nil {
@@ -136,7 +147,8 @@ func (c *Change) stamp(next Record, key string, old Record, now time.Time) {
 	}
 }
 
-// stampAdopted counts the version, unless the server does. A create may bring its own.
+// stampAdopted keeps an adopted record's read-only fields, and adds 1 to its version. It leaves the
+// version alone if the server sets it, or if the change is a create that gives one.
 func (c *Change) stampAdopted(next, old Record) *event.Error {
 	for _, f := range c.Template.Fields {
 		if f.ReadOnly && old != nil {

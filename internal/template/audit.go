@@ -8,7 +8,8 @@ import (
 // Tracked reports whether each change to the template's records makes an event.
 func (t *Template) Tracked() bool { return t.Changes || t.Audited }
 
-// checkTracking refuses changes and audit where an event could not commit with its change.
+// checkTracking refuses the changes and audit settings on a table where an event could not be
+// committed together with its change.
 func (t *Template) checkTracking(root *tomlfile.Node) error {
 	key := "changes"
 	if !t.Changes {

@@ -9,7 +9,7 @@ import (
 
 // NewImport checks a row of a bulk import, and returns the change that creates it. Unlike a write,
 // a row may bring the fields that BEDS sets, so that an export can be put back as it was.
-// Its tenant is the one that it names.
+// The row belongs to the tenant that its tenant field names.
 func (t *Template) NewImport(row []byte) (*Change, *event.Error) {
 	var tenant string
 	if t.Tenant != nil {
@@ -20,9 +20,10 @@ func (t *Template) NewImport(row []byte) (*Change, *event.Error) {
 	return t.NewTenantImport(tenant, row)
 }
 
-// CheckImporter refuses a bulk import by a user, whose rows could bring any owner, or with no tenant.
+// CheckImporter refuses a bulk import by an ordinary user, because its rows could name any owner.
+// It also refuses one that lacks a tenant, if the template needs one.
 func (t *Template) CheckImporter(r *event.Request) *event.Error {
-	if t.binds(r.Actor) {
+	if t.rulesApplyTo(r.Actor) {
 		return event.Errorf(event.CodeForbidden, "op", "%s needs the role %s", r.Op, event.RoleOperator)
 	}
 	_, err := t.scopeOf(r, event.OpWrite)
@@ -34,7 +35,8 @@ func (t *Template) NewTenantImport(tenant string, row []byte) (*Change, *event.E
 	if kind := rawjson.KindOf(row); kind != rawjson.Object {
 		return nil, invalid("", "a row must be an object, not %s", kind)
 	}
-	data, stamps := append(make([]byte, 0, len(row)), '{'), Record{}
+	data := append(make([]byte, 0, len(row)), '{')
+	stamps := Record{}
 	for name, raw := range rawjson.Members(row) {
 		f := t.byPath[string(name)]
 		if f != nil && f.Adopted && f.ReadOnly && !f.Keyed {
@@ -66,10 +68,12 @@ func (t *Template) NewTenantImport(tenant string, row []byte) (*Change, *event.E
 	return c, nil
 }
 
+// isStamp reports whether the field is a stamp: the version, or a time that BEDS sets on a change.
 func (t *Template) isStamp(f *Field) bool {
 	return f == t.Version || f == t.Created || f == t.Updated || f == t.Deleted
 }
 
+// stampOf returns the value that an imported row gives for a stamp, or null. f may be nil.
 func (c *Change) stampOf(f *Field) Value {
 	switch {
 	case f != nil && f.Adopted && f == c.Template.Version:
@@ -87,9 +91,9 @@ func (c *Change) Replacing() *Change {
 	return &replacing
 }
 
-// finishImport keeps the hidden fields that the row leaves out, as no export can hold them, and
-// takes the row's stamps. A version never goes back: a row that is not ahead of the stored record
-// is a change like any other.
+// finishImport copies the row's stamps into next. It also keeps the hidden fields that the row leaves
+// out, because an export never has them. A version must not go back, so if the row's version is not
+// above the stored one, the record is stamped as for any other change.
 func (c *Change) finishImport(old, next Record) {
 	t := c.Template
 	ahead := old == nil || c.isAheadOf(old)
@@ -119,7 +123,7 @@ func (c *Change) isAheadOf(old Record) bool {
 	return version.Present && version.Compare(old[c.Template.Version.Index]) > 0
 }
 
-// Reaches reports whether a stored record is one that the change may know of.
+// Reaches reports whether a stored record is within the change's tenant and access rules.
 func (c *Change) Reaches(old Record) bool { return c.scope.filter.Matches(old) }
 
 // Agrees reports whether a stored record has every value that the imported row gives.
@@ -134,7 +138,7 @@ func (c *Change) Agrees(old Record) bool {
 }
 
 // Alters reports whether replacing a stored record with the imported row would do more than
-// count a version.
+// raise its version.
 func (c *Change) Alters(old Record) bool {
 	t := c.Template
 	if !c.Agrees(old) || c.isAheadOf(old) {

@@ -14,7 +14,7 @@ const (
 )
 
 var (
-	// calendarForm admits the dates that MariaDB can hold and no calendar has, like 2030-00-00.
+	// calendarForm also matches dates that do not exist, like 2030-00-00, because MariaDB can hold them.
 	calendarForm = regexp.MustCompile(`^\d{4}-(0\d|1[0-2])-([0-2]\d|3[01])T([01]\d|2[0-3]):[0-5]\d:[0-5]\d(\.\d+)?Z$`)
 	clockForm    = regexp.MustCompile(`^(-?)(\d{1,3}):([0-5]\d):([0-5]\d)(\.\d+)?$`)
 )
@@ -80,11 +80,13 @@ func parseClock(text string, scale int) (Value, error) {
 
 func appendClock(dst []byte, scaled int64, scale int) []byte {
 	if scaled < 0 {
-		dst, scaled = append(dst, '-'), -scaled
+		dst = append(dst, '-')
+		scaled = -scaled
 	}
 	unit := powerOfTen(scale).Int64()
 	seconds := scaled / unit
-	if dst = fmt.Appendf(dst, "%02d:%02d:%02d", seconds/3600, seconds/60%60, seconds%60); scale == 0 {
+	dst = fmt.Appendf(dst, "%02d:%02d:%02d", seconds/3600, seconds/60%60, seconds%60)
+	if scale == 0 {
 		return dst
 	}
 	return fmt.Appendf(dst, ".%0*d", scale, scaled%unit)

@@ -25,12 +25,13 @@ type Change struct {
 	Select      Selection
 
 	scope accessScope
-	// ownerImplied means that the request leaves the owner to BEDS.
+	// ownerImplied means that the request gives no owner, so BEDS fills it in.
 	ownerImplied bool
 	ifVersion    *int64
 	values       Record
 	uses         []use
-	// pending means that earlier steps are still to supply values, so it is only being checked.
+	// pending means that earlier steps of a transaction have yet to supply values. Such a change is
+	// only checked, and never applied.
 	pending bool
 	// stamps is not nil for an imported row. It is empty, or has the fields that BEDS would set.
 	stamps Record
@@ -54,7 +55,8 @@ func (t *Template) NewChange(r *event.Request) (*Change, *event.Error) {
 	return t.newChange(r, nil, false)
 }
 
-// newChange takes as given the fields, and perhaps the key, that earlier steps will supply.
+// newChange is NewChange for a step of a transaction. Earlier steps will supply the fields in later,
+// and the key if keyLater is set, so those count as given.
 func (t *Template) newChange(r *event.Request, later []*Field, keyLater bool) (*Change, *event.Error) {
 	scope, err := t.scopeOf(r, r.Op)
 	if err != nil {
@@ -79,7 +81,7 @@ func (t *Template) newChange(r *event.Request, later []*Field, keyLater bool) (*
 	if c.Key, err = t.parseKey(r.Key); err != nil {
 		return nil, err
 	}
-	if err = c.await(later, keyLater); err != nil {
+	if err = c.markPending(later, keyLater); err != nil {
 		return nil, err
 	}
 	if err = c.readValues(r, len(later)); err != nil {
@@ -90,7 +92,7 @@ func (t *Template) newChange(r *event.Request, later []*Field, keyLater bool) (*
 			return nil, err
 		}
 	}
-	if err = c.readTarget(r); err == nil && scope.blind {
+	if err = c.readTarget(r); err == nil && scope.writeOnly {
 		err = c.hideUnreadableFields(r)
 	}
 	if err != nil {
@@ -100,9 +102,10 @@ func (t *Template) newChange(r *event.Request, later []*Field, keyLater bool) (*
 	return c, nil
 }
 
-// await marks what earlier steps will supply as given.
-func (c *Change) await(fields []*Field, key bool) (err *event.Error) {
-	if c.pending = key || len(fields) > 0; key {
+// markPending marks the fields, and perhaps the key, that earlier steps will supply as given.
+func (c *Change) markPending(fields []*Field, key bool) (err *event.Error) {
+	c.pending = key || len(fields) > 0
+	if key {
 		c.Key = pendingKey
 	}
 	for _, f := range fields {
@@ -134,6 +137,7 @@ func (c *Change) Names(f *Field) bool { return c.uses[f.Index] != unnamed }
 // Increases reports whether the change adds to the field.
 func (c *Change) Increases(f *Field) bool { return c.uses[f.Index] == increased }
 
+// readTarget checks that the request says which records to change, and sets Where if it has no key.
 func (c *Change) readTarget(r *event.Request) *event.Error {
 	t := c.Template
 	switch {
@@ -160,6 +164,7 @@ func (c *Change) readTarget(r *event.Request) *event.Error {
 	return nil
 }
 
+// readValues reads data and inc. named counts the fields that earlier steps will supply.
 func (c *Change) readValues(r *event.Request, named int) *event.Error {
 	whole := c.Op == event.OpWrite || c.Op == event.OpUpsert
 	if whole && r.Data == nil {
@@ -182,7 +187,7 @@ func (c *Change) readValues(r *event.Request, named int) *event.Error {
 		}
 		named += count
 	}
-	if err := c.pin(whole); err != nil {
+	if err := c.setTenantAndOwner(whole); err != nil {
 		return err
 	}
 	switch {
@@ -194,8 +199,8 @@ func (c *Change) readValues(r *event.Request, named int) *event.Error {
 	return nil
 }
 
-// readObject reads the members of data or inc, or of an object inside them, and counts
-// those that change something, which the key does not.
+// readObject reads the members of data or inc, or of an object inside them. It returns how many it
+// read, not counting the key, which changes nothing.
 func (c *Change) readObject(raw []byte, prefix string, how use) (int, *event.Error) {
 	count := 0
 	for name, value := range rawjson.Members(raw) {
@@ -252,11 +257,13 @@ func (c *Change) readKeyField(f *Field, raw []byte) *event.Error {
 	return err
 }
 
+// name records what the change does to a field, and marks the objects around it as present.
 func (c *Change) name(f *Field, how use, v Value) *event.Error {
 	if before := c.uses[f.Index]; before != unnamed && (before != implied || how != implied) {
 		return invalid(f.Path, "%s is given twice", f.Path)
 	}
-	c.uses[f.Index], c.values[f.Index] = how, v
+	c.uses[f.Index] = how
+	c.values[f.Index] = v
 	if f.Parent != nil {
 		return c.name(f.Parent, implied, Value{Present: true})
 	}
@@ -269,7 +276,8 @@ func (c *Change) complete() *event.Error {
 		if f.ReadOnly || f.Keyed || f.ServerDefault || c.uses[f.Index] != unnamed || f.Parent != nil && !c.values[f.Parent.Index].Present {
 			continue
 		}
-		if c.values[f.Index] = f.Default; f.Required && !f.Default.Present {
+		c.values[f.Index] = f.Default
+		if f.Required && !f.Default.Present {
 			return missing(f)
 		}
 	}

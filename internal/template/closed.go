@@ -2,11 +2,11 @@ package template
 
 import "github.com/beds-go/beds/pkg/event"
 
-// View returns the same templates, to be closed and opened apart from these.
+// View returns a Set of the same templates. Closing a template in one Set does not close it in the other.
 func (s *Set) View() *Set { return &Set{all: s.all, byName: s.byName} }
 
-// Close makes Lookup refuse a template as unavailable, saying why, until it is called with "".
-// It reports whether that changes anything.
+// Close makes Lookup refuse a template as unavailable, with why as the message. An empty why opens
+// the template again. Close reports whether that changes anything.
 func (s *Set) Close(t *Template, why string) (changed bool) {
 	if why == "" {
 		_, changed = s.closed.LoadAndDelete(t)

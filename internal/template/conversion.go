@@ -20,8 +20,8 @@ type Conversion struct {
 	sources []*Field
 }
 
-// NewConversion pairs fields by the mapping, or else by name. No field is left behind unless the
-// mapping says so, with "", or BEDS sets it. A managed id and a DBA's key stand for each other.
+// NewConversion pairs fields by the mapping, or else by name. Every source field needs a target, unless
+// it is mapped to "" or BEDS sets it. By default, a managed id and an adopted table's key are paired.
 func NewConversion(from, to *Template, mapping map[string]string) (*Conversion, *event.Error) {
 	c := &Conversion{From: from, To: to, sources: make([]*Field, len(to.Fields))}
 	for _, path := range slices.Sorted(maps.Keys(mapping)) {
@@ -33,14 +33,16 @@ func NewConversion(from, to *Template, mapping map[string]string) (*Conversion, 
 	for _, f := range from.Fields {
 		target, cause := c.targetOf(f, mapping, targets)
 		if cause == nil && target != nil {
-			targets[f.Index], cause = target, c.pair(f, target)
+			targets[f.Index] = target
+			cause = c.pair(f, target)
 		}
 		if cause != nil {
 			return nil, cause
 		}
 	}
 	if from.Managed && to.Adopted && len(to.Keys) == 1 && c.sources[to.Keys[0].Index] == nil {
-		targets[from.Key.Index], c.sources[to.Keys[0].Index] = to.Keys[0], from.Key
+		targets[from.Key.Index] = to.Keys[0]
+		c.sources[to.Keys[0].Index] = from.Key
 	}
 	for _, f := range from.Fields {
 		if !c.mayBeLeft(f, mapping) && targets[f.Index] == nil {
@@ -64,7 +66,8 @@ func (c *Conversion) targetOf(f *Field, mapping map[string]string, targets []*Fi
 	}
 	siblings := c.To.top
 	if f.Parent != nil {
-		if siblings = nil; targets[f.Parent.Index] != nil {
+		siblings = nil
+		if targets[f.Parent.Index] != nil {
 			siblings = targets[f.Parent.Index].Children
 		}
 	}
@@ -81,7 +84,7 @@ func (c *Conversion) targetOf(f *Field, mapping map[string]string, targets []*Fi
 	return similar, nil
 }
 
-// looseName is the same for TrackId and track_id.
+// looseName drops a name's letter case and underscores, so that TrackId matches track_id.
 func looseName(name string) string { return strings.ToLower(strings.ReplaceAll(name, "_", "")) }
 
 func (c *Conversion) pair(f, target *Field) *event.Error {
@@ -128,7 +131,7 @@ func (c *Conversion) checkTargets() *event.Error {
 // Fills reports whether a source field goes to a field of the target.
 func (c *Conversion) Fills(f *Field) bool { return c.sources[f.Index] != nil }
 
-// KeepsDeleted reports whether soft-deleted records can be told apart in the target.
+// KeepsDeleted reports whether the target has a field for the source's deleted time.
 func (c *Conversion) KeepsDeleted() bool {
 	return c.From.Deleted != nil && slices.Contains(c.sources, c.From.Deleted)
 }
@@ -155,7 +158,8 @@ func (c *Conversion) Convert(r Record) (Record, *event.Error) {
 	return next, nil
 }
 
-// convert goes by a value's spelling, so that nothing is cut or rounded.
+// convert writes a value as text and parses that as the target's type. A value that does not fit is
+// therefore an error, and is never cut or rounded.
 func convert(f, target *Field, v Value) (Value, error) {
 	switch {
 	case f.Type == Object:
@@ -196,7 +200,7 @@ func (t *Template) PathKey(r Record) string {
 	return strings.Join(parts, ",")
 }
 
-// Change returns the import of a converted record. tenant stands in if the record names none.
+// Change returns the change that imports a converted record. tenant is used if the record names none.
 func (c *Conversion) Change(next Record, tenant string) (*Change, *event.Error) {
 	row := c.appendRow(nil, c.To.top, next, func(f *Field) bool { return c.copies(f) || f == c.To.Key })
 	if f := c.To.Tenant; f != nil && c.sources[f.Index] != nil {
@@ -212,8 +216,8 @@ func (c *Conversion) copies(f *Field) bool {
 	return f != c.To.Tenant && c.sources[f.Index] != nil || slices.ContainsFunc(f.Children, c.copies)
 }
 
-// AppendCopied appends, as JSON, the values of a target record that a migration is to get right.
-// A version and its times are not among them, since a second run counts as a change.
+// AppendCopied appends, as JSON, the values of a target record that a migration must copy exactly.
+// It leaves out the version and the created and updated times, because a second run changes them.
 func (c *Conversion) AppendCopied(dst []byte, r Record) []byte {
 	to := c.To
 	return c.appendRow(dst, to.top, r, func(f *Field) bool {

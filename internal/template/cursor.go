@@ -15,7 +15,7 @@ import (
 // so a longer one could come out of place, and a cursor would then skip records.
 const MaxSortLength = 2000
 
-// CheckSortable refuses a record whose place in the order is not certain.
+// CheckSortable refuses a record that has a sort value longer than MaxSortLength.
 func (q *Query) CheckSortable(r Record) *event.Error {
 	for _, sort := range q.Order {
 		if text := r[sort.Field.Index].Text; len(text) > MaxSortLength && utf8.RuneCountInString(text) > MaxSortLength {
@@ -26,8 +26,9 @@ func (q *Query) CheckSortable(r Record) *event.Error {
 	return nil
 }
 
-// cursor spells the place after a record: a mark of the template and order, the record's sort values,
-// and the count of ties unless it is 0. It holds no state, so any node can go on from it at any time.
+// cursor encodes the position after a record: a checksum of the template and order, the record's sort
+// values, and the count of ties unless it is 0. It refers to no state on a server, so any node can
+// continue from it at any time.
 func (q *Query) cursor(last Record, ties int) string {
 	text := append([]byte{'['}, q.orderMark(q.KeyOrder)...)
 	for _, sort := range q.Order {
@@ -61,7 +62,8 @@ func (q *Query) parseCursor(cursor string) (*Filter, *event.Error) {
 		return nil, damaged
 	}
 	parts := slices.Collect(rawjson.Elements(text))
-	t, last := q.Template, len(parts)-1
+	t := q.Template
+	last := len(parts) - 1
 	hasCount := t.RowDigest != nil && last > 0 || t.mayTie() && last == len(q.Order)+1
 	if hasCount {
 		count, err := strconv.ParseUint(string(parts[last]), 10, 31)
@@ -94,7 +96,8 @@ func (q *Query) parseCursor(cursor string) (*Filter, *event.Error) {
 			branches = append(branches, all(append(slices.Clone(ties), beyond)...))
 		}
 		tie := oneOf(sort.Field, v)
-		tie.Collated, ties = sort.Collated, append(ties, tie)
+		tie.Collated = sort.Collated
+		ties = append(ties, tie)
 	}
 	if hasCount {
 		branches = append(branches, all(ties...))

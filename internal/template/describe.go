@@ -38,7 +38,7 @@ func (t *Template) Writable() bool {
 	return !t.Adopted && t.Rollup == nil || len(t.Keys) > 0 && !t.readOnly && (t.transactional || t.AtLeastOnce)
 }
 
-// Transactional reports whether, by the template's word, its changes can be rolled back.
+// Transactional reports whether the template declares that its changes can be rolled back.
 func (t *Template) Transactional() bool { return t.Store == Rel && (t.Managed || t.transactional) }
 
 // WhyReadOnly returns the refusal of a write, or nil if the template takes them.
@@ -106,13 +106,19 @@ func describeFields(fields []*Field) []event.FieldDescription {
 			d.Default = f.option(f.Default)
 		}
 		if f.Type == List {
-			d.Of, f = string(f.Element.Type), f.Element
+			d.Of = string(f.Element.Type)
+			f = f.Element // The options below belong to a list's element.
 		}
-		d.MaxLength, d.Scale, d.Min, d.Max = f.MaxLength, f.Scale, f.option(f.Min), f.option(f.Max)
+		d.MaxLength = f.MaxLength
+		d.Scale = f.Scale
+		d.Min, d.Max = f.option(f.Min), f.option(f.Max)
 		if f.scoped {
 			d.MaxLength = event.MaxIDBytes
 		}
-		d.Precision, d.Unsigned, d.Bits, d.Format = f.Precision, f.Unsigned, f.Bits, string(f.Format)
+		d.Precision = f.Precision
+		d.Unsigned = f.Unsigned
+		d.Bits = f.Bits
+		d.Format = string(f.Format)
 		for _, choice := range f.Enum {
 			d.Enum = append(d.Enum, f.option(choice))
 		}

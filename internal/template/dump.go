@@ -12,7 +12,8 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// lineBreaks can stand in a json value only as white space.
+// lineBreaks puts a json value on one line. That loses nothing, because in JSON a raw line break is
+// always white space.
 var lineBreaks = strings.NewReplacer("\n", " ", "\r", " ")
 
 // AppendDump appends all of a record, hidden fields too, as one line of JSON that an import takes.
@@ -63,7 +64,7 @@ func (f *Field) dumped(v Value) Value {
 	return v
 }
 
-// Dumped returns the record as its dump gives it back.
+// Dumped returns the record as it would be read back from its dump, with each json value on one line.
 func (t *Template) Dumped(r Record) Record {
 	if !slices.ContainsFunc(t.Fields, func(f *Field) bool { return f.Type == JSON }) {
 		return r
@@ -121,7 +122,7 @@ func (t *Template) parseDump(object []byte, prefix string, r Record) *event.Erro
 // Equal reports whether two records of one template have the same values.
 func (r Record) Equal(other Record) bool { return slices.EqualFunc(r, other, Value.Equal) }
 
-// IsOf reports whether a job for a tenant, or for "" and so for all, may touch a record.
+// IsOf reports whether a job for a tenant may touch a record. A job with no tenant may touch any.
 func (t *Template) IsOf(r Record, tenant string) bool { return t.tenantScope(tenant).filter.Matches(r) }
 
 // DumpIsOf is IsOf for a dump that may not be readable.
@@ -133,7 +134,7 @@ func (t *Template) DumpIsOf(line []byte, tenant string) bool {
 	return named == tenant
 }
 
-// Label names a record in the report of a job. Across tenants, an id comes after its tenant.
+// Label names a record in the report of a job. If the job has no tenant, a tenant's record is named tenant/id.
 func (t *Template) Label(r Record, tenant string) string {
 	if t.Managed && tenant == "" {
 		return t.KeyOf(r)

@@ -32,8 +32,8 @@ type Field struct {
 	MaxLength int  // characters, or bytes of binary; 0 is no limit
 	Scale     int  // digits after the point: of a decimal, or of an adopted datetime's or time's seconds
 
-	// These describe a DBA's column or parameter. A Value of an Adopted field may be held otherwise
-	// than its type says, so make and read one with the field's Parse and Append methods.
+	// These describe a column or parameter of an adopted table. An Adopted field may hold its Value in
+	// another member than its type usually does, so make and read one with the Parse and Append methods.
 	Adopted       bool
 	Keyed         bool // part of the primary key
 	ServerDefault bool // a create may leave it to the server
@@ -45,7 +45,7 @@ type Field struct {
 	Mode          Mode // of a parameter
 	form          form
 	scoped        bool // the key of a tenant_scoped template
-	ofTenants     bool // that, or the key of its rollup
+	ofTenants     bool // the key of a tenant_scoped template, or of its rollup
 
 	Default, Min, Max Value
 	Enum              []Value
@@ -61,7 +61,7 @@ func (f *Field) StoredPath(separator string) string {
 
 // Value is a field's value. The field's type says which member holds it; the zero Value is null.
 type Value struct {
-	Present bool // all that an object has
+	Present bool // false for null; an object's Value uses no other member
 	// Int holds an integer, a decimal times 10^scale, a boolean as 0 or 1, or a datetime or date
 	// as Unix milliseconds.
 	Int   int64
@@ -142,8 +142,9 @@ func (f *Field) Check(v Value) error {
 	return nil
 }
 
-// endsInNUL finds the text that MariaDB, sorting without an index, ties with the same text less
-// its NULs. A second sort by length settles that, but would keep an index from being used.
+// endsInNUL reports whether text ends in U+0000. When MariaDB sorts without an index, it takes such
+// text as equal to the same text without the NULs. A second sort by length would separate them, but
+// would keep an index from being used.
 func endsInNUL(text string) bool { return strings.HasSuffix(text, "\x00") }
 
 // NeverNull reports whether the store itself rules out null. A required field does not count:

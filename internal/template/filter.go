@@ -8,8 +8,8 @@ import (
 // Operator is what a [Filter] tests.
 type Operator uint8
 
-// The operators that reach a store. Logic has two values: a test of a null field is false, Null
-// aside, and Not is the exact complement.
+// The operators that reach a store. Unlike in SQL, a test is always true or false: on a null field
+// every test but Null is false, and Not matches exactly the records that its part does not.
 const (
 	And Operator = iota // of Parts
 	Or                  // of Parts; false when there are none
@@ -32,7 +32,7 @@ type Filter struct {
 	Field   *Field
 	Values  []Value
 	Pattern *Pattern
-	// Collated compares as a [Sort] of that kind orders. Only a store can evaluate it.
+	// Collated compares text by the server's collation, as a collated [Sort] does. Only a store can evaluate it.
 	Collated bool
 }
 

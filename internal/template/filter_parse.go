@@ -42,7 +42,7 @@ func (p *filterParser) object(raw []byte, member string) (*Filter, *event.Error)
 		}
 		parts = append(parts, part)
 	}
-	// An empty branch would match everything, which is never what a built-up delete meant.
+	// An empty branch would match everything. In a delete whose filter a program has built, that is a mistake.
 	if len(parts) == 0 && member != "where" {
 		return nil, invalid("where", "a condition in %q is empty", member)
 	}
@@ -99,7 +99,8 @@ func (p *filterParser) group(name string, raw []byte) (*Filter, *event.Error) {
 }
 
 func (p *filterParser) condition(f *Field, operator string, raw []byte) (*Filter, *event.Error) {
-	if p.conditions++; p.conditions > maxConditions {
+	p.conditions++
+	if p.conditions > maxConditions {
 		return nil, event.Errorf(event.CodeTooLarge, "where", "where has more than %d conditions", maxConditions)
 	}
 	filter, err := p.operator(f, operator, raw)
@@ -162,7 +163,8 @@ func (p *filterParser) operator(f *Field, operator string, raw []byte) (*Filter,
 	return nil, errors.New("is not an operator; use eq, neq, lt, lte, gt, gte, in, like, ilike, is or cs")
 }
 
-// comparison takes a bound finer than the field, such as a time in nanoseconds, at its exact meaning.
+// comparison returns the filter for lt, lte, gt or gte. A bound may be more precise than the field, like
+// a time in nanoseconds. It is then rounded down, and the operator is changed to match the same records.
 func comparison(f *Field, op Operator, raw []byte) (*Filter, error) {
 	v, err := operand(f, raw)
 	switch {
@@ -205,7 +207,8 @@ func (p *filterParser) operands(f *Field, raw []byte) ([]Value, error) {
 		if len(values) == event.MaxLimit {
 			return nil, event.Errorf(event.CodeTooLarge, f.Path, "a condition on %s has more than %d values", f.Path, event.MaxLimit)
 		}
-		if p.values++; p.values > maxFilterValues {
+		p.values++
+		if p.values > maxFilterValues {
 			return nil, event.Errorf(event.CodeTooLarge, "where", "where has more than %d values", maxFilterValues)
 		}
 		v, err := operand(f, element)
@@ -217,8 +220,8 @@ func (p *filterParser) operands(f *Field, raw []byte) ([]Value, error) {
 	return values, nil
 }
 
-// operand also takes any scalar as a string, which is all that a URL can give. A mixed field is the
-// exception: there the operand's own type counts.
+// operand reads a value to compare a field with. Any scalar may be given as a string, because a URL
+// has only strings. The exception is a mixed field, where the operand's JSON type matters.
 func operand(f *Field, raw []byte) (v Value, err error) {
 	text, isText := rawjson.Text(raw)
 	switch {

@@ -23,7 +23,8 @@ var formats = map[Format]*regexp.Regexp{
 	UUID:     regexp.MustCompile(`^[0-9a-f]{8}(-[0-9a-f]{4}){3}-[0-9a-f]{12}$`),
 }
 
-// form is how a Value holds what only a DBA's column can. Each keeps [Value.Compare] true.
+// form says how a Value holds data that only an adopted column can have. In every form,
+// [Value.Compare] gives the right order.
 type form uint8
 
 const (
@@ -35,7 +36,8 @@ const (
 	formatted      // a string with a Format
 )
 
-func (f *Field) parseForm(text string) (v Value, err error) {
+// parseForm reads a value of a field whose form is not plain.
+func (f *Field) parseForm(text string) (Value, error) {
 	switch f.form {
 	case wide:
 		return parseWide(text, f.Scale)
@@ -44,36 +46,58 @@ func (f *Field) parseForm(text string) (v Value, err error) {
 	case clock:
 		return parseClock(text, f.Scale)
 	case single:
-		if _, err = parseFloat(text); err != nil {
-			return v, err
-		}
-		nearest, err := strconv.ParseFloat(text, 32)
-		if exact, _ := parseFloat(text); err != nil || nearest == 0 && exact != 0 {
-			return v, errOutOfRange
-		}
-		return Value{Present: true, Float: positiveZero(nearest)}, nil
+		return parseSingle(text)
+	case formatted:
+		return parseFormatted(text, f.Format)
+	case plain:
+		// ParseText reads it by the field's type.
 	}
-	if text = strings.ToLower(text); !formats[f.Format].MatchString(text) {
-		return v, errMisspelled
+	return Value{}, errMisspelled
+}
+
+func parseSingle(text string) (Value, error) {
+	exact, err := parseFloat(text)
+	if err != nil {
+		return Value{}, err
+	}
+	nearest, err := strconv.ParseFloat(text, 32)
+	if err != nil || nearest == 0 && exact != 0 {
+		return Value{}, errOutOfRange
+	}
+	return Value{Present: true, Float: positiveZero(nearest)}, nil
+}
+
+func parseFormatted(text string, format Format) (Value, error) {
+	text = strings.ToLower(text)
+	if !formats[format].MatchString(text) {
+		return Value{}, errMisspelled
 	}
 	return TextValue(text), nil
 }
 
+// appendForm appends the text of a value whose field's form is not plain.
 func (f *Field) appendForm(dst []byte, v Value) []byte {
-	switch {
-	case f.form == wide:
+	switch f.form {
+	case wide:
 		return appendWide(dst, v, f.Scale)
-	case f.form == clock:
+	case calendar:
+		if f.Type == DateTime {
+			return append(append(dst, strings.Replace(v.Text, " ", "T", 1)...), 'Z')
+		}
+		return append(dst, v.Text...)
+	case clock:
 		return appendClock(dst, v.Int, f.Scale)
-	case f.form == single:
+	case single:
 		return appendFloat(dst, v.Float, 32)
-	case f.Type == DateTime:
-		return append(append(dst, strings.Replace(v.Text, " ", "T", 1)...), 'Z')
+	case formatted:
+		return append(dst, v.Text...)
+	case plain:
+		// AppendText writes it by the field's type.
 	}
-	return append(dst, v.Text...)
+	return dst
 }
 
-// wantedForm is "" where the type's usual words are right.
+// wantedForm describes a valid value of an adopted field. It returns "" if the type's own description is right.
 func (f *Field) wantedForm() string {
 	switch {
 	case f.Unsigned:
@@ -90,7 +114,8 @@ func (f *Field) wantedForm() string {
 	return ""
 }
 
-// checkColumn refuses what may be searched for or added, but not stored.
+// checkColumn refuses a value that an adopted column cannot store. Parsing accepts such a value,
+// because a filter or an inc may still use it.
 func (f *Field) checkColumn(v Value) error {
 	fits := true
 	switch {

@@ -22,7 +22,7 @@ func TestFaultsInAWarehouseOrARollupGiveTheirLine(t *testing.T) {
 		{aged + `cold_after = "1h"`, "11", "more than older_than"},
 		{aged + `where = { m = 1 }`, "11", `no field "m"`},
 		{aged + `schedule = "0 3 * *"`, "11", "five cron fields"},
-		{aged + `schedule = "0 3 30 2 *"`, "11", "no day"},
+		{aged + `schedule = "0 3 30 2 *"`, "11", "no such date"},
 		{rollup, "9", "needs measures"},
 		{"[[rollups]]\nname = \"t\"\nmeasures = { c = \"count\" }", "10", "already taken"},
 		{rollup + `measures = { s = "sum(user)" }`, "11", "does not apply"},

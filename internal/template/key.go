@@ -14,7 +14,7 @@ import (
 // A key travels between a template and its store as a string. A managed record's is its id. An
 // adopted record's is its JSON, an array if it is composite, and so is never empty.
 
-// maxKeyBytes is more than any key of InnoDB's takes as JSON.
+// maxKeyBytes is larger than the JSON of any key that InnoDB can hold.
 const maxKeyBytes = 32 << 10
 
 // KeyOf returns the record's primary key.
@@ -36,7 +36,7 @@ func (t *Template) KeyOf(r Record) string {
 // Change or Query.
 func (t *Template) KeyRecord(key string) Record {
 	if t.Adopted {
-		r, _ := t.parseKeyRecord([]byte(key)) // It was spelled from values of these fields.
+		r, _ := t.parseKeyRecord([]byte(key)) // It cannot fail: the key was made from values of these fields.
 		return r
 	}
 	r := t.NewRecord()
@@ -87,7 +87,8 @@ func (t *Template) parseKey(raw []byte) (string, *event.Error) {
 }
 
 func (t *Template) parseKeyRecord(raw []byte) (Record, *event.Error) {
-	r, parts := t.NewRecord(), t.keyParts(raw)
+	r := t.NewRecord()
+	parts := t.keyParts(raw)
 	switch {
 	case len(t.Keys) == 0:
 		return r, invalid("key", "%s has no primary key; find its records with where", t.Name)
@@ -111,12 +112,14 @@ func (t *Template) parseKeyRecord(raw []byte) (Record, *event.Error) {
 	return r, nil
 }
 
-// keyParts also takes a composite key as one string, which is all that a path or a command line
-// can give: its parts joined by commas, each percent-encoded. It stops at one part too many.
+// keyParts splits a key into the JSON of its parts. A composite key is an array, or else one string of
+// percent-encoded parts joined by commas, because a path or a command line can give only a string.
+// If there are too many parts, it returns only the first extra one.
 func (t *Template) keyParts(raw []byte) (parts [][]byte) {
 	if rawjson.KindOf(raw) == rawjson.Array {
 		for part := range rawjson.Elements(raw) {
-			if parts = append(parts, part); len(parts) > len(t.Keys) {
+			parts = append(parts, part)
+			if len(parts) > len(t.Keys) {
 				break
 			}
 		}
@@ -148,7 +151,8 @@ func (t *Template) KeyNames() []string {
 // settleKey reconciles an adopted record's key with the key fields that its data names. A create
 // is left with no Key when the server is to make a part of it.
 func (c *Change) settleKey() *event.Error {
-	t, whole := c.Template, c.Op == event.OpWrite || c.Op == event.OpUpsert
+	t := c.Template
+	whole := c.Op == event.OpWrite || c.Op == event.OpUpsert
 	var given Record
 	if c.Key != "" && c.Key != pendingKey {
 		given = t.KeyRecord(c.Key)
@@ -168,10 +172,12 @@ func (c *Change) settleKey() *event.Error {
 			if err := f.Check(given[f.Index]); err != nil {
 				return invalid(f.Path, "%s %v", f.Path, err)
 			}
-			c.uses[f.Index], c.values[f.Index] = assigned, given[f.Index]
+			c.uses[f.Index] = assigned
+			c.values[f.Index] = given[f.Index]
 		case named:
 		case f.Default.Present:
-			c.uses[f.Index], c.values[f.Index] = assigned, f.Default
+			c.uses[f.Index] = assigned
+			c.values[f.Index] = f.Default
 		case !f.ServerDefault && !f.ReadOnly:
 			return missing(f)
 		}

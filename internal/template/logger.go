@@ -29,7 +29,7 @@ func newLogger() *Template {
 	t.add(&Field{Name: "fields", Type: JSON}, nil)
 	// json cannot be searched, so admin repeats the fields here as "name=value".
 	terms := t.add(&Field{Name: "terms", Type: List, Element: &Field{Type: String}, ReadOnly: true, Derived: true}, nil)
-	// Retention goes by admin's clock, which a sender's wrong one cannot disturb.
+	// Retention counts from stored, which admin sets, so a sender with a wrong clock cannot affect it.
 	stored := t.add(&Field{Name: "stored", Type: DateTime, ReadOnly: true, Required: true}, nil)
 
 	newestFirst := Sort{Field: created, Descending: true}

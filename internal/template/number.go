@@ -16,7 +16,7 @@ const maxDecimal = 999_999_999_999_999_999
 var (
 	errNotANumber = errors.New("is not a number")
 	errOutOfRange = errors.New("is out of range")
-	// errInexact comes with the largest value below the one that was meant.
+	// errInexact is returned together with the value rounded down.
 	errInexact = errors.New("has more digits after the point than the field holds")
 )
 
@@ -30,7 +30,8 @@ func parseScaled(text string, scale int) (int64, error) {
 		if err != nil {
 			return 0, errNotANumber
 		}
-		text, scale = text[:at], scale+int(exponent)
+		text = text[:at]
+		scale += int(exponent)
 	}
 	text, negative := strings.CutPrefix(text, "-")
 	if !negative {
@@ -74,7 +75,8 @@ func parseScaled(text string, scale int) (int64, error) {
 func appendScaled(dst []byte, n int64, scale int) []byte {
 	magnitude := uint64(n)
 	if n < 0 {
-		dst, magnitude = append(dst, '-'), -magnitude
+		dst = append(dst, '-')
+		magnitude = -magnitude
 	}
 	return appendPointed(dst, strconv.FormatUint(magnitude, 10), scale)
 }

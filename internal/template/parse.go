@@ -57,7 +57,8 @@ func parse(file string, text []byte, wbid string, owners map[string]string) (*Te
 		return nil, err
 	}
 	t := &Template{Name: spec.Name, Store: spec.Store, Table: cmp.Or(spec.Table, wbid+spec.Name), Managed: spec.Managed, Adopted: !spec.Managed}
-	t.Changes, t.Audited = spec.Changes, spec.Audit
+	t.Changes = spec.Changes
+	t.Audited = spec.Audit
 	if t.Adopted {
 		t.Table = cmp.Or(spec.Table, spec.Name)
 	}
@@ -104,10 +105,11 @@ func (t *Template) parseManaged(spec *templateFile) error {
 	return errors.Join(faults...)
 }
 
-// claim takes the template's name and table. The tables that BEDS makes must differ in more than
-// case, which some servers ignore; a DBA's are named as they are.
+// claim reserves the template's name and table in owners. The names of managed tables must differ in
+// more than letter case, which some servers ignore. The names of adopted tables are compared exactly.
 func (t *Template) claim(node *tomlfile.Node, hasTable bool, owners map[string]string) error {
-	name, table := "the name "+t.Name, "the "+string(t.Store)+" table "+t.Table
+	name := "the name " + t.Name
+	table := "the " + string(t.Store) + " table " + t.Table
 	claims := [][2]string{{name, strings.ToLower(name)}}
 	if t.Managed {
 		claims = append(claims, [2]string{table, strings.ToLower(table)})
@@ -124,7 +126,7 @@ func (t *Template) claim(node *tomlfile.Node, hasTable bool, owners map[string]s
 	return nil
 }
 
-// at returns the key's node for its line, or the table's when the key is absent.
+// at returns the node whose line an error about a key should name: the key's, or the table's if the key is absent.
 func at(table *tomlfile.Node, key string) *tomlfile.Node { return cmp.Or(table.Child(key), table) }
 
 func checkHead(root *tomlfile.Node, spec *templateFile, t *Template, wbid string) error {
@@ -190,7 +192,8 @@ func (t *Template) parseIndex(node *tomlfile.Node) error {
 				return node.Errorf("a unique index takes required fields only, and %s is not one", part.Path)
 			}
 		}
-		f.Indexed, index.Sorts = true, append(index.Sorts, Sort{Field: f, Descending: descending})
+		f.Indexed = true
+		index.Sorts = append(index.Sorts, Sort{Field: f, Descending: descending})
 	}
 	size := 0
 	for _, sort := range t.IndexOrder(index) {

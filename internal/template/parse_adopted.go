@@ -23,8 +23,8 @@ func Reserved(name string) bool { return slices.Contains(reservedNames, strings.
 // OwnTable reports whether a table or collection is one of those that BEDS keeps for itself.
 func OwnTable(name string) bool { return strings.HasPrefix(strings.ToLower(name), "beds_") }
 
-// UsableFieldName reports whether an adopted field may have the name: one that filters, order
-// and select can tell from their own words, also in a URL.
+// UsableFieldName reports whether an adopted field may have the name. It must not look like the syntax
+// of where, order or select, in JSON or in a URL.
 func UsableFieldName(name string) bool {
 	head, _, _ := strings.Cut(name, ".")
 	return !slices.Contains([]string{"", "and", "or", "not", "*"}, head) && name[0] != '-' && name == strings.TrimSpace(name) &&
@@ -34,7 +34,8 @@ func UsableFieldName(name string) bool {
 
 // parseAdopted reads the rest of a template with managed = false.
 func (t *Template) parseAdopted(root *tomlfile.Node, spec *templateFile) error {
-	t.AtLeastOnce, t.readOnly = spec.AtLeastOnce, spec.ReadOnly
+	t.AtLeastOnce = spec.AtLeastOnce
+	t.readOnly = spec.ReadOnly
 	t.transactional = t.Store == Rel && spec.Transactional
 	switch {
 	case spec.SoftDelete:
@@ -62,7 +63,8 @@ func (t *Template) parseAdopted(root *tomlfile.Node, spec *templateFile) error {
 	if f == nil || f.Type != Integer || f.Parent != nil || f.Keyed || f.Hidden || f.Immutable {
 		return at(root, "version_column").Errorf("version_column must name a top-level integer field that is not hidden, immutable or part of the key")
 	}
-	t.Version, f.ServerDefault = f, true
+	t.Version = f
+	f.ServerDefault = true
 	return nil
 }
 
@@ -77,7 +79,9 @@ func (t *Template) parsePrimaryKey(node *tomlfile.Node, names []string) error {
 		case f.Parent != nil || f.Hidden || !f.Type.Scalar() && !f.Mixed:
 			return node.Errorf("%s cannot be in the key, which takes top-level scalars that are not hidden", name)
 		}
-		f.Keyed, f.Required, t.Keys = true, true, append(t.Keys, f)
+		f.Keyed = true
+		f.Required = true
+		t.Keys = append(t.Keys, f)
 	}
 	switch {
 	case len(t.Keys) == 0 && t.Store == Rel:
@@ -111,8 +115,12 @@ func (t *Template) checkAdoptedNames(f *Field, node *tomlfile.Node) error {
 // parseColumnOptions reads the options that describe a DBA's column, into the field or its element.
 func (f *Field) parseColumnOptions(scalar *Field, store Store, node *tomlfile.Node, spec *fieldFile) error {
 	kind := scalar.Type
-	scalar.Adopted, f.ReadOnly, f.ServerDefault = true, spec.ReadOnly, spec.ServerDefault
-	scalar.Unsigned, scalar.Bits, scalar.Format = spec.Unsigned, spec.Bits, spec.Format
+	f.ReadOnly = spec.ReadOnly
+	f.ServerDefault = spec.ServerDefault
+	scalar.Adopted = true
+	scalar.Unsigned = spec.Unsigned
+	scalar.Bits = spec.Bits
+	scalar.Format = spec.Format
 	f.Mixed = store == Rec && f.Type == JSON
 	if spec.Scale != nil {
 		scalar.Scale = *spec.Scale
@@ -147,7 +155,8 @@ func (f *Field) parseColumnOptions(scalar *Field, store Store, node *tomlfile.No
 }
 
 func (f *Field) parsePrecision(node *tomlfile.Node, spec *fieldFile) error {
-	if f.Precision = DecimalDigits; spec.Precision != nil {
+	f.Precision = DecimalDigits
+	if spec.Precision != nil {
 		f.Precision = *spec.Precision
 	}
 	switch {

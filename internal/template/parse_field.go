@@ -81,7 +81,8 @@ func (t *Template) parseFields(table *tomlfile.Node, parent *Field) (faults []er
 	return faults
 }
 
-// checkNames holds both stores to MariaDB's rules, where an object's sub-fields are columns too.
+// checkNames checks a field's name and column. Both stores follow MariaDB's rules, under which each
+// sub-field of an object is a column too.
 func (t *Template) checkNames(f *Field, node *tomlfile.Node) error {
 	if t.Adopted {
 		return t.checkAdoptedNames(f, node)
@@ -164,7 +165,8 @@ func (t *Template) parseOptions(f *Field, node *tomlfile.Node, spec *fieldFile) 
 		}
 	}
 	if t.ofParams {
-		if f.Mode = cmp.Or(spec.Mode, ModeIn); f.Mode != ModeIn && f.Mode != ModeOut && f.Mode != ModeInOut {
+		f.Mode = cmp.Or(spec.Mode, ModeIn)
+		if f.Mode != ModeIn && f.Mode != ModeOut && f.Mode != ModeInOut {
 			return at(node, "mode").Errorf(`mode is "in", "out" or "inout"`)
 		}
 	}
@@ -185,7 +187,7 @@ func (t *Template) parseOptions(f *Field, node *tomlfile.Node, spec *fieldFile) 
 	return f.parseValues(scalar, node, spec)
 }
 
-// parseValues reads the options that hold values. Each must pass the ones before it.
+// parseValues reads min, max, enum and default, in that order. Each must satisfy the ones before it.
 func (f *Field) parseValues(scalar *Field, node *tomlfile.Node, spec *fieldFile) (err error) {
 	if scalar.Min, err = scalar.parseOption("min", spec.Min); err != nil {
 		return err

@@ -78,7 +78,8 @@ func (t *Template) addRollupHead() {
 	u.run = t.add(&Field{Name: "_run", Type: Integer, Hidden: true, Indexed: true, ReadOnly: true, Required: true}, nil)
 	u.published = t.add(&Field{Name: "_published", Type: DateTime, Hidden: true, ReadOnly: true}, nil)
 	u.id = t.add(&Field{Name: "id", Type: String, MaxLength: 2 * rowIDBytes, Indexed: true, ReadOnly: true}, nil)
-	if t.Keys = []*Field{u.id}; u.Source.Tenant != nil {
+	t.Keys = []*Field{u.id}
+	if u.Source.Tenant != nil {
 		t.Tenant = t.add(&Field{Name: tenantField, Type: String, MaxLength: maxTenantLength, Indexed: true, ReadOnly: true}, nil)
 		t.Key.ofTenants = true
 		u.groups = append(u.groups, term{source: u.Source.Tenant, field: t.Tenant})
@@ -97,7 +98,8 @@ func (t *Template) parseGroups(list *tomlfile.Node) error {
 		if err != nil {
 			return err
 		}
-		f, name := plainField(g.source), cmp.Or(g.function, strings.ReplaceAll(g.source.Path, ".", "_"))
+		f := plainField(g.source)
+		name := cmp.Or(g.function, strings.ReplaceAll(g.source.Path, ".", "_"))
 		switch kind := g.source.Type; {
 		case !kind.ordered():
 			return node.Errorf("records cannot be grouped by %s: it is %s", g.source.Path, kind)
@@ -120,7 +122,8 @@ func (t *Template) parseGroups(list *tomlfile.Node) error {
 }
 
 func (t *Template) parseMeasure(node *tomlfile.Node) (err error) {
-	m, f := term{function: "count"}, &Field{Type: Integer}
+	m := term{function: "count"}
+	f := &Field{Type: Integer}
 	if node.Text != "count" {
 		if m, err = t.parseTerm(node, "count", "sum", "min", "max", "avg"); err != nil {
 			return err
@@ -142,12 +145,15 @@ func (t *Template) parseMeasure(node *tomlfile.Node) (err error) {
 	return err
 }
 
-// parseTerm reads a field of the source, bare or in one of some functions.
+// parseTerm reads a field of the source, like "total", or one of the functions of it, like "sum(total)".
 func (t *Template) parseTerm(node *tomlfile.Node, functions ...string) (term, error) {
 	var parsed term
-	path, source := node.Text, t.Rollup.Source
+	path := node.Text
+	source := t.Rollup.Source
 	if parts := appliedForm.FindStringSubmatch(path); parts != nil && source.byPath[path] == nil {
-		if parsed.function, path = parts[1], strings.TrimSpace(parts[2]); !slices.Contains(functions, parsed.function) {
+		parsed.function = parts[1]
+		path = strings.TrimSpace(parts[2])
+		if !slices.Contains(functions, parsed.function) {
 			return parsed, node.Errorf("there is no function %q here; the functions are %s", parsed.function, strings.Join(functions, ", "))
 		}
 	}
@@ -166,7 +172,8 @@ func plainField(source *Field) *Field {
 	case Decimal:
 		f.Scale = source.Scale
 	case String, Time:
-		f.Type, f.MaxLength = String, cmp.Or(source.MaxLength, defaultStringLength)
+		f.Type = String
+		f.MaxLength = cmp.Or(source.MaxLength, defaultStringLength)
 	}
 	return f
 }
@@ -178,11 +185,13 @@ func (t *Template) addComputed(f *Field, name string, node *tomlfile.Node) (*Fie
 	if t.byPath[name] != nil {
 		return nil, node.Errorf(`the rollup has %s already; give each field a name of its own, like group_by = { ordered = "day(created)" }`, name)
 	}
-	f.Name, f.ReadOnly = name, true
+	f.Name = name
+	f.ReadOnly = true
 	return f, t.checkNames(t.add(f, nil), node)
 }
 
-// inheritAccess lets those fetch the rollup who may fetch all that each of its rows sums up.
+// inheritAccess gives the rollup its source's fetch rule. "owner" is kept only if the rollup is grouped
+// by the owner, because a row would otherwise include other users' records.
 func (t *Template) inheritAccess() {
 	source := t.Rollup.Source
 	if source.Access == nil {
@@ -197,16 +206,19 @@ func (t *Template) inheritAccess() {
 	t.Access = Access{event.OpFetch: rule}
 }
 
-// indexRollup serves fetches by id, and the usual order as far as its fields fit an index.
+// indexRollup declares two indexes: one for the default order, with as many of the group's fields as
+// fit, and one for fetches by id.
 func (t *Template) indexRollup() {
 	u := t.Rollup
-	byGroup, size := Index{Sorts: []Sort{{Field: u.run}}}, 9+4*t.Key.MaxLength
+	byGroup := Index{Sorts: []Sort{{Field: u.run}}}
+	size := 9 + 4*t.Key.MaxLength
 	for _, g := range u.groups {
 		size += max(4*g.field.MaxLength, 9)
 		if size > maxIndexBytes || !g.field.Type.indexable() {
 			break
 		}
-		g.field.Indexed, byGroup.Sorts = true, append(byGroup.Sorts, Sort{Field: g.field})
+		g.field.Indexed = true
+		byGroup.Sorts = append(byGroup.Sorts, Sort{Field: g.field})
 	}
 	t.Indexes = []Index{byGroup, {Sorts: []Sort{{Field: u.id}, {Field: u.run}}}}
 }

@@ -39,7 +39,8 @@ func parsePattern(text string, foldCase bool) (*Pattern, error) {
 		case text[at] != '*':
 			literal = append(literal, text[at])
 		case len(literal) > 0 || len(p.Literals) == 0:
-			p.Literals, literal = append(p.Literals, string(literal)), nil
+			p.Literals = append(p.Literals, string(literal))
+			literal = nil
 		}
 	}
 	if len(p.Literals) > maxWildcards {
@@ -50,9 +51,10 @@ func parsePattern(text string, foldCase bool) (*Pattern, error) {
 	return p, nil
 }
 
-// Regexp spells the pattern in what PCRE and RE2 share, for use with "dot matches newline". Case
-// is folded here, letter by letter, since engines and collations disagree beyond ASCII. open and
-// shut surround each inner wildcard with its literal, where PCRE can be told not to backtrack.
+// Regexp returns the pattern as a regular expression that both PCRE and RE2 accept, for use with "dot
+// matches newline". It folds case itself, letter by letter, because engines and collations disagree
+// beyond ASCII. open and shut are put around each inner wildcard and its literal, so that a caller can
+// tell PCRE not to backtrack there.
 func (p *Pattern) Regexp(open, shut string) string {
 	var out strings.Builder
 	out.WriteString("^")

@@ -98,7 +98,8 @@ func (t *Template) NewCall(r *event.Request) (*Call, *event.Error) {
 	}
 	var known []string
 	for _, p := range t.Procedures {
-		if known = append(known, p.Name); p.Name == name {
+		known = append(known, p.Name)
+		if p.Name == name {
 			values, err := p.readParams(args[1])
 			return &Call{Template: t, Procedure: p, Values: values}, err
 		}
@@ -123,16 +124,19 @@ func readArgs(raw []byte, shape string, names ...string) ([][]byte, *event.Error
 }
 
 func (p *Procedure) readParams(raw []byte) (Record, *event.Error) {
-	values, given := make(Record, len(p.Params)), make([]bool, len(p.Params))
+	values := make(Record, len(p.Params))
+	given := make([]bool, len(p.Params))
 	var names []string
 	for at, f := range p.Params {
-		values[at], names = f.Default, append(names, f.Name)
+		values[at] = f.Default
+		names = append(names, f.Name)
 	}
 	if rawjson.KindOf(raw) == rawjson.Null {
 		raw = nil
 	}
 	for member, value := range rawjson.Members(raw) {
-		name, at := clip.Short(string(member)), slices.Index(names, string(member))
+		name := clip.Short(string(member))
+		at := slices.Index(names, string(member))
 		switch {
 		case at < 0:
 			return nil, invalid(name, "%s has no parameter %q%s", p.Name, name, suggest.Hint(name, names))
@@ -148,7 +152,8 @@ func (p *Procedure) readParams(raw []byte) (Record, *event.Error) {
 		if err != nil {
 			return nil, invalid(name, "%s %v", name, err)
 		}
-		values[at], given[at] = v, true
+		values[at] = v
+		given[at] = true
 	}
 	for at, f := range p.Params {
 		if f.Required && f.Mode != ModeOut && !values[at].Present {

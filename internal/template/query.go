@@ -46,7 +46,7 @@ type Query struct {
 	Reading *Reading
 }
 
-// NewQuery checks a fetch, and holds it to the access rules and to its tenant.
+// NewQuery checks a fetch, and limits it to its tenant and to what the access rules allow.
 func (t *Template) NewQuery(r *event.Request) (*Query, *event.Error) {
 	scope, err := t.scopeOf(r, event.OpFetch)
 	if err != nil {
@@ -58,8 +58,8 @@ func (t *Template) NewQuery(r *event.Request) (*Query, *event.Error) {
 	return t.newQuery(r, scope)
 }
 
-// NewSurvey is NewQuery for a trusted job: no rules, and every tenant unless the request has one.
-// Across tenants, a key or a condition on id is a stored key.
+// NewSurvey is NewQuery for a trusted job. The access rules do not apply, and a request with no tenant
+// reads every tenant's records. Its key, and any condition on id, must then be a stored key: tenant/id.
 func (t *Template) NewSurvey(r *event.Request) (*Query, *event.Error) {
 	return t.newQuery(r, t.tenantScope(r.Tenant))
 }
@@ -89,7 +89,8 @@ func (t *Template) newQuery(r *event.Request, scope accessScope) (*Query, *event
 		return nil, err
 	}
 	t.scopeIDs(q.Where, scope.tenant)
-	q.Key, q.Where = t.storedKey(scope.tenant, q.Key), all(scope.filter, q.Where)
+	q.Key = t.storedKey(scope.tenant, q.Key)
+	q.Where = all(scope.filter, q.Where)
 	switch {
 	case r.Deleted == "":
 		q.Where = all(q.Where, t.deletedFilter(false))

@@ -227,7 +227,9 @@ func TestACursorSelectsExactlyWhatFollows(t *testing.T) {
 			if err != nil {
 				t.Fatal(err)
 			}
-			if got, want := matching(tpl, next.Page, inOrder), matching(tpl, nil, inOrder[at+1:]); got != want {
+			got := matching(tpl, next.Page, inOrder)
+			want := matching(tpl, nil, inOrder[at+1:])
+			if got != want {
 				t.Fatalf("order %v after %s\n got %s\nwant %s", r.Order, tpl.KeyOf(last), got, want)
 			}
 		}

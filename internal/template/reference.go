@@ -23,7 +23,8 @@ func (s *Step) parseReferences(refs, keyRef []byte, earlier []*Step) *event.Erro
 		if err != nil {
 			return err
 		}
-		if s.keyRef = &ref; s.request.Key != nil || s.request.Where != nil {
+		s.keyRef = &ref
+		if s.request.Key != nil || s.request.Where != nil {
 			return invalid("key_ref", "give one of key, key_ref and where")
 		}
 	}
@@ -57,7 +58,7 @@ func (s *Step) parseReferences(refs, keyRef []byte, earlier []*Step) *event.Erro
 	return nil
 }
 
-// parseReference reads a reference that must give a number of values.
+// parseReference reads a reference like "invoice" or "0.id". values is how many values it must give.
 func parseReference(raw []byte, member string, values int, earlier []*Step) (reference, *event.Error) {
 	text, _ := rawjson.Text(raw)
 	label, path, hasPath := strings.Cut(text, ".")
@@ -78,7 +79,7 @@ func parseReference(raw []byte, member string, values int, earlier []*Step) (ref
 	switch {
 	case from.change.Where != nil:
 		return ref, invalid(member, "%s refers to step %s, which goes by where and so has no one record", member, label)
-	case hasPath && from.change.scope.blind:
+	case hasPath && from.change.scope.writeOnly:
 		return ref, event.Errorf(event.CodeForbidden, member, "%s refers to step %s, whose record this user may not fetch", member, label)
 	case len(ref.sources) != values:
 		return ref, invalid(member, "%s takes %d values, and %q gives %d", member, values, text, len(ref.sources))
@@ -121,7 +122,8 @@ func (s *Step) Change(earlier []Record) (*Change, *event.Error) {
 	return s.Template.NewChange(&r)
 }
 
-// appendConverted goes by a value's spelling, so that an integer key can fill a string field.
+// appendConverted appends a source field's value as JSON of the target's type. It converts through
+// text, so that an integer key can fill a string field.
 func appendConverted(dst []byte, source, target *Field, from Record) ([]byte, *event.Error) {
 	v := source.shown(from[source.Index])
 	if v.Present {

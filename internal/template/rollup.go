@@ -1,7 +1,6 @@
 package template
 
 import (
-	"cmp"
 	"fmt"
 	"slices"
 	"strconv"
@@ -13,8 +12,8 @@ import (
 
 // Rollup says how a read-only template is computed from another.
 //
-// Its table holds several runs side by side. A run's rows have its number, and are seen only once
-// its header is there: a row that has the number negated. That one insert publishes the run.
+// Its table holds several runs side by side, and each row has its run's number. Readers see a run only
+// once it has a header, which is a row with the negative of that number. So one insert publishes a run.
 type Rollup struct {
 	Source   *Template
 	Where    *Filter // of the source
@@ -31,7 +30,7 @@ type term struct {
 	source, field *Field
 }
 
-// Run is a published run. One that has no Tenant is every tenant's.
+// Run is one published computation of a rollup. If Tenant is empty, it covers every tenant.
 type Run struct {
 	Number    int64
 	Tenant    string
@@ -46,7 +45,9 @@ func (r Run) prefix() string { return fmt.Sprintf("%0*x", runDigits, r.Number) }
 // Header returns the row that publishes a run.
 func (t *Template) Header(run Run) Record {
 	r := t.NewRecord()
-	r[t.Key.Index], r[t.Rollup.run.Index], r[t.Rollup.published.Index] = TextValue(run.prefix()), IntValue(-run.Number), IntValue(run.Published.UnixMilli())
+	r[t.Key.Index] = TextValue(run.prefix())
+	r[t.Rollup.run.Index] = IntValue(-run.Number)
+	r[t.Rollup.published.Index] = IntValue(run.Published.UnixMilli())
 	if run.Tenant != "" {
 		r[t.Tenant.Index] = TextValue(run.Tenant)
 	}
@@ -74,7 +75,7 @@ func (t *Template) Headers(tenant string, limit int) *Query {
 // HeaderOf matches a run's header.
 func (t *Template) HeaderOf(number int64) *Filter { return test(t.Rollup.run, In, IntValue(-number)) }
 
-// Outdated matches the rows, within a run's tenant, of all the runs before it but some.
+// Outdated matches the rows of every run before by, within by's tenant, except the runs in kept.
 func (t *Template) Outdated(by Run, kept []int64) *Filter {
 	f := t.Rollup.run
 	where := all(test(f, Greater, IntValue(0)), test(f, Less, IntValue(by.Number)), t.tenantScope(by.Tenant).filter)
@@ -97,19 +98,24 @@ type Reading struct {
 	ID string
 }
 
-// newRollupQuery makes a key a condition, since it names a row only within a run. Rows come in the
-// order of their groups, unless the request has another.
+// newRollupQuery checks a fetch of a rollup. It turns a key into a condition on id, because an id is
+// unique only within a run. Rows come in the order of their groups, unless the request has another.
 func (t *Template) newRollupQuery(r *event.Request, scope accessScope) (*Query, *event.Error) {
 	if r.Tier == event.TierCool {
 		return nil, invalid("tier", "%s is a rollup, which sums up live and cool records together", t.Name)
 	}
-	plain, reading := *r, &Reading{Tenant: scope.tenant}
-	var cause *event.Error
-	if reading.ID, cause = parseKey(r.Key, "key"); cmp.Or(CheckMembers(r), cause) != nil {
-		return nil, cmp.Or(CheckMembers(r), cause)
+	if cause := CheckMembers(r); cause != nil {
+		return nil, cause
 	}
+	id, cause := parseKey(r.Key, "key")
+	if cause != nil {
+		return nil, cause
+	}
+	plain := *r
+	reading := &Reading{Tenant: scope.tenant, ID: id}
 	if reading.ID != "" {
-		plain.Key, plain.Where = nil, append(rawjson.AppendString([]byte(`{"id":`), reading.ID), '}')
+		plain.Key = nil
+		plain.Where = append(rawjson.AppendString([]byte(`{"id":`), reading.ID), '}')
 	}
 	if len(r.Order) == 0 {
 		plain.Order = nil
@@ -133,9 +139,12 @@ func (t *Template) newRollupQuery(r *event.Request, scope accessScope) (*Query, 
 
 // InRun returns the plain query for a run's rows, and what to put before its cursor.
 func (q *Query) InRun(number int64) (_ *Query, cursorPrefix string) {
-	within, run := *q, test(q.Template.Rollup.run, In, IntValue(number))
-	within.Reading, within.Where = nil, all(run, q.Where)
-	if within.Page = within.Where; q.Page != q.Where {
+	run := test(q.Template.Rollup.run, In, IntValue(number))
+	within := *q
+	within.Reading = nil
+	within.Where = all(run, q.Where)
+	within.Page = within.Where
+	if q.Page != q.Where {
 		within.Page = all(run, q.Page)
 	}
 	return &within, Run{Number: number}.prefix()
@@ -143,6 +152,7 @@ func (q *Query) InRun(number int64) (_ *Query, cursorPrefix string) {
 
 // describeRollup leaves out the fields and indexes that only keep runs apart.
 func (t *Template) describeRollup(d *event.Description) {
-	d.RollupOf, d.Indexes = t.Rollup.Source.Name, nil
+	d.RollupOf = t.Rollup.Source.Name
+	d.Indexes = nil
 	d.Fields = slices.DeleteFunc(d.Fields, func(f event.FieldDescription) bool { return f.Hidden })
 }

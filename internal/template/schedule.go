@@ -18,7 +18,8 @@ type Schedule struct {
 // Next returns the first start after a time.
 func (s *Schedule) Next(after time.Time) time.Time { return s.times.Next(after.UTC()) }
 
-// parseSchedule returns nil for no node. It takes no time zone, since nodes may have no zone database.
+// parseSchedule returns nil if no schedule is given. It refuses a time zone, because the machine may
+// have no zone database.
 func parseSchedule(node *tomlfile.Node) (*Schedule, error) {
 	if node == nil {
 		return nil, nil
@@ -33,7 +34,7 @@ func parseSchedule(node *tomlfile.Node) (*Schedule, error) {
 	}
 	s := &Schedule{node.Text, times}
 	if s.Next(time.Now()).IsZero() {
-		return nil, node.Errorf("the schedule %q names no day that there is", node.Text)
+		return nil, node.Errorf("the schedule %q never runs: no such date exists", node.Text)
 	}
 	return s, nil
 }

@@ -7,18 +7,19 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// accessScope is the records that one request may touch. Every query and change is made with one, which
-// is how access rules and tenants hold on every path. Its zero value is all records.
+// accessScope says which records one request may touch. Every query and change is made with one, so
+// access rules and tenants are enforced on every path. Its zero value allows all records.
 type accessScope struct {
 	tenant string
-	// owner is the user who asks, if the template has an owner field and a user asks.
+	// owner is the id of the user who makes the request. It is empty if the template has no owner
+	// field, or if the caller is not a user.
 	owner string
-	// bound means that the user cannot choose a record's owner.
-	bound bool
+	// ownerFixed means that the user cannot choose a record's owner.
+	ownerFixed bool
 	// filter matches the tenant's records and, with a grant of OwnRecords, only the user's.
 	filter *Filter
-	// blind means that the user may change records that it may not fetch.
-	blind bool
+	// writeOnly means that the user may change records that it may not fetch.
+	writeOnly bool
 }
 
 func (t *Template) scopeOf(r *event.Request, op event.Op) (accessScope, *event.Error) {
@@ -30,8 +31,9 @@ func (t *Template) scopeOf(r *event.Request, op event.Op) (accessScope, *event.E
 		return accessScope{}, invalid("tenant", "%s is tenant_scoped, so a request needs a tenant", t.Name)
 	}
 	scope := t.tenantScope(r.Tenant)
-	scope.blind = op != event.OpWrite && t.Grant(r.Actor, event.OpFetch) < grant
-	if scope.bound = t.binds(r.Actor); t.Owner != nil && r.Actor != nil && (scope.bound || r.Actor.Source == event.SourceLogin) {
+	scope.writeOnly = op != event.OpWrite && t.Grant(r.Actor, event.OpFetch) < grant
+	scope.ownerFixed = t.rulesApplyTo(r.Actor)
+	if t.Owner != nil && r.Actor != nil && (scope.ownerFixed || r.Actor.Source == event.SourceLogin) {
 		scope.owner = r.Actor.ID
 	}
 	if grant == OwnRecords {
@@ -51,10 +53,12 @@ func (t *Template) tenantScope(tenant string) accessScope {
 	return accessScope{tenant: tenant, filter: test(t.Tenant, In, TextValue(tenant))}
 }
 
-// pin gives a whole record its tenant and owner, and refuses a change that names another tenant.
-func (c *Change) pin(whole bool) *event.Error {
+// setTenantAndOwner refuses a change that names another tenant. If the change gives a whole record,
+// it also fills in the tenant and the owner.
+func (c *Change) setTenantAndOwner(whole bool) *event.Error {
 	t := c.Template
-	if f := t.Tenant; c.scope.tenant != "" {
+	if c.scope.tenant != "" {
+		f := t.Tenant
 		if c.Names(f) && c.values[f.Index].Text != c.scope.tenant {
 			return event.Errorf(event.CodeForbidden, f.Path, "%s must be the request's tenant, %s", f.Path, c.scope.tenant)
 		}
@@ -79,11 +83,13 @@ func (c *Change) give(f *Field, text string) *event.Error {
 	if err != nil {
 		return invalid(f.Path, "%s cannot hold %q: it %v", f.Path, clip.Short(text), err)
 	}
-	c.uses[f.Index], c.values[f.Index] = assigned, v
+	c.uses[f.Index] = assigned
+	c.values[f.Index] = v
 	return nil
 }
 
-// keepOwner leaves a record with the owner it has, and a new one with the user who makes it.
+// keepOwner makes sure that a stored record keeps its owner, and that a new one belongs to the user
+// who creates it.
 func (c *Change) keepOwner(old, next Record) *event.Error {
 	f := c.Template.Owner
 	if c.scope.owner == "" {
@@ -96,13 +102,14 @@ func (c *Change) keepOwner(old, next Record) *event.Error {
 	if c.ownerImplied {
 		next[f.Index] = want
 	}
-	if c.scope.bound && !next[f.Index].Equal(want) {
+	if c.scope.ownerFixed && !next[f.Index].Equal(want) {
 		return event.Errorf(event.CodeForbidden, f.Path, "%s is the record's owner, which BEDS sets", f.Path)
 	}
 	return nil
 }
 
-// outOfScope tells of another's record no more than that its key is taken, and that only to a create.
+// outOfScope returns the error for a record that belongs to another tenant or owner. To reveal as
+// little as it can, it tells a create that the key is taken, and any other op that there is no record.
 func (c *Change) outOfScope(key string) *event.Error {
 	t := c.Template
 	switch c.Op {
@@ -114,7 +121,8 @@ func (c *Change) outOfScope(key string) *event.Error {
 	return t.NotFound(key)
 }
 
-// hideUnreadableFields leaves in the reply what a receipt would hold, since a record or a filter would tell more.
+// hideUnreadableFields limits the reply to the key and the version, for a user who may not fetch the
+// record. It also refuses a where, because what a filter matches would reveal the records' values.
 func (c *Change) hideUnreadableFields(r *event.Request) *event.Error {
 	t := c.Template
 	if r.Where != nil {

@@ -34,7 +34,8 @@ func Load(folder fs.FS, dir, wbid string) (*Set, error) {
 	return set, nil
 }
 
-// ReadFiles returns the text of a folder's template files, by name: those it can read, even with an error.
+// ReadFiles returns the text of a folder's template files, by name. If some cannot be read, it returns
+// the others together with the error.
 func ReadFiles(folder fs.FS, dir string) (map[string]string, error) {
 	entries, err := fs.ReadDir(folder, ".")
 	if err != nil {
@@ -94,10 +95,11 @@ func pathless(err error) error {
 
 func (s *Set) add(t *Template) {
 	s.all = append(s.all, t)
-	s.byName[t.Name], s.byName[strings.ToLower(t.Name)] = t, t
+	s.byName[t.Name] = t
+	s.byName[strings.ToLower(t.Name)] = t
 }
 
-// All returns the templates by name.
+// All returns the templates, sorted by name.
 func (s *Set) All() []*Template { return s.all }
 
 // In returns the users' templates that live in a store.

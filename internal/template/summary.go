@@ -15,11 +15,11 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// rowIDBytes is how much of a digest of its group a rollup's row has as its id.
+// rowIDBytes is the size of a rollup row's id, which is the start of the SHA-256 of its group.
 const rowIDBytes = 16
 
-// Summary is a rollup in the making: each group's totals, by the JSON array of its values. Sums are
-// exact, of floats too, so the order in which records come does not matter.
+// Summary holds each group's totals while a rollup is computed, keyed by the JSON array of the group's
+// values. Sums are exact, of floats too, so the order in which records come does not matter.
 type Summary map[string][]Total
 
 // Total is one measure of one group so far. It can be stored as JSON.
@@ -46,7 +46,8 @@ func (u *Rollup) Summarize(s Summary, r Record) (grown int) {
 	totals := s[string(group)]
 	if totals == nil {
 		totals = make([]Total, len(u.measures))
-		s[string(group)], grown = totals, groupSize(len(group), totals)
+		s[string(group)] = totals
+		grown = groupSize(len(group), totals)
 	}
 	for at, m := range u.measures {
 		if m.source == nil {
@@ -68,18 +69,21 @@ func (s Summary) Size() (size int) {
 
 func groupSize(nameBytes int, totals []Total) int { return 64 + nameBytes + 96*len(totals) }
 
-// Definition differs between two rollups whose summaries cannot be added to each other.
+// Definition describes what the rollup computes. Two summaries can be added to each other only if
+// their rollups have the same definition.
 func (u *Rollup) Definition() string {
 	text := string(u.where)
 	for _, part := range slices.Concat(u.groups, u.measures) {
-		if text += " " + part.function; part.source != nil {
+		text += " " + part.function
+		if part.source != nil {
 			text += fmt.Sprintf("(%q %s %d)", part.source.Path, part.source.Type, part.source.Scale)
 		}
 	}
 	return text
 }
 
-// appendGroup cuts a time's spelling, which is in UTC. A DBA's zero date belongs to no period.
+// appendGroup appends the JSON of the group that a value falls in. For hour, day and month it cuts
+// the time's text, which is in UTC. An adopted table's zero date is in no period, so it gives null.
 func appendGroup(dst []byte, g term, v Value) []byte {
 	if g.function == "" || !v.Present {
 		return g.source.AppendJSON(dst, g.source.shown(v))
@@ -99,7 +103,8 @@ func appendGroup(dst []byte, g term, v Value) []byte {
 }
 
 func (m term) add(total *Total, v Value) {
-	switch total.Count++; {
+	total.Count++
+	switch {
 	case m.function == "count":
 	case m.function == "min" || m.function == "max":
 		if total.Best == nil || (v.Compare(*total.Best) < 0) == (m.function == "min") {
@@ -127,9 +132,13 @@ func (f *Field) scaled(v Value) *big.Int {
 
 // Row returns a group's row in a run. A result that its field cannot hold is refused, never cut.
 func (t *Template) Row(run int64, group string, totals []Total) (Record, *event.Error) {
-	u, r, sum := t.Rollup, t.NewRecord(), sha256.Sum256([]byte(group))
-	id := hex.EncodeToString(sum[:rowIDBytes])
-	r[t.Key.Index], r[u.run.Index], r[u.id.Index] = TextValue(Run{Number: run}.prefix()+id), IntValue(run), TextValue(id)
+	u := t.Rollup
+	digest := sha256.Sum256([]byte(group))
+	id := hex.EncodeToString(digest[:rowIDBytes])
+	r := t.NewRecord()
+	r[t.Key.Index] = TextValue(Run{Number: run}.prefix() + id)
+	r[u.run.Index] = IntValue(run)
+	r[u.id.Index] = TextValue(id)
 	var spellings [][]byte
 	for value := range rawjson.Elements([]byte(group)) {
 		spellings = append(spellings, value)
@@ -138,7 +147,7 @@ func (t *Template) Row(run int64, group string, totals []Total) (Record, *event.
 		spellings = append(spellings, m.spell(totals[at]))
 	}
 	for at, spelling := range spellings {
-		// The groups' fields and then the measures' end the template.
+		// The template's last fields are those of the groups, followed by those of the measures.
 		f := t.Fields[len(t.Fields)-len(spellings)+at]
 		v, err := f.ParseJSON(spelling)
 		if err == nil {

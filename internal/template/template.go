@@ -64,7 +64,7 @@ type Template struct {
 	// Rollups are the templates that are computed from this one. Each of those has a Rollup.
 	Rollups []*Template
 	Rollup  *Rollup
-	// Cool marks the form that a template has in the cool tier.
+	// Cool means that this is the copy of a template that describes its table in the cool tier.
 	Cool bool
 
 	// Fields lists every field, each object just before its sub-fields. A [Record] has this order.
@@ -95,7 +95,8 @@ type Template struct {
 type Index struct {
 	Sorts  []Sort
 	Unique bool
-	// wasUnique marks a cool table's plain index, to which the key might not fit.
+	// wasUnique marks an index of a cool table that is unique in the live one. The key is not added to
+	// it, because that could make it too large.
 	wasUnique bool
 }
 
@@ -178,6 +179,7 @@ func (t *Template) tieBreakers() []*Field {
 	return fields
 }
 
+// add appends a field to the template, inside parent unless that is nil, and returns it.
 func (t *Template) add(f *Field, parent *Field) *Field {
 	f.Index = len(t.Fields)
 	f.Parent = parent
@@ -195,12 +197,13 @@ func (t *Template) add(f *Field, parent *Field) *Field {
 		f.Immutable = f.Immutable || parent.Immutable
 	}
 	if f.Index == 0 && !t.Adopted {
-		t.Keys = []*Field{f} // The key of every other template is its first field.
+		t.Keys = []*Field{f} // Unless a template is adopted, its first field is its key.
 	}
 	if t.byPath == nil {
 		t.byPath = map[string]*Field{}
 	}
-	t.Fields, t.byPath[f.Path] = append(t.Fields, f), f
+	t.Fields = append(t.Fields, f)
+	t.byPath[f.Path] = f
 	return f
 }
 

@@ -19,12 +19,15 @@ const (
 
 // addTenant gives a managed template its tenant field, after the key and the version.
 func (t *Template) addTenant() {
-	t.Key.scoped, t.Key.ofTenants, t.Key.MaxLength = true, true, maxTenantLength+len(tenantSeparator)+event.MaxIDBytes
+	t.Key.scoped = true
+	t.Key.ofTenants = true
+	t.Key.MaxLength = maxTenantLength + len(tenantSeparator) + event.MaxIDBytes
 	t.Tenant = t.add(&Field{Name: tenantField, Type: String, MaxLength: maxTenantLength, Indexed: true, ReadOnly: true, Required: true}, nil)
 	t.Indexes = append(t.Indexes, Index{Sorts: []Sort{{Field: t.Tenant}}})
 }
 
-// parseTenancy comes after the fields, one of which holds the tenant in a DBA's table.
+// parseTenancy checks tenant_scoped and tenant_field. Call it after the fields are parsed, because in
+// an adopted table one of them holds the tenant.
 func (t *Template) parseTenancy(root *tomlfile.Node, spec *templateFile) (err error) {
 	switch named := root.Child("tenant_field"); {
 	case named != nil && !spec.TenantScoped:
@@ -32,7 +35,7 @@ func (t *Template) parseTenancy(root *tomlfile.Node, spec *templateFile) (err er
 	case spec.TenantScoped && spec.Procedures != nil:
 		return spec.Procedures.Errorf("BEDS cannot hold a procedure to one tenant, so a tenant_scoped template declares none")
 	case spec.TenantScoped && t.Adopted:
-		t.Tenant, err = t.pinnable(cmp.Or(named, root.Child("tenant_scoped")), cmp.Or(spec.TenantField, tenantField))
+		t.Tenant, err = t.ownerOrTenantField(cmp.Or(named, root.Child("tenant_scoped")), cmp.Or(spec.TenantField, tenantField))
 	}
 	return err
 }
@@ -65,7 +68,7 @@ func (c *Change) NewKey() string { return c.Template.storedKey(c.scope.tenant, i
 // SetID names the managed record that the change creates.
 func (c *Change) SetID(id string) { c.Key = c.Template.storedKey(c.scope.tenant, id) }
 
-// scopeIDs makes a caller's conditions on id hold for the stored keys.
+// scopeIDs puts the tenant before each value in a filter's conditions on id, so that they match stored keys.
 func (t *Template) scopeIDs(f *Filter, tenant string) {
 	if f == nil || t.Key == nil || !t.Key.scoped || tenant == "" {
 		return

@@ -31,7 +31,7 @@ type Step struct {
 	position int
 	name     string
 	request  event.Request
-	change   *Change // only a trial if there are references
+	change   *Change // if there are references, it is only checked, and Change makes the real one
 	refs     []reference
 	keyRef   *reference
 }
@@ -54,7 +54,8 @@ func ParseSteps(r *event.Request, resolve Resolver) ([]*Step, *event.Error) {
 	var texts [][]byte
 	if rawjson.KindOf(args[0]) == rawjson.Array {
 		for text := range rawjson.Elements(args[0]) {
-			if texts = append(texts, text); len(texts) > event.MaxSteps {
+			texts = append(texts, text)
+			if len(texts) > event.MaxSteps {
 				return nil, event.Errorf(event.CodeTooLarge, "steps", "a transaction has at most %d steps", event.MaxSteps)
 			}
 		}
@@ -77,7 +78,8 @@ func (s *Step) parse(text []byte, whole *event.Request, earlier []*Step, resolve
 	if err := s.readRequest(text); err != nil {
 		return err
 	}
-	s.request.Actor, s.request.Tenant = whole.Actor, whole.Tenant
+	s.request.Actor = whole.Actor
+	s.request.Tenant = whole.Tenant
 	if raw := rawjson.Member(text, "name"); rawjson.KindOf(raw) != rawjson.Null {
 		name, _ := rawjson.Text(raw)
 		if !validStepName.MatchString(name) || slices.ContainsFunc(earlier, func(other *Step) bool { return other.name == name }) {

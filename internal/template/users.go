@@ -11,7 +11,8 @@ import (
 // Users and Sessions are the built-in templates that tercero alone stores. No [Set] has them.
 var Users, Sessions = newUsers(), newSessions()
 
-// epoch counts the times that the user's sessions were ended. A session holds the one it began in.
+// usersFile declares the fields of Users. epoch counts the times that the user's sessions were ended,
+// and each session stores the epoch in which it began.
 const usersFile = `
 [fields]
 email = { type = "string", required = true, max_length = 254 }
@@ -43,7 +44,8 @@ func newUsers() *Template {
 	return t
 }
 
-// newSessions declares no digest of a token, so no request can read or search one.
+// newSessions returns the Sessions template. It has no field for a token's digest, so that no request
+// can read or search one.
 func newSessions() *Template {
 	t := &Template{Name: "Sessions", Store: Rec, builtIn: true}
 	t.Key = t.add(&Field{Name: "id", Column: "_id", Type: String, MaxLength: event.MaxIDBytes}, nil)

@@ -70,7 +70,8 @@ func (f *Field) ParseText(text string) (Value, error) {
 	case parse != nil:
 		v, err = parse(f, text)
 	default:
-		v, err = Value{Present: true}, errMisspelled
+		v.Present = true
+		err = errMisspelled
 	}
 	if err != nil {
 		return v, fmt.Errorf("%w: it must be %s", err, f.wanted())

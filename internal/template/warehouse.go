@@ -126,7 +126,12 @@ func (t *Template) Before(ageField string, cutoff time.Time) (*Filter, *event.Er
 // taken by a record that is moved later.
 func (t *Template) Cooled(table string) *Template {
 	cool := *t
-	cool.Table, cool.Cool, cool.Changes, cool.Audited, cool.Procedures, cool.Indexes = table, true, false, false, nil, nil
+	cool.Table = table
+	cool.Cool = true
+	cool.Changes = false
+	cool.Audited = false
+	cool.Procedures = nil
+	cool.Indexes = nil
 	for _, index := range t.Indexes {
 		plain := func(other Index) bool { return !other.Unique && slices.Equal(other.Sorts, index.Sorts) }
 		if !index.Unique || !slices.ContainsFunc(t.Indexes, plain) {
@@ -136,7 +141,8 @@ func (t *Template) Cooled(table string) *Template {
 	return &cool
 }
 
-// Span is the keys after one and up to another, in the order of the key's own index. An end that is "" is open.
+// Span is the range of keys after After, up to and including Through, in the order of the key's own
+// index. An end that is "" has no limit.
 type Span struct {
 	After   string `json:"after,omitempty"`
 	Through string `json:"through,omitempty"`
@@ -156,7 +162,8 @@ func (t *Template) Between(first, last string) *Filter {
 	return all(t.beyondKey(order, first, Greater, GreaterOrEqual), t.beyondKey(order, last, Less, LessOrEqual))
 }
 
-// beyondKey compares with a key part by part: by op, and the last part by lastOp.
+// beyondKey matches the records on one side of a key. It compares the key part by part, with lastOp
+// for the last part and op for the others. An empty key gives nil, which matches everything.
 func (t *Template) beyondKey(order []Sort, key string, op, lastOp Operator) *Filter {
 	if key == "" {
 		return nil

@@ -24,7 +24,7 @@ func powerOfTen(n int) *big.Int { return new(big.Int).Exp(big.NewInt(10), big.Ne
 // wideValue holds a scaled number as the digits of itself plus a bias, which sort as the number does.
 func wideValue(n *big.Int) Value { return TextValue(new(big.Int).Add(n, wideBias).String()) }
 
-// wideInt takes null as 0.
+// wideInt is the reverse of wideValue. It returns 0 for null.
 func wideInt(v Value) *big.Int {
 	n, ok := new(big.Int).SetString(v.Text, 10)
 	if !ok {
@@ -60,7 +60,7 @@ func appendWide(dst []byte, v Value, scale int) []byte {
 	return appendPointed(dst, digits, scale)
 }
 
-// whole returns a value of an integer field.
+// whole returns n as a value of an integer field, in the form that the field uses.
 func (f *Field) whole(n int64) Value {
 	if f.form == wide {
 		return wideValue(big.NewInt(n))
