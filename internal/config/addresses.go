@@ -35,7 +35,8 @@ func (b Broker) credentials() []credential {
 	return all
 }
 
-// validateAddresses never passes on a parser's error, which quotes the password.
+// validateAddresses checks every server's URL or DSN. It never reports a parser's own error, because
+// that would quote the password.
 func (r *report) validateAddresses() {
 	for _, address := range r.Broker.credentials() {
 		if _, err := amqp.ParseURI(address.value.Reveal()); err != nil || !isURL(address.value, "amqp") {
@@ -58,12 +59,14 @@ func (r *report) validateAddresses() {
 	}
 }
 
-// isSameDatabase ignores case, since MongoDB refuses two names that differ only in it.
+// isSameDatabase reports whether both name one database on one server. It ignores letter case, because
+// MongoDB refuses two names that differ only in case.
 func (r Rec) isSameDatabase(other Rec) bool {
 	return r.Database != "" && strings.EqualFold(r.Database, other.Database) && shareServer(r.URI, other.URI)
 }
 
-// databaseOf tells a DSN's database from every other. It is "" for one that is unset or malformed.
+// databaseOf returns a DSN's address and database name, which together identify the database. It
+// returns "" for a DSN that is unset or malformed.
 func databaseOf(dsn Secret) string {
 	parsed, err := mysql.ParseDSN(dsn.Reveal())
 	if dsn == "" || err != nil {
@@ -72,7 +75,7 @@ func databaseOf(dsn Secret) string {
 	return parsed.Addr + "/" + parsed.DBName
 }
 
-// ParseNetwork reads a network, or an address as the network of it alone.
+// ParseNetwork reads a network like 10.0.0.0/8. A single address gives the network of only that address.
 func ParseNetwork(text string) (netip.Prefix, error) {
 	if address, err := netip.ParseAddr(text); err == nil {
 		return address.Prefix(address.BitLen())

@@ -45,7 +45,7 @@ type ID struct {
 	Node    string `toml:"node"`
 }
 
-// Broker is the way to RabbitMQ and the shape of its queues.
+// Broker says how to connect to RabbitMQ, and how to declare its queues.
 type Broker struct {
 	URL             Secret     `toml:"url"`
 	URLs            []Secret   `toml:"urls"`
@@ -150,7 +150,7 @@ type APIKey struct {
 	Templates  Scope    `toml:"templates"`
 	Operations Scope    `toml:"operations"`
 	Roles      []string `toml:"roles"`
-	// Tenant pins the key. RateLimit, if not 0, replaces rate_limits.key.
+	// Tenant, if set, limits the key to that tenant. RateLimit, if not 0, replaces rate_limits.key.
 	Tenant    string `toml:"tenant"`
 	RateLimit int    `toml:"rate_limit"`
 }

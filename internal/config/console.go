@@ -6,7 +6,7 @@ import (
 	"slices"
 )
 
-// OperatorKey opens the console, also while no login can be verified.
+// OperatorKey gives access to the console. It works even while logins cannot be verified.
 type OperatorKey struct {
 	Key Secret `toml:"key"`
 }
@@ -18,7 +18,8 @@ func (c *Config) ConsoleIsOpen() bool {
 	return len(c.Admin.Keys) == 0 && isLoopback(host) && c.ID.EnvName == defaultEnv && (c.env == "" || c.env == defaultEnv)
 }
 
-// validateConsole lets a key's secret be absent, since only admin is given it.
+// validateConsole checks the console's proxies and keys. A key's secret may be absent, because only
+// admin is given it.
 func (r *report) validateConsole() {
 	r.validateProxies("admin.trusted_proxies", r.Admin.TrustedProxies)
 	owners := map[Secret]string{}
@@ -30,7 +31,8 @@ func (r *report) validateConsole() {
 
 func (r *report) checkConsole() {
 	for _, name := range slices.Sorted(maps.Keys(r.Admin.Keys)) {
-		setting, secret := "admin.keys."+name+".key", r.Admin.Keys[name].Key
+		setting := "admin.keys." + name + ".key"
+		secret := r.Admin.Keys[name].Key
 		if secret == "" {
 			r.missing(setting)
 		}

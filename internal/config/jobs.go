@@ -24,7 +24,8 @@ type WarehouseRel struct {
 	TLS TLS    `toml:"tls"`
 }
 
-// defaultColdDir is empty where there is no lasting place for it: cold files are the only copy of their records.
+// defaultColdDir returns the default folder of cold files, or "" if the account has no state folder.
+// It never falls back on a temporary one, because cold files are the only copy of their records.
 func defaultColdDir(env string) string {
 	if state := stateDir(); state != "" {
 		return filepath.Join(state, "cold", env)
@@ -43,7 +44,7 @@ func (r *report) validateJobs() {
 	r.validateRec("segundo.warehouse.rec", s.Warehouse.Rec)
 }
 
-// checkJobs lets any store be unset. A job that needs one is refused.
+// checkJobs checks the stores that jobs use. Any may be unset: segundo then refuses a job that needs it.
 func (r *report) checkJobs() {
 	warehouse := r.Segundo.Warehouse
 	for table, rec := range map[string]Rec{"rec": r.Rec, "segundo.warehouse.rec": warehouse.Rec} {

@@ -21,11 +21,12 @@ func (c *Config) apply(root *tomlfile.Node, dir string) error {
 	l.prepare(root, reflect.TypeFor[Config](), "")
 
 	// url and urls are one setting, so the later layer's choice replaces both.
-	url, urls := root.Child("broker").Child("url"), root.Child("broker").Child("urls")
-	switch hasURL, hasURLs := isSet(url), isSet(urls); {
-	case hasURL && hasURLs:
+	url := root.Child("broker").Child("url")
+	urls := root.Child("broker").Child("urls")
+	switch {
+	case isSet(url) && isSet(urls):
 		l.errs = append(l.errs, urls.Errorf("give broker.url or broker.urls, not both"))
-	case hasURL, hasURLs:
+	case isSet(url), isSet(urls):
 		c.Broker.URL, c.Broker.URLs = "", nil
 	}
 	return errors.Join(append(l.errs, tomlfile.Bind(root, c))...)
@@ -96,7 +97,8 @@ func (l *layer) readSecrets(table *tomlfile.Node, shape reflect.Type, prefix str
 	}
 }
 
-// readSecret's errors leave out the path, which may be the secret put there by mistake.
+// readSecret returns the text of a secret's file. Its errors leave out the path, because someone may
+// have put the secret itself there by mistake.
 func (l *layer) readSecret(path *tomlfile.Node) (string, error) {
 	if path.Kind != tomlfile.String {
 		return "", fmt.Errorf("want a path in a string, not %s", path.Kind)

@@ -34,7 +34,9 @@ func Load(options Options) (*Config, error) {
 		return nil, fmt.Errorf("the environment's name %.80q must be %s", env, nameRule)
 	}
 	c := Default()
-	c.env, c.ID.EnvName, c.origins = env, env, map[string]*tomlfile.Node{}
+	c.env = env
+	c.ID.EnvName = env
+	c.origins = map[string]*tomlfile.Node{}
 
 	if err := c.applyFiles(cmp.Or(options.File, variables["BEDS_CONFIG"])); err != nil {
 		return nil, err
@@ -96,10 +98,12 @@ type folder string
 const builtIn folder = ""
 
 func (f folder) parse(name string) (*tomlfile.Node, error) {
-	path, read := filepath.Join(string(f), name), tomlfile.ReadFile
+	path := filepath.Join(string(f), name)
+	read := tomlfile.ReadFile
 	shown := path
 	if f == builtIn {
-		shown, read = "built-in "+name, configs.FS.ReadFile
+		shown = "built-in " + name
+		read = configs.FS.ReadFile
 	}
 	data, err := read(path)
 	if err != nil {

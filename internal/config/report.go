@@ -19,7 +19,8 @@ type report struct {
 
 func (r *report) err() error { return errors.Join(r.errs...) }
 
-// fail records "place: key message". A key that nothing set takes the place of its table.
+// fail records an error as "file:line: key message". If nothing set the key, the error names the place
+// where its table was set.
 func (r *report) fail(key, format string, args ...any) {
 	err := fmt.Errorf("%s %w", shown(key), fmt.Errorf(format, args...))
 	for at := key; strings.Contains(at, "."); at = at[:strings.LastIndex(at, ".")] {
@@ -59,7 +60,7 @@ func between[T ~int | ~int64](r *report, key string, value, low, high T) {
 	}
 }
 
-// shown keeps a name's control characters away from the terminal.
+// shown escapes a name's control characters, so that it is safe to print on a terminal.
 func shown(name string) string {
 	quoted := strconv.Quote(name)
 	return quoted[1 : len(quoted)-1]

@@ -68,7 +68,8 @@ func (r *report) checkBroker() {
 	r.checkTLS("broker.tls", r.Broker.TLS)
 }
 
-// checkStores lets a store be unset unless appserver.stores was given and names it.
+// checkStores checks the stores that appServer serves. One may be unset, unless the configuration
+// lists it in appserver.stores.
 func (r *report) checkStores() {
 	if r.AppServer.Pools == (AppServerPools{}) {
 		return
@@ -88,7 +89,8 @@ func (r *report) checkStores() {
 		return
 	}
 	for _, store := range r.AppServer.Stores {
-		if key := map[string]string{"rec": "rec.uri", "rel": "rel.dsn"}[store]; !r.Serves(store) {
+		if !r.Serves(store) {
+			key := map[string]string{"rec": "rec.uri", "rel": "rel.dsn"}[store]
 			r.fail("appserver.stores", "lists %s, but %s (%s) is not set", store, key, variableFor(key))
 		}
 	}
@@ -116,7 +118,8 @@ func (r *report) checkGateway() {
 		r.fail("appserver.listen", "is not a loopback address, so it needs an API key; %s", fix)
 	}
 	for _, name := range slices.Sorted(maps.Keys(r.AppServer.Keys)) {
-		key, secret := "appserver.keys."+name+".key", r.AppServer.Keys[name].Key
+		key := "appserver.keys." + name + ".key"
+		secret := r.AppServer.Keys[name].Key
 		if secret == "" {
 			r.missing(key)
 		}
@@ -125,7 +128,7 @@ func (r *report) checkGateway() {
 	r.checkServerTLS("appserver.tls", r.AppServer.TLS)
 }
 
-// checkCredential keeps passwords that everyone knows out of prod.
+// checkCredential refuses, in env prod, a password that is public: a development one, or guest's.
 func (r *report) checkCredential(key string, secret Secret) {
 	switch {
 	case !r.isProd():

@@ -23,10 +23,14 @@ type Remote struct {
 // RemoteNames lists the remotes in order.
 func (c *Config) RemoteNames() []string { return slices.Sorted(maps.Keys(c.Remotes)) }
 
-// RemoteBroker returns the way to a remote. Its timeouts and sizes are those of [broker].
+// RemoteBroker returns the settings for connecting to a remote. Its timeouts and sizes are those of [broker].
 func (c *Config) RemoteBroker(name string) Broker {
-	b, remote := c.Broker, c.Remotes[name]
-	b.URL, b.URLs, b.TLS, b.QueueTag, b.MaxPriority = remote.URL, remote.URLs, remote.TLS, remote.QueueTag, 0
+	remote := c.Remotes[name]
+	b := c.Broker
+	b.URL, b.URLs = remote.URL, remote.URLs
+	b.TLS = remote.TLS
+	b.QueueTag = remote.QueueTag
+	b.MaxPriority = 0
 	if remote.QueueType != "" {
 		b.QueueType = remote.QueueType
 	}
@@ -43,7 +47,8 @@ func (c *Config) remoteCredentials(name string) []credential {
 
 func (r *report) validateRoutes() {
 	for _, name := range r.RemoteNames() {
-		table, remote := "remotes."+name, r.Remotes[name]
+		table := "remotes." + name
+		remote := r.Remotes[name]
 		r.matches(table, name, nameForm, "named with "+nameRule)
 		r.validatePrefix(table+".queue_tag", remote.QueueTag)
 		r.oneOf(table+".queue_type", r.RemoteBroker(name).QueueType, "quorum", "classic")
@@ -61,15 +66,16 @@ func (r *report) validateRoutes() {
 		if fault == nil {
 			fault = definition.CheckAmong(r.Routes[:at], r.RemoteNames())
 		}
+		key := itemKey("routes", at)
 		var err error
-		if key := itemKey("routes", at); fault != nil {
+		if fault != nil {
 			err = fmt.Errorf("%s.%w", key, fault)
 		} else if slices.ContainsFunc(r.Routes[:at], func(other route.Definition) bool { return other.Name == definition.Name }) {
 			err = fmt.Errorf("%s.name is that of an earlier route", key)
 		} else {
 			continue
 		}
-		if origin := r.origins[itemKey("routes", at)]; origin != nil {
+		if origin := r.origins[key]; origin != nil {
 			err = origin.Errorf("%w", err)
 		}
 		r.errs = append(r.errs, err)
@@ -78,7 +84,8 @@ func (r *report) validateRoutes() {
 
 func (r *report) checkRemotes() {
 	for _, name := range r.RemoteNames() {
-		table, addresses := "remotes."+name, r.remoteCredentials(name)
+		table := "remotes." + name
+		addresses := r.remoteCredentials(name)
 		if len(addresses) == 0 {
 			r.missing(table + ".url")
 		}

@@ -29,7 +29,7 @@ var (
 // Reveal returns the secret itself.
 func (s Secret) Reveal() string { return string(s) }
 
-// String keeps all of a URL or DSN but its passwords, and none of anything else.
+// String returns a URL or DSN with its passwords hidden. Any other secret is hidden whole.
 func (s Secret) String() string {
 	if s == "" {
 		return ""

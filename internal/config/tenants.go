@@ -13,7 +13,8 @@ const CommonTenants = "*"
 
 // Tenant is a dedicated tenant, which has lanes of its own.
 type Tenant struct {
-	// OwnDatabases keeps its records out of [rec] and [rel], also on a node that was not given its own.
+	// OwnDatabases keeps the tenant's records out of the common [rec] and [rel], even on a node that
+	// was not given the tenant's databases.
 	OwnDatabases bool      `toml:"own_databases"`
 	Rec          Rec       `toml:"rec"`
 	Rel          TenantRel `toml:"rel"`
@@ -26,7 +27,7 @@ type TenantRel struct {
 	TLS        TLS    `toml:"tls"`
 }
 
-// DedicatedTenants returns their names, sorted.
+// DedicatedTenants returns the names of the dedicated tenants, sorted.
 func (c *Config) DedicatedTenants() []string { return slices.Sorted(maps.Keys(c.Tenants)) }
 
 // ForTenant returns the databases that hold a tenant's records. A tenant that has any of its own
@@ -37,7 +38,9 @@ func (c *Config) ForTenant(name string) (rec Rec, rel Rel, own bool) {
 		return c.Rec, c.Rel, false
 	}
 	rel = c.Rel
-	rel.DSN, rel.ReplicaDSN, rel.TLS = t.Rel.DSN, t.Rel.ReplicaDSN, t.Rel.TLS
+	rel.DSN = t.Rel.DSN
+	rel.ReplicaDSN = t.Rel.ReplicaDSN
+	rel.TLS = t.Rel.TLS
 	return t.Rec, rel, true
 }
 
@@ -60,7 +63,8 @@ func (r *report) validateTenants() {
 	names := r.DedicatedTenants()
 	holders := map[string]string{databaseOf(r.Rel.DSN): "rel"}
 	for at, name := range names {
-		t, table := r.Tenants[name], "tenants."+name
+		t := r.Tenants[name]
+		table := "tenants." + name
 		r.matches(table, name, nameForm, "named with "+nameRule)
 		r.validateRec(table+".rec", t.Rec)
 		r.validateDSN(table+".rel.dsn", t.Rel.DSN)
@@ -85,7 +89,8 @@ func (r *report) validateTenants() {
 		r.fail("appserver.tenants", `needs a dedicated tenant, or "*" for the common pools`)
 	}
 	for at, name := range r.AppServer.Tenants {
-		if key := itemKey("appserver.tenants", at); slices.Contains(r.AppServer.Tenants[:at], name) {
+		key := itemKey("appserver.tenants", at)
+		if slices.Contains(r.AppServer.Tenants[:at], name) {
 			r.fail(key, "is listed twice")
 		} else if name != CommonTenants && !slices.Contains(names, name) {
 			r.fail(key, "is not a dedicated tenant; add [tenants.%s] to the configuration that all nodes share%s", shown(name), suggest.Hint(name, names))
@@ -95,7 +100,8 @@ func (r *report) validateTenants() {
 
 // checkTenant is checkStores for a tenant that has databases of its own.
 func (r *report) checkTenant(name string) {
-	t, table := r.Tenants[name], "tenants."+name
+	t := r.Tenants[name]
+	table := "tenants." + name
 	if t.Rec != (Rec{}) && slices.Contains(r.AppServer.Stores, "rec") {
 		r.checkRec(table+".rec", t.Rec)
 	} else if !r.ServesTenant(name, "rel") {

@@ -20,7 +20,7 @@ type Tercero struct {
 	Pools    TerceroPools `toml:"pools"`
 }
 
-// Throttle is how many wrong passwords are taken within a window.
+// Throttle limits the wrong passwords within a window, for each account and for each source.
 type Throttle struct {
 	Account int      `toml:"account"`
 	Source  int      `toml:"source"`

@@ -129,11 +129,12 @@ func (r *report) validateAppServer() {
 	between(r, "appserver.pools.mBroker", a.Pools.MBroker, 0, maxWorkers)
 }
 
-// validateKeys lets a key's secret be absent, since only appServer is given it.
+// validateKeys checks the API keys. A key's secret may be absent, because only appServer is given it.
 func (r *report) validateKeys() {
 	owners := map[Secret]string{}
 	for _, name := range slices.Sorted(maps.Keys(r.AppServer.Keys)) {
-		key, table := r.AppServer.Keys[name], "appserver.keys."+name
+		key := r.AppServer.Keys[name]
+		table := "appserver.keys." + name
 		r.matches(table, name, nameForm, "named with "+nameRule)
 		r.validateScopes(table, key)
 		r.validateKey(table+".key", name, key.Key, owners)

@@ -44,8 +44,8 @@ func (b Bytes) String() string {
 // MarshalText gives a form that UnmarshalText reads.
 func (b Bytes) MarshalText() ([]byte, error) { return []byte(b.String()), nil }
 
-// UnmarshalText never rounds. It takes two decimals at most, since "1.024MB"
-// means a thousand times more to some writers than to others.
+// UnmarshalText reads a size, and refuses one that is not a whole number of bytes. It takes at most two
+// decimals, because in some countries "1.024MB" means 1024 MB.
 func (b *Bytes) UnmarshalText(text []byte) error {
 	parts := sizeForm.FindStringSubmatch(strings.ToLower(strings.TrimSpace(string(text))))
 	if parts == nil || sizeUnits[parts[2]] == 0 {
@@ -69,7 +69,7 @@ func (s Scope) All() bool { return slices.Contains(s, "*") }
 // Allows reports whether the scope admits a name, in any letter case.
 func (s Scope) Allows(name string) bool { return s.All() || s.Names(name) }
 
-// Names is Allows without "*".
+// Names reports whether the scope lists the name itself, in any letter case. Unlike Allows, it ignores "*".
 func (s Scope) Names(name string) bool {
 	return slices.ContainsFunc(s, func(allowed string) bool { return strings.EqualFold(allowed, name) })
 }

@@ -49,7 +49,7 @@ func (c *Config) applyVariables(variables map[string]string) error {
 		c.Sources = append(c.Sources, name)
 		keys, shape, err := c.resolve(name, settings)
 		if err == nil {
-			err = setValue(reach(root, keys, name), shape, variables[name])
+			err = setValue(ensureNode(root, keys, name), shape, variables[name])
 		}
 		errs = append(errs, err)
 	}
@@ -100,8 +100,8 @@ func (c *Config) resolve(name string, settings map[string]reflect.Type) ([]strin
 	return nil, nil, fmt.Errorf("%s: unknown variable%s", shown(name), hint)
 }
 
-// entryName returns a file's spelling of the map entry that part of a variable
-// names, or else that part in lower case.
+// entryName returns the name of the map entry that a part of a variable's name refers to. If a file
+// has that entry, it uses the file's spelling. Otherwise it returns the part in lower case.
 func (c *Config) entryName(prefix, part string) string {
 	for _, key := range slices.Sorted(maps.Keys(c.origins)) {
 		if entry, ok := strings.CutPrefix(key, prefix); ok && variableFor(entry) == variableFor(part) {
@@ -116,8 +116,9 @@ func variableFor(key string) string {
 	return variablePrefix + strings.ToUpper(strings.NewReplacer(".", separator, "-", "_").Replace(key))
 }
 
-// reach returns the node at keys, adding what is missing in the variable's name.
-func reach(node *tomlfile.Node, keys []string, variable string) *tomlfile.Node {
+// ensureNode returns the node at a path of keys, and adds the nodes that are missing. Errors about
+// those nodes name the variable in place of a file.
+func ensureNode(node *tomlfile.Node, keys []string, variable string) *tomlfile.Node {
 	for _, key := range keys {
 		child := node.Child(key)
 		if child == nil {

@@ -50,7 +50,8 @@ func (d *Duration) UnmarshalText(text []byte) error {
 		if err != nil || count > math.MaxInt64/int64(day) {
 			return errDuration
 		}
-		days, rest = time.Duration(count*int64(day)), "0"+parts[2]
+		days = time.Duration(count * int64(day))
+		rest = "0" + parts[2]
 	}
 	parsed, err := time.ParseDuration(rest)
 	if err != nil || parsed > math.MaxInt64-days {

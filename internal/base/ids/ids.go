@@ -11,7 +11,8 @@ import (
 // New returns a UUIDv7. These sort by time, so an index of them grows at one end.
 func New() string { return uuid.Must(uuid.NewV7FromReader(random{})).String() }
 
-// random reads the runtime's ChaCha8, which the system seeds, and so spares a system call an id.
+// random reads from the runtime's ChaCha8 generator, which the system seeds. That saves a system call
+// for each id.
 type random struct{}
 
 func (random) Read(bytes []byte) (int, error) {

@@ -10,7 +10,7 @@ import (
 	"github.com/beds-go/beds/internal/base/retry"
 )
 
-// Config is the way to RabbitMQ. A zero value takes its default.
+// Config says how to connect and publish to RabbitMQ. A zero field takes the default shown beside it.
 type Config struct {
 	// URLs are tried in turn, so a cluster's nodes stand in for each other.
 	URLs []string

@@ -15,9 +15,11 @@ import (
 const (
 	firstRedial = 100 * time.Millisecond
 	maxRedial   = 3 * time.Second
-	// A link cut during the handshake looks like a refused login, so one refusal proves nothing.
+	// denialsToBelieve is how many refused logins it takes to report that access is denied. One is not
+	// enough, because a link that is cut during the handshake looks the same.
 	denialsToBelieve = 3
-	// Unless it comes after the silence with which RabbitMQ punishes a wrong password.
+	// loginPenalty is how long RabbitMQ waits before it refuses a wrong password. A refusal that comes
+	// after that wait is reported at once.
 	loginPenalty      = 3 * time.Second
 	loginPenaltySlack = time.Second
 )
@@ -47,7 +49,7 @@ func Open(config Config) (*Conn, error) {
 	}
 	ctx, stop := context.WithCancel(context.Background())
 	c := &Conn{config: config.withDefaults(), stop: stop, ended: make(chan struct{}), cause: ErrDisconnected, changed: make(chan struct{})}
-	go c.keep(ctx)
+	go c.stayConnected(ctx)
 	return c, nil
 }
 
@@ -60,7 +62,8 @@ func (c *Conn) Close() {
 	<-c.ended
 }
 
-func (c *Conn) keep(ctx context.Context) {
+// stayConnected dials the URLs in turn, and dials again whenever the connection ends.
+func (c *Conn) stayConnected(ctx context.Context) {
 	defer close(c.ended)
 	urls := c.config.URLs
 	failures, denials := 0, 0
@@ -74,9 +77,11 @@ func (c *Conn) keep(ctx context.Context) {
 		if ctx.Err() != nil {
 			return
 		}
-		if !errors.Is(err, ErrDenied) {
-			c.set(nil, fmt.Errorf("%w: %w", ErrDisconnected, err))
-		} else if denials++; denials >= denialsToBelieve || wasPenalty(time.Since(began)) {
+		denied := errors.Is(err, ErrDenied)
+		if denied {
+			denials++
+		}
+		if !denied || denials >= denialsToBelieve || wasPenalty(time.Since(began)) {
 			c.set(nil, fmt.Errorf("%w: %w", ErrDisconnected, err))
 		}
 		failures++
@@ -97,7 +102,8 @@ func (c *Conn) watch(ctx context.Context, s *session) error {
 	for {
 		select {
 		case blocking, open := <-blockings:
-			if s.blocked.Store(blocking.Active); !open {
+			s.blocked.Store(blocking.Active)
+			if !open {
 				blockings = nil
 			} else if blocking.Active {
 				c.set(s, fmt.Errorf("%w: %s", ErrBlocked, blocking.Reason))
@@ -144,7 +150,8 @@ func (c *Conn) Wait(ctx context.Context) error {
 func (c *Conn) session(ctx context.Context) (*session, error) {
 	for {
 		c.mu.Lock()
-		s, cause, changed := c.current, c.cause, c.changed
+		s, cause := c.current, c.cause
+		changed := c.changed
 		c.mu.Unlock()
 		switch {
 		case cause == nil && !s.IsClosed():
@@ -192,7 +199,8 @@ func (c *Conn) open(ctx context.Context, setUp func(*amqp.Channel) error) (*amqp
 		ch  *amqp.Channel
 		err error
 	}
-	// The library's calls take no context, so they run aside, and clean up if nobody waits.
+	// The library's calls take no context, so they run in a goroutine, which closes the channel if the
+	// caller has stopped waiting.
 	opened := make(chan result)
 	go func() {
 		ch, err := s.openChannel(setUp, c.config.DialTimeout)

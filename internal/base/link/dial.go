@@ -23,7 +23,8 @@ type session struct {
 	blocked atomic.Bool
 }
 
-// close says goodbye, but never waits long: a blocked or stalled broker does not answer.
+// close ends the connection cleanly if it can. It cuts the socket after closeTimeout, because a blocked
+// or stalled broker does not answer.
 func (s *session) close() {
 	watchdog := time.AfterFunc(closeTimeout, s.drop)
 	defer watchdog.Stop()
@@ -38,23 +39,24 @@ func dial(ctx context.Context, config Config, url string) (*session, error) {
 	ctx, cancel := context.WithTimeout(ctx, config.DialTimeout)
 	defer cancel()
 	s := &session{}
-	keep := func() bool { return true }
+	// stopWatchdog reports false if the timeout has cut the socket already.
+	stopWatchdog := func() bool { return true }
 	properties := amqp.NewConnectionProperties()
 	properties.SetClientConnectionName(config.Name)
 
 	connection, err := amqp.DialConfig(url, amqp.Config{
 		Heartbeat:  config.Heartbeat,
 		Properties: properties,
-		// The library writes the host into it, which would be wrong for the next URL.
+		// Give the library a copy, because it writes the host into it, which would be wrong for the next URL.
 		TLSClientConfig: config.TLS.Clone(),
 		Dial: func(network, address string) (socket net.Conn, err error) {
 			if s.socket, err = (&net.Dialer{}).DialContext(ctx, network, address); err == nil {
-				keep = context.AfterFunc(ctx, s.drop)
+				stopWatchdog = context.AfterFunc(ctx, s.drop)
 			}
 			return s.socket, err
 		},
 	})
-	if !keep() {
+	if !stopWatchdog() {
 		err = fmt.Errorf("no answer: %w", ctx.Err())
 	}
 	if err != nil {
@@ -91,8 +93,8 @@ func IsTLSAlert(err error) bool {
 	return err != nil && strings.Contains(err.Error(), "remote error: tls:")
 }
 
-func (s *session) openChannel(setUp func(*amqp.Channel) error, patience time.Duration) (*amqp.Channel, error) {
-	watchdog := time.AfterFunc(patience, s.drop)
+func (s *session) openChannel(setUp func(*amqp.Channel) error, timeout time.Duration) (*amqp.Channel, error) {
+	watchdog := time.AfterFunc(timeout, s.drop)
 	defer watchdog.Stop()
 	ch, err := s.Channel()
 	if err != nil {
@@ -105,8 +107,8 @@ func (s *session) openChannel(setUp func(*amqp.Channel) error, patience time.Dur
 	return ch, nil
 }
 
-func (s *session) closeChannel(ch *amqp.Channel, patience time.Duration) {
-	watchdog := time.AfterFunc(patience, s.drop)
+func (s *session) closeChannel(ch *amqp.Channel, timeout time.Duration) {
+	watchdog := time.AfterFunc(timeout, s.drop)
 	defer watchdog.Stop()
 	_ = ch.Close()
 }

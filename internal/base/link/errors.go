@@ -15,7 +15,7 @@ var (
 	ErrUnknown      = errors.New("RabbitMQ did not confirm the message, and may or may not have it")
 )
 
-// ErrDenied is a login, vhost or certificate that waiting will not mend.
+// ErrDenied means that the login, the vhost or a certificate was refused. Trying again will not help.
 var ErrDenied = errors.New("access denied")
 
 // NoQueue explains ErrUnroutable for a routing key, naming the node to start.

@@ -6,8 +6,8 @@ import (
 	amqp "github.com/rabbitmq/amqp091-go"
 )
 
-// DeclareLive makes a queue that ends with its connection, and drops its oldest messages when it
-// is full. RabbitMQ sends those to a second queue, so dropped has a message whenever some were.
+// DeclareLive makes a queue that ends with its connection, and drops its oldest messages when it is
+// full. RabbitMQ sends those to a second queue, so a delivery on dropped means that messages were lost.
 func DeclareLive(ch *amqp.Channel, exchange string, messages, bytes int64) (queue amqp.Queue, dropped <-chan amqp.Delivery, err error) {
 	key := "missed." + rand.Text()
 	overflow, err := ch.QueueDeclare("", false, true, true, false, amqp.Table{"x-queue-type": amqp.QueueTypeClassic, "x-max-length": int64(1)})

@@ -15,7 +15,8 @@ import (
 // DirectReplyTo is the reply address that needs no queue.
 const DirectReplyTo = "amq.rabbitmq.reply-to"
 
-// A confirm this many timeouts late means a dead link, which heartbeats take minutes to notice.
+// timeoutsUntilRedial is how many confirm timeouts may pass before the link is taken for dead.
+// Heartbeats would take minutes to notice that.
 const timeoutsUntilRedial = 3
 
 // Message is a body and its address. It is always sent mandatory and persistent.
@@ -44,8 +45,8 @@ func NewPublisher(conn *Conn, onReply func(amqp.Delivery)) *Publisher {
 	return p
 }
 
-// Publish makes the configured attempts, with pauses. The error is [ErrUnknown] if any attempt's
-// outcome is.
+// Publish tries to send a message up to the configured number of times, with pauses. If all attempts
+// fail and the outcome of any is unknown, the error is [ErrUnknown].
 func (p *Publisher) Publish(ctx context.Context, m Message) error {
 	var unknown error
 	for attempt := 1; ; attempt++ {
@@ -189,8 +190,8 @@ func (l *Lease) Publish(ctx context.Context, m Message) error {
 	return ErrUnknown
 }
 
-func (l *Lease) send(m Message, patience time.Duration) error {
-	watchdog := time.AfterFunc(patience, func() {
+func (l *Lease) send(m Message, redialAfter time.Duration) error {
+	watchdog := time.AfterFunc(redialAfter, func() {
 		if !l.session.blocked.Load() {
 			l.session.drop()
 		}

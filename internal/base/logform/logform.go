@@ -17,7 +17,8 @@ var Levels = []string{"trace", "debug", "info", "warn", "error", "fatal"}
 // Level returns the level that a name stands for, in any letter case. It also takes zerolog's
 // "panic", and slog's levels in between, like "INFO+2".
 func Level(text string) (string, bool) {
-	name, offset := strings.ToLower(text), int64(0)
+	name := strings.ToLower(text)
+	var offset int64
 	if at := strings.IndexAny(name, "+-"); at > 0 {
 		if n, err := strconv.ParseInt(name[at:], 10, 32); err == nil {
 			name, offset = name[:at], n

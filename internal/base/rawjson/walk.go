@@ -93,7 +93,8 @@ func DeeperThan(value []byte, limit int) bool {
 		case '"':
 			at = skipString(value, at) - 1
 		case '{', '[':
-			if depth++; depth > limit {
+			depth++
+			if depth > limit {
 				return true
 			}
 		case '}', ']':
@@ -144,7 +145,8 @@ func skipValue(text []byte, at int) int {
 			case '{', '[':
 				depth++
 			case '}', ']':
-				if depth--; depth == 0 {
+				depth--
+				if depth == 0 {
 					return at + 1
 				}
 			}

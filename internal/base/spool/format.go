@@ -26,7 +26,7 @@ func appendLine(dst, content []byte) []byte {
 	return append(append(appendSum(dst, content), content...), '\n')
 }
 
-func readLine(line []byte) (content []byte, sound bool) {
+func readLine(line []byte) (content []byte, intact bool) {
 	line = bytes.TrimRight(line, "\r\n")
 	if len(line) < sumLength {
 		return nil, false
@@ -35,13 +35,13 @@ func readLine(line []byte) (content []byte, sound bool) {
 	return content, bytes.Equal(line[:sumLength], appendSum(nil, content))
 }
 
-// decode returns a file's sound records and the number of lines that are not.
+// decode returns a file's intact records and the number of lines that are not.
 func decode(file []byte) (records [][]byte, damaged int, err error) {
 	first := true
 	for line := range bytes.Lines(file) {
-		content, sound := readLine(line)
+		content, intact := readLine(line)
 		switch {
-		case !sound:
+		case !intact:
 			damaged++
 		case !first || !bytes.HasPrefix(content, []byte(headerPrefix)):
 			records = append(records, content)

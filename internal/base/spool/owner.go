@@ -20,7 +20,8 @@ import (
 const (
 	lockSuffix    = ".lock"
 	segmentSuffix = ".spool"
-	// A younger lock file may be one whose maker is about to lock it.
+	// staleLockAge is how old an unused lock file must be before it is removed. A newer one may belong
+	// to a process that has made it and is about to lock it.
 	staleLockAge = time.Minute
 )
 
@@ -30,7 +31,7 @@ func (s *Spool) segmentPath(id, owner string) string {
 	return filepath.Join(s.dir, id+"_"+owner+segmentSuffix)
 }
 
-// claim makes the folder and takes the lock, again if they have been deleted since.
+// claim makes the folder and takes this process's lock. It does so again if the lock file has been deleted.
 func (s *Spool) claim() error {
 	if s.lock != nil {
 		if _, err := os.Stat(s.lock.Path()); err == nil {
@@ -58,7 +59,8 @@ func (s *Spool) release() {
 	if s.lock != nil {
 		discard(s.lock)
 	}
-	s.lock, s.segments = nil, nil
+	s.lock = nil
+	s.segments = nil
 	s.bytes.Store(0)
 }
 
@@ -109,7 +111,7 @@ func (s *Spool) adoptFrom(owner string, segments []string) error {
 	defer discard(lock)
 	var failures error
 	for _, id := range segments {
-		// Of two that adopt at once, only one's rename succeeds.
+		// If two processes adopt a file at once, only one rename succeeds.
 		from, to := s.segmentPath(id, owner), s.segmentPath(id, s.owner)
 		info, err := os.Stat(from)
 		if err == nil {

@@ -16,7 +16,8 @@ import (
 	"github.com/beds-go/beds/internal/base/ids"
 )
 
-// A file is read and removed whole, so its size bounds memory and what a crash makes anyone resend.
+// segmentBytes is the size at which a file is closed. A file is read and removed whole, so this bounds
+// both the memory used and how much is sent again after a crash.
 const segmentBytes = 1 << 20
 
 // ErrFull means that the spool has reached its limit.
@@ -110,7 +111,8 @@ func (s *Spool) write(text []byte) error {
 		if err != nil {
 			return err
 		}
-		s.active, s.file = &segment{id: id, path: path}, file
+		s.active = &segment{id: id, path: path}
+		s.file = file
 		s.segments = append(s.segments, s.active)
 	}
 	active := s.active
@@ -119,7 +121,8 @@ func (s *Spool) write(text []byte) error {
 		err = s.file.Sync()
 	}
 	if err != nil {
-		// The caller still has these records, so a torn one must not be left to count as lost.
+		// Remove the partial write. The caller still has these records, and a reader would count a
+		// torn line as lost.
 		_ = s.file.Truncate(active.size)
 		s.seal()
 		if active.size == 0 {
@@ -129,12 +132,14 @@ func (s *Spool) write(text []byte) error {
 		return err
 	}
 	s.bytes.Add(int64(len(text)))
-	if active.size += int64(len(text)); active.size >= segmentBytes {
+	active.size += int64(len(text))
+	if active.size >= segmentBytes {
 		s.seal()
 	}
 	return nil
 }
 
+// seal closes the active file, so that the next write starts a new one.
 func (s *Spool) seal() {
 	if s.active != nil {
 		_ = s.file.Close()

@@ -44,10 +44,12 @@ func drain(t *testing.T, s *Spool) (records [][]byte, damaged int) {
 	t.Helper()
 	for {
 		batch, err := s.Oldest()
-		if must(t, err); batch == nil {
+		must(t, err)
+		if batch == nil {
 			return records, damaged
 		}
-		records, damaged = append(records, batch.Records...), damaged+batch.Damaged
+		records = append(records, batch.Records...)
+		damaged += batch.Damaged
 		must(t, s.Remove(batch))
 	}
 }

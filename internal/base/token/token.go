@@ -37,8 +37,8 @@ func (k Kind) New() (text string, proof Proof) {
 	return k.of(rand.Text()[:idLength], secret)
 }
 
-// Next returns the token that replaces one, with the same id. It takes the old token and the salt
-// both to make it, so a lost reply can be given again without the new one being stored.
+// Next returns the token that replaces old, with the same id. It is derived from both old and the salt,
+// so a lost reply can be sent again although the new token is not stored.
 func (k Kind) Next(old, id, salt string) (text string, proof Proof) {
 	mac := hmac.New(sha256.New, []byte(old))
 	mac.Write([]byte(salt))
@@ -51,7 +51,7 @@ func (k Kind) of(id string, secret []byte) (string, Proof) {
 	return text, proof
 }
 
-// Read is false for text that is not a token of this kind.
+// Read returns a token's id and digest, or false if text is not a token of this kind.
 func (k Kind) Read(text string) (Proof, bool) {
 	rest, found := strings.CutPrefix(text, string(k))
 	if !found || len(rest) != idLength+secretLength || strings.Trim(rest, "ABCDEFGHIJKLMNOPQRSTUVWXYZ234567") != "" {

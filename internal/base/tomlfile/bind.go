@@ -173,7 +173,7 @@ func wrongKind(n *Node, path string, want Kind) error {
 	return n.Errorf("%s must be %s, not %s", label(path), want, n.Kind)
 }
 
-// label keeps a key's control characters away from the terminal.
+// label names a key in an error. It escapes control characters, so that it is safe to print on a terminal.
 func label(path string) string {
 	if path == "" {
 		return "the value"

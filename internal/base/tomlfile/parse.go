@@ -51,7 +51,8 @@ func syntaxError(name string, err error) error {
 	case found != nil && found[1] >= "0080":
 		hint = "; look for a curly quote, a non-breaking space or an accented letter outside straight quotes"
 	case strings.HasSuffix(message, "at start of value"), strings.HasPrefix(message, "expected keyword"):
-		message, hint = "expected a value", `; text goes in "quotes", and true and false are lower case`
+		message = "expected a value"
+		hint = `; text goes in "quotes", and true and false are lower case`
 	case message == "strings must be quoted":
 		hint = `, as must durations and sizes: "5s", "1GiB"`
 	}
@@ -82,10 +83,11 @@ func (b *builder) document(text []byte) (*Node, error) {
 			continue
 		}
 		var line int
-		table, line = b.reach(root, expression)
+		table, line = b.ensureNode(root, expression)
 		if expression.Kind == unstable.ArrayTable {
 			item := &Node{Kind: Table, File: b.name, Line: line}
-			table.Kind, table.Children = Array, append(table.Children, item)
+			table.Kind = Array
+			table.Children = append(table.Children, item)
 			table = item
 		}
 	}
@@ -95,9 +97,9 @@ func (b *builder) document(text []byte) (*Node, error) {
 	return root, nil
 }
 
-// reach follows an expression's dotted key from a table, adding what is
+// ensureNode follows an expression's dotted key from a table, adding what is
 // missing. A key that passes through an array means its last item.
-func (b *builder) reach(table *Node, expression *unstable.Node) (node *Node, line int) {
+func (b *builder) ensureNode(table *Node, expression *unstable.Node) (node *Node, line int) {
 	node = table
 	for parts := expression.Key(); parts.Next(); {
 		if node.Kind == Array {
@@ -115,7 +117,7 @@ func (b *builder) reach(table *Node, expression *unstable.Node) (node *Node, lin
 }
 
 func (b *builder) keyValue(table *Node, expression *unstable.Node) {
-	node, _ := b.reach(table, expression)
+	node, _ := b.ensureNode(table, expression)
 	b.fill(node, expression.Value())
 }
 
@@ -143,7 +145,7 @@ func (b *builder) fill(node *Node, value *unstable.Node) {
 		node.Kind, node.Text = Integer, strconv.FormatInt(number, 10)
 	case unstable.Float:
 		node.Kind, node.Text = Float, strings.TrimPrefix(strings.ReplaceAll(string(value.Data), "_", ""), "+")
-	default:
+	case unstable.LocalDate, unstable.LocalTime, unstable.LocalDateTime, unstable.DateTime:
 		node.Kind, node.Text = DateTime, string(value.Data)
 	}
 }

@@ -20,7 +20,9 @@ func ID(traceparent string) string {
 	if len(traceparent) < plainBytes || len(traceparent) > maxBytes || !form.MatchString(traceparent) {
 		return ""
 	}
-	version, id, span := traceparent[:2], traceparent[3:35], traceparent[36:52]
+	version := traceparent[:2]
+	id := traceparent[3:35]
+	span := traceparent[36:52]
 	if version == "ff" || version == "00" && len(traceparent) > plainBytes || strings.Trim(id, "0") == "" || strings.Trim(span, "0") == "" {
 		return ""
 	}
