@@ -2,7 +2,7 @@ package config
 
 import "testing"
 
-func TestTheConsoleIsOpenOnlyOnLoopbackInDevWithoutKeys(t *testing.T) {
+func TestConsoleIsOpenOnlyOnLoopbackInDevWithoutKeys(t *testing.T) {
 	t.Parallel()
 	for _, c := range []struct {
 		env, variable string

@@ -53,7 +53,7 @@ func wantError(t *testing.T, err error, want string) {
 	}
 }
 
-func TestLaterLayersWin(t *testing.T) {
+func TestLoadLetsLaterLayersWin(t *testing.T) {
 	t.Parallel()
 	file := files{
 		baseName: "\uFEFF[broker]\r\nurls = ['amqp://a', 'amqp://b']\r\nprefetch = 1\r\nchannels = 2\r\n" +
@@ -82,14 +82,14 @@ func TestLaterLayersWin(t *testing.T) {
 	same(t, c, want)
 }
 
-func TestWorkingDirectoryFileBeatsBuiltIn(t *testing.T) {
+func TestLoadPrefersTheWorkingDirectoryToBuiltInFiles(t *testing.T) {
 	t.Chdir(filepath.Dir(files{baseName: "id.wbid = 'xy'"}.write(t)))
 	c := load(t, "", "")
 	same(t, c.ID.WBID, "xy")
 	same(t, c.Sources, []string{baseName})
 }
 
-func TestMissingOverlay(t *testing.T) {
+func TestLoadWithAMissingOverlay(t *testing.T) {
 	t.Parallel()
 	file := files{baseName: "id.env_name = 'blue'", "env_qa.toml": ""}.write(t)
 	for env, want := range map[string]string{
@@ -104,7 +104,7 @@ func TestMissingOverlay(t *testing.T) {
 	wantError(t, err, "beds.toml.gone: no such file")
 }
 
-func TestFaultsInFilesGiveTheLine(t *testing.T) {
+func TestLoadErrorsInFilesGiveTheLine(t *testing.T) {
 	t.Parallel()
 	const scoped = "templates = '*'\noperations = '*'\n"
 	for text, want := range map[string]string{
@@ -136,7 +136,7 @@ func TestFaultsInFilesGiveTheLine(t *testing.T) {
 	}
 }
 
-func TestFaultsInVariablesGiveTheName(t *testing.T) {
+func TestLoadErrorsInVariablesGiveTheName(t *testing.T) {
 	t.Parallel()
 	for variable, want := range map[string]string{
 		"BEDS_BROKER__QUEUE_TG=hunter2":          `BEDS_BROKER__QUEUE_TG: unknown variable; did you mean "BEDS_BROKER__QUEUE_TAG"?`,

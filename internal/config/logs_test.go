@@ -2,7 +2,7 @@ package config
 
 import "testing"
 
-func TestASyslogTargetNamesItsTransportAndHost(t *testing.T) {
+func TestSyslogEndpoint(t *testing.T) {
 	t.Parallel()
 	for target, want := range map[string]string{
 		"udp://logs": "udp logs:514", "TLS://[::1]": "tls [::1]:6514", "tcp://logs:601": "tcp logs:601",

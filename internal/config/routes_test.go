@@ -41,7 +41,7 @@ func TestRoutesLoadAndARemotesPasswordIsNeverShown(t *testing.T) {
 	}
 }
 
-func TestABadRouteIsRefusedWithItsLine(t *testing.T) {
+func TestLoadRefusesABadRouteWithItsLine(t *testing.T) {
 	t.Parallel()
 	for text, want := range map[string]string{
 		invoiceRoute + invoiceRoute:                                         "beds.toml:5: routes[1].name is that of an earlier route",

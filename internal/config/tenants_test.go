@@ -7,7 +7,7 @@ import (
 	"testing"
 )
 
-func TestATenantsRecordsCannotFallIntoAnothersDatabase(t *testing.T) {
+func TestTenantsCannotShareADatabase(t *testing.T) {
 	t.Parallel()
 	const common = "broker.url = 'amqp://h'\nrel.dsn = 'u@tcp(h)/common'\nrec = {uri = 'mongodb://h', database = 'common'}\n"
 	for text, want := range map[string]string{

@@ -5,7 +5,7 @@ import (
 	"testing"
 )
 
-func TestBadRulesAndTenancyAreRefusedWithTheirLine(t *testing.T) {
+func TestLoadRefusesBadRulesAndTenancyWithTheirLine(t *testing.T) {
 	t.Parallel()
 	const head, fields = "name = 'T'\nstore = 'rel'\n", "[fields]\nu = 'string'\nn = 'integer'\n"
 	for text, want := range map[string]string{

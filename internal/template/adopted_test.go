@@ -8,7 +8,7 @@ import (
 	"pgregory.net/rapid"
 )
 
-func TestFaultsOfAnAdoptedTemplateGiveTheLine(t *testing.T) {
+func TestLoadRefusesABadAdoptedTemplateWithItsLine(t *testing.T) {
 	t.Parallel()
 	const rel, rec = "store = \"rel\"\nmanaged = false\n", "store = \"rec\"\nmanaged = false\n"
 	for text, want := range map[string]string{

@@ -30,7 +30,7 @@ const (
 	bare = `{"name":"Ada","plan":"free","code":null,"n":null,"home":null}`
 )
 
-func TestWhatAChangeMakesOfARecord(t *testing.T) {
+func TestApplyGivesTheChangedRecord(t *testing.T) {
 	t.Parallel()
 	tpl := mustLoad(t, accounts)
 	for _, c := range []struct {
@@ -67,7 +67,7 @@ func TestWhatAChangeMakesOfARecord(t *testing.T) {
 	}
 }
 
-func TestChangesThatNeedNoRecordToBeRefused(t *testing.T) {
+func TestNewChangeRefusesBadRequests(t *testing.T) {
 	t.Parallel()
 	tpl := mustLoad(t, accounts)
 	for _, c := range []struct {
@@ -109,7 +109,7 @@ func TestChangesThatNeedNoRecordToBeRefused(t *testing.T) {
 	}
 }
 
-func TestChangesThatTheRecordRefuses(t *testing.T) {
+func TestApplyRefusesWhatTheStoredRecordRulesOut(t *testing.T) {
 	t.Parallel()
 	tpl := mustLoad(t, accounts)
 	live, plain := create(t, tpl, "k", full), create(t, tpl, "k", bare)
@@ -141,7 +141,7 @@ func TestChangesThatTheRecordRefuses(t *testing.T) {
 	}
 }
 
-func TestARecordsLife(t *testing.T) {
+func TestApplyStampsTheVersionAndTimes(t *testing.T) {
 	t.Parallel()
 	tpl := mustLoad(t, "soft_delete = true\n"+head+`a = "integer"`)
 	var record template.Record
@@ -174,7 +174,7 @@ func TestARecordsLife(t *testing.T) {
 	}
 }
 
-func TestAHardDeleteIsForGood(t *testing.T) {
+func TestApplyRemovesARecordWithoutSoftDelete(t *testing.T) {
 	t.Parallel()
 	tpl := mustLoad(t, everyType)
 	if next, err := apply(t, tpl, create(t, tpl, "k", `{}`), "delete", `"key":"k"`); next != nil || err != nil {
@@ -200,7 +200,7 @@ func TestApplyRefusesAnUnknownOp(t *testing.T) {
 	}
 }
 
-func TestAWriteByFilterSeesOnlyWhatItsOpActsOn(t *testing.T) {
+func TestChangeWhereMatchesOnlyWhatItsOpActsOn(t *testing.T) {
 	t.Parallel()
 	tpl := mustLoad(t, accounts)
 	live := create(t, tpl, "k", full)
@@ -226,7 +226,7 @@ func TestIncIsExactAndNeverWraps(t *testing.T) {
 	}
 }
 
-func TestUpdatesCannotGrowARecordPastAMessage(t *testing.T) {
+func TestApplyRefusesARecordLargerThanAMessage(t *testing.T) {
 	t.Parallel()
 	tpl := mustLoad(t, everyType)
 	large := []byte(`"` + strings.Repeat("x", 3<<20) + `"`)

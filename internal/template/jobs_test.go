@@ -11,7 +11,7 @@ import (
 
 const jobFields = head + "n = \"integer\"\nday = \"date\"\nuser = \"string\"\npin = { type = \"string\", hidden = true }\nx = \"float\"\n"
 
-func TestFaultsInAWarehouseOrARollupGiveTheirLine(t *testing.T) {
+func TestLoadRefusesABadWarehouseOrRollupWithItsLine(t *testing.T) {
 	t.Parallel()
 	const aged, rollup = "[warehouse]\nolder_than = \"1d\"\n", "[[rollups]]\nname = \"R\"\n"
 	const counted = rollup + "measures = { c = \"count\" }\n"
@@ -38,7 +38,7 @@ func TestFaultsInAWarehouseOrARollupGiveTheirLine(t *testing.T) {
 	}
 }
 
-func TestARollupShowsAnOwnerOnlyRowsOfItsOwn(t *testing.T) {
+func TestRollupShowsOwnersOnlyTheirOwnRows(t *testing.T) {
 	t.Parallel()
 	source := mustLoad(t, jobFields+"[access]\nowner = \"user\"\nfetch = [\"owner\", \"support\"]\n"+
 		"[[rollups]]\nname = \"All\"\nmeasures = { c = \"count\" }\n[[rollups]]\nname = \"Own\"\ngroup_by = [\"user\"]\nmeasures = { c = \"count\" }")
@@ -49,7 +49,7 @@ func TestARollupShowsAnOwnerOnlyRowsOfItsOwn(t *testing.T) {
 	}
 }
 
-func TestASummaryGoesOnFromItsJSON(t *testing.T) {
+func TestSummaryResumesFromItsJSON(t *testing.T) {
 	t.Parallel()
 	source := mustLoad(t, jobFields+"[[rollups]]\nname = \"R\"\ngroup_by = [\"hour(created)\"]\n"+
 		`measures = { total = "sum(n)", mean = "avg(x)", least = "min(n)" }`)

@@ -50,7 +50,7 @@ func TestShippedTemplates(t *testing.T) {
 	invalid("template", "required").check(t, "no name", cause)
 }
 
-func TestFaultsGiveFileAndLine(t *testing.T) {
+func TestLoadErrorsGiveFileAndLine(t *testing.T) {
 	t.Parallel()
 	const fields = "[fields]\na = \"string\"\n"
 	const index = head + "a = \"string\"\nb = \"text\"\nc = { type = \"string\", required = true, max_length = 800 }\n[[indexes]]\n"
@@ -115,7 +115,7 @@ func TestFaultsGiveFileAndLine(t *testing.T) {
 	}
 }
 
-func TestEveryFaultInAFolderIsListed(t *testing.T) {
+func TestLoadListsEveryErrorInAFolder(t *testing.T) {
 	t.Parallel()
 	_, err := template.Load(fstest.MapFS{
 		"a.toml":   {Data: []byte(head + "x = \"strng\"\ny = \"decimal\"")},
@@ -136,7 +136,7 @@ func TestEveryFaultInAFolderIsListed(t *testing.T) {
 	}
 }
 
-func TestAMissingFolderIsNamed(t *testing.T) {
+func TestLoadNamesAMissingFolder(t *testing.T) {
 	t.Parallel()
 	dir := filepath.Join(t.TempDir(), "absent")
 	if _, err := template.Load(os.DirFS(dir), dir, "ms"); err == nil || !strings.Contains(err.Error(), dir) {
@@ -144,7 +144,7 @@ func TestAMissingFolderIsNamed(t *testing.T) {
 	}
 }
 
-func TestHowAFileWasSavedDoesNotMatter(t *testing.T) {
+func TestLoadIgnoresEncodingAndLineEndings(t *testing.T) {
 	t.Parallel()
 	const clean = head + "\"größe\" = { type = \"text\", default = \"\"\"日本\n🙂\"\"\" }\n"
 	crlf := func(text string) string { return strings.ReplaceAll(text, "\n", "\r\n") }
@@ -168,7 +168,7 @@ func TestHowAFileWasSavedDoesNotMatter(t *testing.T) {
 	}
 }
 
-func TestDefaultsAreReadExactly(t *testing.T) {
+func TestLoadReadsDefaultsExactly(t *testing.T) {
 	t.Parallel()
 	for options, want := range map[string]string{
 		`type = "integer", default = 9_007_199_254_740_993`:             `9007199254740993`,

@@ -104,7 +104,7 @@ func TestFilters(t *testing.T) {
 	}
 }
 
-func TestQueriesThatAreRefused(t *testing.T) {
+func TestNewQueryRefusesBadRequests(t *testing.T) {
 	t.Parallel()
 	tpl := mustLoad(t, searchable)
 	thousand := `{"n":{"in":[` + repeat("1", 1000) + `]}}`
@@ -152,7 +152,7 @@ func TestQueriesThatAreRefused(t *testing.T) {
 	}
 }
 
-func TestDeletedRecordsAreFetchedOnlyOnRequest(t *testing.T) {
+func TestQueryMatchesDeletedRecordsOnlyOnRequest(t *testing.T) {
 	t.Parallel()
 	tpl := mustLoad(t, searchable)
 	records := samples(t, tpl)
@@ -196,7 +196,7 @@ func sorted(q *template.Query, records []template.Record) []template.Record {
 	})
 }
 
-func TestACursorSelectsExactlyWhatFollows(t *testing.T) {
+func TestCursorSelectsExactlyWhatFollows(t *testing.T) {
 	t.Parallel()
 	tpl := mustLoad(t, searchable)
 	random := rand.New(rand.NewPCG(3, 4))
@@ -236,7 +236,7 @@ func TestACursorSelectsExactlyWhatFollows(t *testing.T) {
 	}
 }
 
-func TestACursorKeepsToItsOrder(t *testing.T) {
+func TestCursorIsRefusedForAnotherOrder(t *testing.T) {
 	t.Parallel()
 	tpl := mustLoad(t, searchable)
 	q, _ := tpl.NewQuery(request(t, "fetch", `"order":["s"]`))

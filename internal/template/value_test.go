@@ -60,7 +60,7 @@ func TestValuesComeBackExactly(t *testing.T) {
 	}
 }
 
-func TestAValueThatDoesNotFitIsRefused(t *testing.T) {
+func TestValuesThatDoNotFitAreRefused(t *testing.T) {
 	t.Parallel()
 	tpl := mustLoad(t, everyType)
 	for _, c := range []struct{ field, in, says string }{

@@ -33,7 +33,7 @@ func outline(n *tomlfile.Node) string {
 	return fmt.Sprintf("%s@%d"+format, n.Key, n.Line, strings.Join(parts, " "))
 }
 
-func TestEverySavedFormGivesOneTree(t *testing.T) {
+func TestParseIgnoresEncodingAndLineEndings(t *testing.T) {
 	t.Parallel()
 	const text = `z = """
 Zoë
@@ -64,7 +64,7 @@ n = 2
 	}
 }
 
-func TestNumbersKeepTheirDigits(t *testing.T) {
+func TestParseKeepsTheDigitsOfNumbers(t *testing.T) {
 	t.Parallel()
 	for source, want := range map[string]string{
 		"+1_000": "1000", "0xFF": "255", "0o17": "15", "0b11": "3", "-0": "0",
@@ -80,7 +80,7 @@ func TestNumbersKeepTheirDigits(t *testing.T) {
 	}
 }
 
-func TestErrorsGiveThePlaceAndNoValue(t *testing.T) {
+func TestParseErrorsGiveThePlaceAndNoValue(t *testing.T) {
 	t.Parallel()
 	for text, want := range map[string]string{
 		"a = 1\na = 'hunter2'":                   "f.toml:2: key a is already defined",
