@@ -56,8 +56,8 @@ type stream struct {
 // New returns a relay that is not running yet.
 func New(source Source, b *bus.Bus, metrics *Metrics, log zerolog.Logger) *Relay {
 	r := &Relay{source: source, log: log.With().Str("store", source.Name).Logger()}
-	f := &feed{burst: b.Burst(), refusals: metrics.refused, log: r.log}
-	for _, s := range []*stream{{name: store.Feed, send: f.send, close: f.burst.Close}, {name: store.Trail, send: trail{b}.send, close: func() {}}} {
+	f := &feed{bus: b, publisher: b.BatchPublisher(), refusals: metrics.refused, log: r.log}
+	for _, s := range []*stream{{name: store.Feed, send: f.send, close: f.publisher.Close}, {name: store.Trail, send: trail{b}.send, close: func() {}}} {
 		s.woken = make(chan struct{}, 1)
 		s.sent, s.backlog = metrics.sent.WithLabelValues(source.Name, string(s.name)), metrics.backlog.WithLabelValues(source.Name, string(s.name))
 		r.streams = append(r.streams, s)

@@ -6,6 +6,7 @@ import (
 	"time"
 
 	"github.com/prometheus/client_golang/prometheus"
+	amqp "github.com/rabbitmq/amqp091-go"
 	"github.com/rs/zerolog"
 
 	"github.com/beds-go/beds/internal/base/link"
@@ -25,9 +26,10 @@ const (
 )
 
 type feed struct {
-	burst    *bus.Burst
-	refusals prometheus.Counter
-	log      zerolog.Logger
+	bus       *bus.Bus
+	publisher *bus.BatchPublisher
+	refusals  prometheus.Counter
+	log       zerolog.Logger
 
 	lastRefusal, lastWarning time.Time
 }
@@ -35,15 +37,15 @@ type feed struct {
 // send cannot tell which queue has refused a change, and a repeat reaches them all. So it repeats
 // once, in case the fault was passing, and not again while refusals go on.
 func (f *feed) send(ctx context.Context, events []store.Event) (int, error) {
-	messages := make([]bus.Posting, len(events))
+	messages := make([]link.Message, len(events))
 	for at, e := range events {
-		messages[at] = bus.Posting{Key: e.Route, ID: e.ID, Body: e.AppendJSON(nil)}
+		messages[at] = f.bus.KeyAddress(e.Route).With(amqp.Publishing{ContentType: "application/json", MessageId: e.ID, Body: e.AppendJSON(nil)})
 	}
-	answered, refused, err := f.burst.Send(ctx, messages)
+	answered, refused, err := f.publisher.Broadcast(ctx, messages)
 	if len(refused) > 0 && time.Since(f.lastRefusal) > refusalMemory {
 		retry.Sleep(ctx, firstPause)
 		var again error
-		if _, refused, again = f.burst.Send(ctx, refused); again != nil {
+		if _, refused, again = f.publisher.Broadcast(ctx, refused); again != nil {
 			return 0, again
 		}
 	}

@@ -88,14 +88,14 @@ func (f *forwarder) Work(taking, finishing context.Context, pool *worker.Pool, d
 	if f.remote != nil {
 		over = f.remote
 	}
-	courier, log := over.Courier(), f.log.With().Str("queue", f.queue.Name()).Logger()
-	defer courier.Close()
+	publisher, log := over.BatchPublisher(), f.log.With().Str("queue", f.queue.Name()).Logger()
+	defer publisher.Close()
 	for {
 		var taken []*bus.Delivery
 		if !gather(taking, deliveries, func(d *bus.Delivery) int { taken = append(taken, d); return len(d.Body()) }) {
 			return nil
 		}
-		sent, failures, outage := f.forward(finishing, courier, taken, log)
+		sent, failures, outage := f.forward(finishing, publisher, taken, log)
 		tally, err := toLanes(finishing, failures, log)
 		tally.OK = sent
 		if pool.Count(tally); outage != nil || err != nil {
@@ -105,7 +105,7 @@ func (f *forwarder) Work(taking, finishing context.Context, pool *worker.Pool, d
 }
 
 // forward acks what it has sent. After an outage, the rest go back to their queue.
-func (f *forwarder) forward(ctx context.Context, courier *bus.Courier, taken []*bus.Delivery, log zerolog.Logger) (sent int, failures []failure, outage error) {
+func (f *forwarder) forward(ctx context.Context, publisher *bus.BatchPublisher, taken []*bus.Delivery, log zerolog.Logger) (sent int, failures []failure, outage error) {
 	var shipments []*outgoing
 	var deliveries []*bus.Delivery
 	for _, d := range taken {
@@ -115,7 +115,7 @@ func (f *forwarder) forward(ctx context.Context, courier *bus.Courier, taken []*
 			shipments, deliveries = append(shipments, s), append(deliveries, d)
 		}
 	}
-	ship(ctx, courier, shipments)
+	ship(ctx, publisher, shipments)
 	f.tallies.forwarded(shipments)
 	for at, s := range shipments {
 		switch {

@@ -90,13 +90,13 @@ func (s *outgoing) to(target bus.Address) {
 }
 
 // ship gives each shipment a receipt. It makes a queue that proves to be missing, and sends those again.
-func ship(ctx context.Context, courier *bus.Courier, shipments []*outgoing) {
+func ship(ctx context.Context, publisher *bus.BatchPublisher, shipments []*outgoing) {
 	send := func(shipments []*outgoing) {
 		messages := make([]link.Message, len(shipments))
 		for at, s := range shipments {
 			messages[at] = s.next.With(s.message)
 		}
-		for at, receipt := range courier.Send(ctx, messages) {
+		for at, receipt := range publisher.SendEach(ctx, messages) {
 			shipments[at].PublishResult = receipt
 		}
 	}

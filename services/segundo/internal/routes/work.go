@@ -39,8 +39,8 @@ type batch struct {
 
 // Work implements [worker.Stream].
 func (r *runner) Work(taking, finishing context.Context, pool *worker.Pool, deliveries <-chan *bus.Delivery) error {
-	courier, log := r.bus.Courier(), r.node.Log.With().Str("route", r.name).Logger()
-	defer courier.Close()
+	publisher, log := r.bus.BatchPublisher(), r.node.Log.With().Str("route", r.name).Logger()
+	defer publisher.Close()
 	for {
 		var b batch
 		if !gather(taking, deliveries, func(d *bus.Delivery) int { return r.take(&b, d) }) {
@@ -49,7 +49,7 @@ func (r *runner) Work(taking, finishing context.Context, pool *worker.Pool, deli
 		tally, err := toLanes(finishing, b.failures, log)
 		r.tally.failed(tally)
 		if pool.Count(tally); err == nil {
-			err = r.fly(taking, finishing, courier, b.flights, pool)
+			err = r.fly(taking, finishing, publisher, b.flights, pool)
 		}
 		if err != nil {
 			return err
@@ -110,13 +110,13 @@ func (r *runner) take(b *batch, d *bus.Delivery) (size int) {
 
 // fly acks each message once all its copies are confirmed. Only a copy that failed is sent again, so a
 // destination that is full holds the route up, and costs the others no second copy.
-func (r *runner) fly(taking, finishing context.Context, courier *bus.Courier, flights []*flight, pool *worker.Pool) error {
+func (r *runner) fly(taking, finishing context.Context, publisher *bus.BatchPublisher, flights []*flight, pool *worker.Pool) error {
 	for began, failures := time.Now(), 1; ; failures++ {
 		var shipments []*outgoing
 		for _, f := range flights {
 			shipments = append(shipments, f.open...)
 		}
-		ship(finishing, courier, shipments)
+		ship(finishing, publisher, shipments)
 		r.tally.shipped(shipments, true)
 		before, verdicts := len(flights), map[route.Verdict]int64{}
 		flights = slices.DeleteFunc(flights, func(f *flight) bool {
@@ -145,7 +145,7 @@ func (r *runner) park(shipments []*outgoing, all bool) (held bool) {
 		switch {
 		case s.Err == nil:
 		case (hopeless || all) && s.Route != "" && s.next.String() != due.String():
-			// The courier may still be reading those that it was given.
+			// The publisher may still be reading those that it was given.
 			s.message.Headers = maps.Clone(s.message.Headers)
 			s.via(due)
 		default:
