@@ -1,5 +1,8 @@
-// Package bus is a node's side of RabbitMQ: the exchanges, each queue with its failure lanes,
-// consuming, republishing and replies. It knows nothing of what messages hold.
+// Package bus is a node's side of RabbitMQ: the exchanges, the queues, consuming, republishing and
+// replies. It knows nothing of what messages hold.
+//
+// Each queue has lanes, which are helper queues beside it. The retry and wait lanes hold a message
+// for a delay and then return it to the queue. The dead-letter lane keeps it for an operator.
 package bus
 
 import (
@@ -22,11 +25,12 @@ const (
 	ownerExchange = "beds.owner"
 )
 
-// ErrMismatch is a topology or permission that only an operator can mend.
+// ErrMismatch means that RabbitMQ's exchanges, queues or permissions differ from what the node needs.
+// Only an operator can fix that.
 var ErrMismatch = errors.New("RabbitMQ is set up otherwise")
 
-// Bus holds two connections, since RabbitMQ stops reading from one that it blocks for publishing,
-// and acks must still get through. It is safe for concurrent use.
+// Bus holds one connection for consuming and one for publishing. RabbitMQ stops reading from a
+// connection that it blocks for publishing, and acks must still get through. It is safe for concurrent use.
 type Bus struct {
 	config     config.Broker
 	node       string
@@ -95,12 +99,14 @@ func (b *Bus) Claim(ctx context.Context) error {
 	}
 }
 
-// Permanent reports whether an error is one that waiting will not mend.
+// Permanent reports whether an error will recur until an operator fixes its cause.
 func Permanent(err error) bool { return errors.Is(err, ErrMismatch) || errors.Is(err, link.ErrDenied) }
 
-// declareExchanges claims them first. Routing keys carry no tag, so two tags on one exchange would
-// each get the other's writes. The marker holds the tag as an argument, and RabbitMQ refuses a
-// declaration whose arguments differ, which makes the claim atomic.
+// declareExchanges claims the exchanges for this queue tag, and then declares them. Routing keys carry
+// no tag, so two tags on one exchange would each get the other's writes.
+//
+// The claim is a marker exchange with the tag as an argument. RabbitMQ refuses a declaration whose
+// arguments differ, which makes the claim atomic.
 func (b *Bus) declareExchanges(ch *amqp.Channel) error {
 	owner := b.exchange(ownerExchange)
 	err := ch.ExchangeDeclare(owner, amqp.ExchangeFanout, true, false, true, false, amqp.Table{"alternate-exchange": b.config.QueueTag})
@@ -119,12 +125,13 @@ func (b *Bus) declareExchanges(ch *amqp.Channel) error {
 
 func (b *Bus) exchange(name string) string { return b.config.ExchangePrefix + name }
 
-// Announce publishes to whoever listens on a key. Nobody need, and the message may be lost.
+// Announce publishes a message without waiting for a confirm. The key need have no listener, and the
+// message may be lost.
 func (b *Bus) Announce(key string, body []byte) {
 	b.replies.send(link.Message{Exchange: b.exchange(event.Exchange), Key: key, Publishing: amqp.Publishing{ContentType: jsonType, Body: body}})
 }
 
-// Post makes one attempt to have a one-way message confirmed. Its error is one of package link's.
+// Post publishes a one-way message once, and waits for its confirm. Its error is one of package link's.
 func (b *Bus) Post(ctx context.Context, key string, body []byte) error {
 	return b.publisher.Once(ctx, link.Message{Exchange: b.exchange(event.Exchange), Key: key, Publishing: amqp.Publishing{ContentType: jsonType, Body: body}})
 }

@@ -12,11 +12,12 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// maxCallSends is the room for a call's returns, which must never hold up the connection.
+// maxCallSends limits a call's requests. The buffer for returned requests is as large, because a full
+// one would stall the whole connection.
 const maxCallSends = 4096
 
-// Call is a question that several nodes may answer. Its reply address ends with it, so an answer
-// is never older than the call. One goroutine may use it.
+// Call sends requests and collects the answers of any number of nodes. Its reply address exists only
+// while it is open, so no answer is older than the call. It is not safe for concurrent use.
 type Call struct {
 	bus     *Bus
 	ch      *amqp.Channel
@@ -26,7 +27,7 @@ type Call struct {
 	sends   int
 }
 
-// Answer is a reply's body, or else a key that no queue takes.
+// Answer holds either a reply's body, or the routing key of a request that reached no queue.
 type Answer struct {
 	Body       []byte
 	Unroutable string
@@ -45,19 +46,21 @@ func (b *Bus) Call(ctx context.Context) (*Call, error) {
 	if err != nil {
 		return nil, err
 	}
-	c.ch, c.release, c.replies = ch, release, <-consuming
+	c.ch, c.release = ch, release
+	c.replies = <-consuming
 	return c, nil
 }
 
-// Send publishes a request that is not kept.
+// Send publishes a transient request, which RabbitMQ does not store on disk.
 func (c *Call) Send(key string, body []byte) error {
-	if c.sends++; c.sends > maxCallSends {
+	c.sends++
+	if c.sends > maxCallSends {
 		return errors.New("too many nodes are asked at once")
 	}
 	return c.ch.Publish(c.bus.exchange(event.Exchange), key, true, false, amqp.Publishing{ContentType: jsonType, ReplyTo: link.DirectReplyTo, Body: body})
 }
 
-// Next waits for an answer. Its error is ctx's, unless RabbitMQ is why none came.
+// Next waits for an answer. If none comes, it returns RabbitMQ's failure if there is one, and otherwise ctx's error.
 func (c *Call) Next(ctx context.Context) (Answer, error) {
 	select {
 	case reply, open := <-c.replies:
@@ -74,7 +77,8 @@ func (c *Call) Next(ctx context.Context) (Answer, error) {
 	return Answer{}, cmp.Or(c.bus.publishing.Err(), link.ErrDisconnected)
 }
 
-// Close does not wait. A blocked connection would not answer, and would be taken for dead.
+// Close releases the channel in the background. The release waits out a blocked connection, which
+// would not answer it and would then be dropped as dead.
 func (c *Call) Close() {
 	go func() {
 		for errors.Is(c.bus.publishing.Err(), link.ErrBlocked) && !c.ch.IsClosed() {

@@ -12,8 +12,8 @@ import (
 	"github.com/beds-go/beds/internal/base/link"
 )
 
-// Consumer takes a queue's messages over one channel. Its deliveries can be acked on that channel
-// alone; those that are not go back to the queue when it ends.
+// Consumer takes a queue's messages over one channel. Its deliveries can only be acked on that
+// channel. When it ends, those that were not acked go back to the queue.
 type Consumer struct {
 	queue         Queue
 	from          string // the name of the queue that it reads
@@ -23,7 +23,7 @@ type Consumer struct {
 	lost          chan struct{}
 	cause         error
 	closing       chan struct{}
-	// calling is held during a synchronous call, of which a channel takes one at a time.
+	// calling is a lock that is held during a synchronous AMQP call. A channel allows one at a time.
 	calling chan struct{}
 	release func()
 }
@@ -72,37 +72,46 @@ func (c *Consumer) subscribe(ch *amqp.Channel) (<-chan amqp.Delivery, error) {
 	return ch.Consume(c.from, c.tag(), false, false, false, false, nil)
 }
 
-// tag is new for each subscription, since a quorum queue remembers one until its messages are acked.
+// tag returns the consumer tag. Each subscription needs a new one, because a quorum queue remembers
+// a tag until its messages are acked.
 func (c *Consumer) tag() string { return c.queue.bus.node + "/" + strconv.Itoa(c.subscriptions) }
 
-// receive subscribes anew whenever the window changes, which is the only way to change a prefetch.
+// receive passes deliveries on until the consumer ends, and records why it did. When the window
+// changes it cancels and subscribes again, which is the only way to change a prefetch.
 func (c *Consumer) receive(ch *amqp.Channel, deliveries <-chan amqp.Delivery, closed <-chan *amqp.Error) {
 	defer close(c.lost)
-	for again := true; again; {
-		again = false
+	for resubscribe := true; resubscribe; {
+		resubscribe = false
 		for raw := range deliveries {
-			if !again && c.window.observe(len(raw.Body)) {
-				again = c.call(func() error { return ch.Cancel(c.tag(), false) })
+			if !resubscribe && c.window.observe(len(raw.Body)) {
+				resubscribe = c.call(func() error { return ch.Cancel(c.tag(), false) })
 			}
 			select {
 			case c.deliveries <- &Delivery{queue: c.queue, raw: raw, received: time.Now()}:
 			case <-c.closing:
 			}
 		}
-		again = again && c.call(func() (err error) { deliveries, err = c.subscribe(ch); return err })
+		if resubscribe {
+			resubscribe = c.call(func() (err error) {
+				deliveries, err = c.subscribe(ch)
+				return err
+			})
+		}
 	}
 	select {
 	case cause := <-closed:
-		if c.cause = link.ErrDisconnected; cause != nil {
+		c.cause = link.ErrDisconnected
+		if cause != nil {
 			c.cause = fmt.Errorf("the channel was closed: %s", cause.Reason)
 		}
 	default:
-		// From 4.3 on, a consumer timeout cancels too, where it used to close the channel.
+		// Since RabbitMQ 4.3 a consumer timeout also ends up here. Earlier versions close the channel.
 		c.cause = errors.New("RabbitMQ cancelled the consumer: a delivery timed out, or the queue's node failed, or the queue was deleted, and what it held is gone")
 	}
 }
 
-// call reports whether the call was made and succeeded. One that fails has closed the channel.
+// call runs a synchronous AMQP call unless the consumer is closing, and reports whether it succeeded.
+// A call that fails has closed the channel.
 func (c *Consumer) call(do func() error) bool {
 	select {
 	case c.calling <- struct{}{}:
@@ -132,8 +141,8 @@ func (c *Consumer) Close() {
 	c.release()
 }
 
-// ConsumeUpTo starts taking the messages of a queue that has been declared, holding at most window.
-// If source is not empty, it takes that plain queue's too, and their failures go to this queue's lanes.
+// ConsumeUpTo starts consuming a queue that is already declared, with at most window messages unacked.
+// If source is not empty, it also consumes that plain queue. Failed messages of both go to this queue's lanes.
 func (q Queue) ConsumeUpTo(ctx context.Context, window int, source string) (*Consumer, error) {
 	deliveries := make(chan *Delivery, window)
 	c, err := q.consumeFrom(ctx, q.Name(), window, deliveries)
@@ -146,7 +155,11 @@ func (q Queue) ConsumeUpTo(ctx context.Context, window int, source string) (*Con
 		return nil, err
 	}
 	release := c.release
-	c.release = func() { second.Close(); release() }
+	c.release = func() {
+		second.Close()
+		release()
+	}
+	// Losing the source's consumer ends this one too, so that the caller starts both again.
 	go func() {
 		select {
 		case <-second.Lost():

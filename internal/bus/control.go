@@ -13,7 +13,8 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// A node that has stopped reading gathers few commands, and none that it would obey much later.
+// The control queue is small and its messages expire soon. So a node that has stopped reading does
+// not pile up commands, or obey one long after it was given.
 const (
 	controlTTL      = 10 * time.Second
 	controlLength   = 1000
@@ -24,22 +25,24 @@ const (
 	maxRelisten   = 2 * time.Second
 )
 
-// Listen serves this node's control queue until ctx ends, and declares it anew whenever it is lost.
-// bound is called each time that it is in place. Messages are handled side by side.
+// Listen serves this node's control queue until ctx ends, and declares it again whenever it is lost.
+// It calls bound each time the queue is ready. Messages are handled concurrently.
 func (b *Bus) Listen(ctx context.Context, bound func(), handle func(*Delivery)) {
 	var handlers sync.WaitGroup
 	defer handlers.Wait()
-	queue, told := b.Queue(event.KeyNodePrefix+b.node), false
+	queue := b.Queue(event.KeyNodePrefix + b.node)
+	logged := false
 	for failures := 1; ctx.Err() == nil; failures++ {
 		deliveries, release, err := queue.bindControl(ctx)
-		if errors.Is(err, ErrMismatch) && !told {
-			told = true
+		if errors.Is(err, ErrMismatch) && !logged {
+			logged = true
 			b.log.Error().Err(err).Msg("the control queue cannot be declared, so this node is not ready")
 		}
 		if err == nil {
-			failures, told = 1, false
+			failures = 1
+			logged = false
 			bound()
-			released := context.AfterFunc(ctx, release)
+			cancelRelease := context.AfterFunc(ctx, release)
 			for raw := range deliveries {
 				handlers.Go(func() {
 					delivery := &Delivery{queue: queue, raw: raw, received: time.Now()}
@@ -47,7 +50,7 @@ func (b *Bus) Listen(ctx context.Context, bound func(), handle func(*Delivery)) 
 					handle(delivery)
 				})
 			}
-			if released() {
+			if cancelRelease() {
 				release()
 			}
 		}
@@ -55,9 +58,11 @@ func (b *Bus) Listen(ctx context.Context, bound func(), handle func(*Delivery)) 
 	}
 }
 
-// bindControl takes a new name each time: RabbitMQ may not yet know that the last connection is dead.
+// bindControl declares, binds and consumes an exclusive control queue. The name is new each time,
+// because RabbitMQ may not have noticed yet that the connection which owns the last one is dead.
 func (q Queue) bindControl(ctx context.Context) (<-chan amqp.Delivery, func(), error) {
-	b, name := q.bus, q.Name()+"."+rand.Text()[:6]
+	b := q.bus
+	name := q.Name() + "." + rand.Text()[:6]
 	consuming := make(chan (<-chan amqp.Delivery), 1)
 	_, release, err := b.consuming.Channel(ctx, func(ch *amqp.Channel) error {
 		if err := b.declareExchanges(ch); err != nil {

@@ -18,8 +18,8 @@ import (
 const (
 	// headerHistory holds the attempts before the latest, as JSON.
 	headerHistory = "beds-history"
-	// headerReplay names the dead letter that a message replays. Being a header, it is out of the
-	// reach of those who come through the gateway.
+	// headerReplay names the dead letter that a message replays. It is a header so that callers of
+	// the HTTP gateway cannot set it.
 	headerReplay = "beds-replay"
 
 	maxHistory      = 20
@@ -39,8 +39,8 @@ type Attempt struct {
 	Reason string     `json:"reason"`
 }
 
-// Envelope is what a replay needs of a message beside its body. Headers holds the sender's
-// texts, numbers and flags.
+// Envelope is what a replay needs of a message besides its body. Headers holds those of the sender's
+// headers that are strings, numbers or booleans.
 type Envelope struct {
 	MessageID, Type, ContentType, ContentEncoding, AppID string
 	Priority                                             uint8
@@ -52,9 +52,9 @@ type Envelope struct {
 // Death is what a dead letter's headers say.
 type Death struct {
 	Envelope
-	// Attempts is in order, and never empty. The last one's At is zero if nothing says when it was.
+	// Attempts is oldest first, and never empty. The last one's At is zero if its time is unknown.
 	Attempts []Attempt
-	// ReplayOf names the dead letter whose replay this was.
+	// ReplayOf is set if the message was a replay that failed again. It names the earlier dead letter.
 	ReplayOf    string
 	Redelivered bool
 }
@@ -82,7 +82,8 @@ func (d *Delivery) attempts() (attempts []Attempt) {
 	return attempts[max(len(attempts)-maxHistory, 0):]
 }
 
-// recordHistory keeps the failure that a message's headers are about to lose.
+// recordHistory writes the delivery's failures so far into headers, since the next failure is about
+// to overwrite the headers of the latest.
 func (d *Delivery) recordHistory(headers amqp.Table) {
 	attempts := d.attempts()
 	for at, attempt := range attempts {
@@ -93,7 +94,7 @@ func (d *Delivery) recordHistory(headers amqp.Table) {
 	}
 }
 
-// Death reads a delivery of a dead-letter queue.
+// Death reads the failures and properties of a delivery from a dead-letter queue.
 func (d *Delivery) Death() Death {
 	raw := d.raw
 	death := Death{
@@ -103,12 +104,12 @@ func (d *Delivery) Death() Death {
 	for name, value := range raw.Headers {
 		switch value.(type) {
 		case string, []byte, bool, int8, uint8, int16, int32, int64, float32, float64:
-			if !isBrokerHeader(name) && !isPassingHeader(name) {
+			if !isBrokerHeader(name) && !isTransientHeader(name) {
 				death.Headers[name] = value
 			}
 		}
 	}
-	// A node's own dead letter has no x-death.
+	// Only RabbitMQ adds x-death. A message that a node dead-lettered has none.
 	queue := strings.TrimSuffix(d.queue.Name(), deadLane.suffix)
 	if deaths, _ := raw.Headers["x-death"].([]any); len(deaths) > 0 {
 		death.Attempts = append(death.Attempts, brokerAttempt(deaths, queue))
@@ -118,8 +119,9 @@ func (d *Delivery) Death() Death {
 	return death
 }
 
-// isPassingHeader is true of BEDS's own headers, but for those that routes need after a replay.
-func isPassingHeader(name string) bool {
+// isTransientHeader reports whether a header is one of BEDS's own that a replay drops. Those that
+// routes need are kept.
+func isTransientHeader(name string) bool {
 	return strings.HasPrefix(name, "beds-") && name != event.HeaderHops && !strings.HasPrefix(name, "beds-route-")
 }
 
@@ -130,6 +132,7 @@ var brokerReasons = map[string]string{
 	"delivery_limit": "it was delivered too many times",
 }
 
+// brokerAttempt describes the x-death entry of the queue, or the latest entry if the queue has none.
 func brokerAttempt(deaths []any, queue string) Attempt {
 	chosen, _ := deaths[0].(amqp.Table)
 	for _, entry := range deaths {
@@ -149,7 +152,7 @@ func (q Queue) HasDeadLetterQueue(ctx context.Context) (bool, error) {
 	return exists, err
 }
 
-// ConsumeDeadLetters declares the queue's dead-letter queue alone, and starts taking its messages.
+// ConsumeDeadLetters declares only the queue's dead-letter queue, and starts taking its messages.
 func (q Queue) ConsumeDeadLetters(ctx context.Context) (*Consumer, error) {
 	err := q.bus.consuming.Use(ctx, func(ch *amqp.Channel) error {
 		if err := q.bus.declareExchanges(ch); err != nil {
@@ -163,14 +166,15 @@ func (q Queue) ConsumeDeadLetters(ctx context.Context) (*Consumer, error) {
 	return q.bus.Queue(q.key + deadLane.suffix).consume(ctx)
 }
 
-// Replay sends a dead letter to this queue alone, with all its attempts ahead of it and no reply
-// address. Its error is one of package link's.
+// Replay sends a dead letter to this queue only, with its attempts reset and no reply address.
+// Its error is one of package link's.
 func (q Queue) Replay(ctx context.Context, letter string, e Envelope, body []byte) error {
 	headers := amqp.Table{}
 	for name, value := range e.Headers {
 		headers[name] = value
 	}
-	if headers[headerReplay] = letter; e.HandedOver {
+	headers[headerReplay] = letter
+	if e.HandedOver {
 		headers[headerHandOvers] = int64(1)
 	}
 	return q.bus.publisher.Publish(ctx, link.Message{Exchange: q.bus.exchange(event.Exchange), Key: q.returnKey(), Publishing: amqp.Publishing{

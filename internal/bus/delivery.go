@@ -26,10 +26,10 @@ const (
 	headerFailedAt  = "beds-failed-at"
 )
 
-// maxReasonBytes keeps the headers within the one frame that they must fit.
+// maxReasonBytes limits a failure's reason, because all of a message's headers must fit in one AMQP frame.
 const maxReasonBytes = 2000
 
-// Delivery is a message in hand.
+// Delivery is a message that a consumer has received.
 type Delivery struct {
 	queue    Queue
 	raw      amqp.Delivery
@@ -49,14 +49,14 @@ func (d *Delivery) MessageID() string { return d.raw.MessageId }
 func (d *Delivery) Type() string { return d.raw.Type }
 
 // Traceparent returns the header of that name, which some clients send as bytes.
-func (d *Delivery) Traceparent() string { return d.sendersText(trace.Header) }
+func (d *Delivery) Traceparent() string { return d.senderText(trace.Header) }
 
 // Tenant returns the header of that name, and whether the message has it in any form.
 func (d *Delivery) Tenant() (name string, given bool) {
-	return d.sendersText(event.HeaderTenant), d.raw.Headers[event.HeaderTenant] != nil
+	return d.senderText(event.HeaderTenant), d.raw.Headers[event.HeaderTenant] != nil
 }
 
-func (d *Delivery) sendersText(header string) string {
+func (d *Delivery) senderText(header string) string {
 	if raw, ok := d.raw.Headers[header].([]byte); ok {
 		return string(raw)
 	}
@@ -66,14 +66,14 @@ func (d *Delivery) sendersText(header string) string {
 // WantsReply reports whether the message has a reply address. A side queue's copy is never answered.
 func (d *Delivery) WantsReply() bool { return d.raw.ReplyTo != "" && !d.queue.IsSide() }
 
-// WantsEarlyReplies reports whether the sender prefers the ready part of a bundle's replies to
-// waiting for its slowest request.
+// WantsEarlyReplies reports whether the sender wants a bundle's replies as they become ready, and
+// not all together after its slowest request.
 func (d *Delivery) WantsEarlyReplies() bool { return d.raw.Headers[event.HeaderEarlyReplies] == true }
 
-// Attempts counts the passing faults that the message has met.
+// Attempts counts the message's failed attempts so far.
 func (d *Delivery) Attempts() int { return d.count(headerAttempts) }
 
-// CanRetry reports whether a retry lane is left.
+// CanRetry reports whether the message has a retry left.
 func (d *Delivery) CanRetry() bool { return d.Attempts() < len(d.queue.bus.config.RetryDelays) }
 
 // FirstWait reports whether the message has not come from the wait lane.
@@ -84,7 +84,7 @@ func (d *Delivery) FirstWait() bool {
 // HandOvers counts the hand-overs that brought the message here.
 func (d *Delivery) HandOvers() int { return d.count(headerHandOvers) }
 
-// Hops counts the routes that the message, and those that led to it, have passed.
+// Hops counts the routes that the message has passed through, including those of the messages that caused it.
 func (d *Delivery) Hops() int { return d.count(event.HeaderHops) }
 
 func (d *Delivery) count(header string) int {

@@ -12,7 +12,7 @@ import (
 	amqp "github.com/rabbitmq/amqp091-go"
 )
 
-// Depth is a queue as RabbitMQ counts it, which leaves out the messages that consumers hold.
+// Depth is RabbitMQ's counts for a queue. They leave out the messages that consumers hold.
 type Depth struct {
 	Messages int `json:"messages"`
 	// Consumers, on a quorum queue, includes one that has been cancelled and still holds messages.
@@ -28,7 +28,7 @@ func (q Queue) Depth(ctx context.Context) (depth Depth, exists bool, err error) 
 		return Depth{}, false, err
 	}
 	depth = Depth{Messages: state.Messages, Consumers: state.Consumers}
-	for _, l := range slices.Concat(q.bus.delayLanes(), q.rungLanes(), []lane{deadLane}) {
+	for _, l := range slices.Concat(q.bus.delayLanes(), q.dueLanes(), []lane{deadLane}) {
 		var lane amqp.Queue
 		if lane, _, err = q.bus.inspect(ctx, q.Name()+l.suffix); err != nil {
 			return Depth{}, false, err
@@ -50,13 +50,14 @@ type Unroutable struct {
 	last       time.Time
 }
 
-// returns holds few keys, since a node publishes only on those of its templates and services.
+// returns counts returned publishes by routing key. It stays small, since a node publishes only on
+// the keys of its templates and services.
 type returns struct {
 	mu    sync.Mutex
 	byKey map[string]Unroutable
 }
 
-// NoteUnroutable counts a returned publish, also one from another connection of this node.
+// NoteUnroutable counts a publish that RabbitMQ returned. The node's other connections report theirs here too.
 func (b *Bus) NoteUnroutable(key string) {
 	r := &b.returns
 	r.mu.Lock()
@@ -78,7 +79,8 @@ func (b *Bus) Unroutables() []Unroutable {
 	return list
 }
 
-// Verify is Claim for a program that only looks: it fails where no node has claimed the exchanges.
+// Verify checks the exchanges as Claim does, but fails if no node has claimed them. It is for
+// programs that must not create anything.
 func (b *Bus) Verify(ctx context.Context) error {
 	err := b.consuming.Use(ctx, func(ch *amqp.Channel) error {
 		if err := ch.ExchangeDeclarePassive(b.exchange(ownerExchange), amqp.ExchangeFanout, true, false, true, false, nil); err != nil {

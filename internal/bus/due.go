@@ -9,46 +9,50 @@ import (
 	"github.com/beds-go/beds/internal/base/duration"
 )
 
-// KeyDue is the queue to which delayed messages return from each rung.
+// KeyDue is the queue to which a delayed message returns after each step of its delay.
 const KeyDue = "routes.due"
 
-// HeaderParcel says where a message in KeyDue or a staging queue is going.
+// HeaderParcel holds the destination of a message that is in KeyDue or in a staging queue.
 const HeaderParcel = "beds-route-to"
 
-// rungs are the lanes of KeyDue. A message expires only at the head of a queue, so each lane has one
-// delay, and any other is made of several.
-var rungs = []time.Duration{
+// delaySteps are the delays of KeyDue's lanes. RabbitMQ expires a message only at the head of a queue,
+// so each lane has one fixed delay. Any other delay is made of several steps.
+var delaySteps = []time.Duration{
 	100 * time.Millisecond, 300 * time.Millisecond, time.Second, 3 * time.Second, 10 * time.Second, 30 * time.Second,
 	time.Minute, 5 * time.Minute, 15 * time.Minute, time.Hour, 6 * time.Hour, 24 * time.Hour, 7 * 24 * time.Hour,
 }
 
-func rungLane(delay time.Duration) lane {
+func dueLane(delay time.Duration) lane {
 	return lane{".in." + duration.Duration(delay).String(), delay}
 }
 
-// rungLanes is empty for every queue but KeyDue.
-func (q Queue) rungLanes() (lanes []lane) {
-	for _, delay := range rungs {
-		if q.key == KeyDue {
-			lanes = append(lanes, rungLane(delay))
-		}
+// dueLanes returns a lane for each delay step. Only KeyDue has them.
+func (q Queue) dueLanes() (lanes []lane) {
+	if q.key != KeyDue {
+		return nil
+	}
+	for _, delay := range delaySteps {
+		lanes = append(lanes, dueLane(delay))
 	}
 	return lanes
 }
 
-// DelayQueue returns a message to KeyDue after as much of a wait as one lane can take. The lane may
-// overshoot by the shortest one's delay, so that a usual wait needs no second.
+// DelayQueue returns the address of the lane with the longest delay that fits in wait. A message
+// sent there reaches KeyDue after that delay. The lane may exceed wait by the shortest step, so that
+// a round wait such as a minute still takes one step when a moment of it has already passed.
 func (b *Bus) DelayQueue(wait time.Duration) Address {
-	chosen := rungs[0]
-	for _, delay := range rungs {
-		if delay <= wait+rungs[0] {
+	chosen := delaySteps[0]
+	for _, delay := range delaySteps {
+		if delay <= wait+delaySteps[0] {
 			chosen = delay
 		}
 	}
 	q := b.Queue(KeyDue)
-	return Address{key: q.Name() + rungLane(chosen).suffix, Create: func(ctx context.Context) error {
-		d := q.lane(rungLane(chosen))
-		d.keys, d.arguments[amqp.QueueMessageTTLArg], d.arguments[maxBytesArgument] = nil, chosen.Milliseconds(), int64(b.config.MaxQueueBytes)
+	return Address{key: q.Name() + dueLane(chosen).suffix, Create: func(ctx context.Context) error {
+		d := q.lane(dueLane(chosen))
+		d.keys = nil
+		d.arguments[amqp.QueueMessageTTLArg] = chosen.Milliseconds()
+		d.arguments[maxBytesArgument] = int64(b.config.MaxQueueBytes)
 		if err := q.Declare(ctx); err != nil {
 			return err
 		}

@@ -8,7 +8,7 @@ import (
 	amqp "github.com/rabbitmq/amqp091-go"
 )
 
-// mismatch is RabbitMQ's refusal to redeclare something with another argument.
+// mismatch is RabbitMQ's refusal to redeclare a queue or exchange with a different argument.
 type mismatch struct {
 	argument string
 	current  string // empty if the argument is not set
@@ -35,8 +35,8 @@ func parseMismatch(err error) (mismatch, bool) {
 	return m, true
 }
 
-// isOfType reports whether the queue's type is what differs. RabbitMQ may name, in its place, an
-// argument that only quorum queues are given.
+// isOfType reports whether the queue's type is what differs. RabbitMQ names only the first argument
+// that differs, which may be one that only quorum queues have.
 func (m mismatch) isOfType(wanted amqp.Table) bool {
 	switch m.argument {
 	case "x-dead-letter-strategy", "x-delivery-limit":
@@ -45,7 +45,7 @@ func (m mismatch) isOfType(wanted amqp.Table) bool {
 	return m.argument == "x-queue-type"
 }
 
-// classify marks the refusals that will be repeated for as long as nobody steps in.
+// classify wraps in ErrMismatch the refusals that will recur until an operator fixes their cause.
 func classify(err error) error {
 	if cause, ok := errors.AsType[*amqp.Error](err); ok && (cause.Code == amqp.PreconditionFailed || cause.Code == amqp.AccessRefused) {
 		return fmt.Errorf("%w: %s", ErrMismatch, cause.Reason)

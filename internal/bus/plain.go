@@ -20,17 +20,17 @@ type Address struct {
 // String returns the queue's name, or the routing key.
 func (a Address) String() string { return a.key }
 
-// With returns the message to publish.
+// With returns a message with this address and the given properties and body.
 func (a Address) With(p amqp.Publishing) link.Message {
 	return link.Message{Exchange: a.exchange, Key: a.key, Publishing: p}
 }
 
-// KeyAddress is that of a routing key.
+// KeyAddress returns the address of a routing key.
 func (b *Bus) KeyAddress(key string) Address {
 	return Address{exchange: b.exchange(event.Exchange), key: key}
 }
 
-// Address reaches this queue alone.
+// Address returns an address that reaches this queue only, and no other that shares its routing key.
 func (q Queue) Address() Address { return Address{key: q.Name(), Create: q.Declare} }
 
 // Plain is a queue with no lanes, which may be an application's own.
@@ -39,16 +39,16 @@ type Plain struct {
 	key string
 }
 
-// Plain names such a queue, less the tag. It declares nothing.
+// Plain returns the plain queue whose name is the queue tag followed by key. It declares nothing.
 func (b *Bus) Plain(key string) Plain { return Plain{b, key} }
 
 // Name returns the queue's name, tag included.
 func (p Plain) Name() string { return p.bus.config.QueueTag + p.key }
 
-// Address reaches the queue.
+// Address returns the queue's address.
 func (p Plain) Address() Address { return Address{key: p.Name(), Create: p.Ensure} }
 
-// Ensure makes the queue if it is missing, and otherwise takes it as it is.
+// Ensure creates the queue if it is missing. An existing queue is accepted whatever its arguments.
 func (p Plain) Ensure(ctx context.Context) error {
 	d := p.bus.Queue(p.key).main()
 	for _, argument := range []string{"x-dead-letter-exchange", "x-dead-letter-routing-key", "x-dead-letter-strategy"} {
@@ -71,7 +71,7 @@ func (p Plain) Depth(ctx context.Context) (depth Depth, exists bool, err error) 
 	return Depth{Messages: state.Messages, Consumers: state.Consumers}, exists, err
 }
 
-// Rebind binds the queue to keys, and then unbinds it from those of former that are not among them.
+// Rebind binds the queue to keys, and then unbinds it from each key of former that is not in keys.
 func (p Plain) Rebind(ctx context.Context, keys, former []string) error {
 	exchange := p.bus.exchange(event.Exchange)
 	err := p.bus.consuming.Use(ctx, func(ch *amqp.Channel) (err error) {
@@ -94,7 +94,7 @@ func (p Plain) Rebind(ctx context.Context, keys, former []string) error {
 }
 
 // RemoveIfIdle deletes the queue unless it has a message or a consumer, and reports whether it is gone.
-// A quorum queue cannot be deleted on that condition, so its publishers must have stopped.
+// RabbitMQ cannot check and delete a quorum queue in one step, so its publishers must have stopped.
 func (p Plain) RemoveIfIdle(ctx context.Context) (gone bool, err error) {
 	state, exists, err := p.bus.inspect(ctx, p.Name())
 	if err != nil || !exists || state.Messages+state.Consumers > 0 {
@@ -107,7 +107,8 @@ func (p Plain) RemoveIfIdle(ctx context.Context) (gone bool, err error) {
 	return err == nil, err
 }
 
-// RemoveIfIdle does that to the queue and its delay lanes. Its dead-letter queue stays.
+// RemoveIfIdle deletes the queue and its delay lanes unless any has a message or a consumer, and
+// reports whether they are gone. Its dead-letter queue stays.
 func (q Queue) RemoveIfIdle(ctx context.Context) (gone bool, err error) {
 	depth, _, err := q.Depth(ctx)
 	if err != nil || depth.Messages+depth.Delayed+depth.Consumers > 0 {

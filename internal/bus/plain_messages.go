@@ -6,14 +6,14 @@ import (
 	amqp "github.com/rabbitmq/amqp091-go"
 )
 
-// Peek returns up to most of the queue's first messages, and leaves them in it.
-func (p Plain) Peek(ctx context.Context, most int) (messages []amqp.Publishing, _ error) {
+// Peek returns the queue's first messages, up to limit, and leaves them in it.
+func (p Plain) Peek(ctx context.Context, limit int) (messages []amqp.Publishing, _ error) {
 	ch, release, err := p.bus.consuming.Channel(ctx, func(*amqp.Channel) error { return nil })
 	if err != nil {
 		return nil, err
 	}
 	defer release()
-	for len(messages) < most && ctx.Err() == nil {
+	for len(messages) < limit && ctx.Err() == nil {
 		raw, found, err := ch.Get(p.Name(), false)
 		if err != nil || !found {
 			return messages, err
@@ -23,9 +23,10 @@ func (p Plain) Peek(ctx context.Context, most int) (messages []amqp.Publishing, 
 	return messages, ctx.Err()
 }
 
-// MoveTo takes up to most messages to another queue, in no order. Each leaves only once it is confirmed there.
-func (p Plain) MoveTo(ctx context.Context, to Queue, most int) (moved int, _ error) {
-	return to.move(ctx, p.Name(), to.Name(), most)
+// MoveTo moves up to limit messages to another queue, in no particular order. Each is removed only
+// once the other queue has confirmed it.
+func (p Plain) MoveTo(ctx context.Context, to Queue, limit int) (moved int, _ error) {
+	return to.move(ctx, p.Name(), to.Name(), limit)
 }
 
 // Purge deletes the messages that no consumer holds, and counts them.

@@ -14,10 +14,11 @@ import (
 )
 
 const (
-	// waitDelay is how long a request rests before its hand-over is tried again.
+	// waitDelay is how long a request stays in the wait lane before its hand-over is tried again.
 	waitDelay = 2 * time.Second
-	// deliveryLimit is in effect none. RabbitMQ 4 would drop a message after 20 deliveries, and
-	// every crash or pause of a node counts against all that it held. -1 is not safe on 3.x.
+	// deliveryLimit is high enough to mean no limit; -1 is not safe on RabbitMQ 3.x. By default
+	// RabbitMQ 4 drops a message after 20 deliveries, and each crash or pause of a node counts as a
+	// delivery of every message that it held.
 	deliveryLimit = 1_000_000_000
 
 	maxBytesArgument = "x-max-length-bytes"
@@ -38,11 +39,11 @@ func (q Queue) Key() string { return q.key }
 // Name returns the queue's name, tag included.
 func (q Queue) Name() string { return q.bus.config.QueueTag + q.key }
 
-// returnKey reaches this queue alone, also where several queues share its routing key.
+// returnKey is a routing key that reaches this queue only, even if other queues share its main key.
 func (q Queue) returnKey() string { return "requeue." + q.key }
 
-// lane is a queue beside the main one. Its name is the main one's and the suffix, and it is bound
-// to beds.dlx by the routing key and the suffix.
+// lane is a helper queue beside the main one. Its name is the main queue's name plus the suffix. It
+// is bound to beds.dlx by the main queue's routing key plus the suffix.
 type lane struct {
 	suffix string
 	// delay is set on each message, so that it can change without redeclaring the lane.
@@ -54,11 +55,13 @@ var (
 	waitLane = lane{suffix: ".wait", delay: waitDelay}
 )
 
-// retryLanes has one lane a delay, because messages expire only at the head of a queue.
+// retryLanes returns a lane for each retry delay. They cannot share one, because RabbitMQ expires a
+// message only at the head of a queue.
 func (b *Bus) retryLanes() []lane {
 	lanes := make([]lane, len(b.config.RetryDelays))
 	for at, delay := range b.config.RetryDelays {
-		if lanes[at] = (lane{".retry", delay.Std()}); at > 0 {
+		lanes[at] = lane{".retry", delay.Std()}
+		if at > 0 {
 			lanes[at].suffix += "." + delay.String()
 		}
 	}
@@ -89,15 +92,16 @@ func (q Queue) main() declaration {
 		"x-dead-letter-exchange": q.bus.exchange(deadExchange), "x-dead-letter-routing-key": q.key + deadLane.suffix,
 	}
 	if c.QueueType == amqp.QueueTypeQuorum {
-		arguments["x-dead-letter-strategy"], arguments["x-delivery-limit"] = "at-least-once", int64(deliveryLimit)
+		arguments["x-dead-letter-strategy"] = "at-least-once"
+		arguments["x-delivery-limit"] = int64(deliveryLimit)
 	} else if c.MaxPriority > 0 {
 		arguments["x-max-priority"] = int64(c.MaxPriority)
 	}
 	return declaration{q.Name(), arguments, q.bus.exchange(event.Exchange), []string{q.returnKey(), q.key}}
 }
 
-// lane is a quorum queue whatever the main one is: a classic queue would drop an expired message
-// that finds the main queue full or missing.
+// lane returns a lane's declaration. It is a quorum queue whatever the main one is, because a classic
+// queue drops an expired message if the main queue is full or missing.
 func (q Queue) lane(l lane) declaration {
 	arguments := amqp.Table{"x-queue-type": amqp.QueueTypeQuorum, "x-delivery-limit": int64(deliveryLimit)}
 	if l != deadLane {
@@ -129,9 +133,9 @@ func (q Queue) Declare(ctx context.Context) error {
 	}
 	d := q.main()
 	err := q.bus.consuming.Use(ctx, d.declare)
-	// A changed size is no reason to leave a backlog unserved.
+	// If only the size limit differs, use the queue as it is, so that its backlog is still served.
 	if differs, ok := parseMismatch(err); ok && differs.argument == maxBytesArgument {
-		if current, unreadable := strconv.ParseInt(differs.current, 10, 64); unreadable == nil {
+		if current, parseErr := strconv.ParseInt(differs.current, 10, 64); parseErr == nil {
 			q.bus.log.Warn().Str("queue", d.name).Int64("current_bytes", current).Interface("configured_bytes", d.arguments[maxBytesArgument]).
 				Msgf("the queue keeps the size it was made with; %s", q.rebuildAdvice())
 			d.arguments[maxBytesArgument] = current
@@ -182,6 +186,7 @@ func (q Queue) Backlog(ctx context.Context) (int, error) {
 	return total, nil
 }
 
+// inspect returns a queue's counts without declaring it. A missing queue is not an error.
 func (b *Bus) inspect(ctx context.Context, name string) (state amqp.Queue, exists bool, err error) {
 	found := make(chan amqp.Queue, 1)
 	err = b.consuming.Use(ctx, func(ch *amqp.Channel) error {

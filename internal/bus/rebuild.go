@@ -18,10 +18,11 @@ const settleTime = 250 * time.Millisecond
 func (q Queue) holdingName() string { return q.Name() + ".rebuild" }
 
 // Rebuild gives the queue its configured size, type and priorities, and returns how many messages
-// it carried over. RabbitMQ cannot change a queue, so they wait in a holding queue while it is made
-// anew. Publishers go on throughout. Each message is confirmed in one queue before it leaves the
-// other, so after an interruption a second run finishes the job. patterns are the
-// queue's bindings beside its own.
+// it carried over. patterns are the queue's bindings besides its own routing key.
+//
+// RabbitMQ cannot change a queue, so the messages wait in a holding queue while it is recreated.
+// Publishers need not stop. Each message is confirmed in one queue before it leaves the other, so
+// an interrupted rebuild loses nothing, and a second run finishes it.
 func (q Queue) Rebuild(ctx context.Context, patterns ...string) (kept int, err error) {
 	b := q.bus
 	state, exists, err := b.inspect(ctx, q.Name())
@@ -40,7 +41,8 @@ func (q Queue) Rebuild(ctx context.Context, patterns ...string) (kept int, err e
 	main := q.main()
 	main.keys = append(main.keys, patterns...)
 	holding := main
-	holding.name, holding.arguments = q.holdingName(), q.lane(deadLane).arguments
+	holding.name = q.holdingName()
+	holding.arguments = q.lane(deadLane).arguments
 	if err := q.declareLanes(ctx); err != nil {
 		return 0, err
 	}
@@ -52,7 +54,7 @@ func (q Queue) Rebuild(ctx context.Context, patterns ...string) (kept int, err e
 	return q.replace(ctx, holding, main)
 }
 
-// replace declares to, moves from's bindings and messages there, and deletes from.
+// replace declares the queue to, moves the bindings and messages of the queue from there, and deletes from.
 func (q Queue) replace(ctx context.Context, from, to declaration) (moved int, err error) {
 	err = q.bus.consuming.Use(ctx, func(ch *amqp.Channel) error {
 		err := to.declare(ch)
@@ -66,15 +68,19 @@ func (q Queue) replace(ctx context.Context, from, to declaration) (moved int, er
 	if err != nil {
 		return 0, classify(err)
 	}
-	// A publish that was routed just before the unbinding may still land, so look twice.
-	for emptyLooks := 0; emptyLooks < 2; {
+	// A publish that was routed just before the unbinding may still arrive, so the queue must be found empty twice.
+	for emptyChecks := 0; emptyChecks < 2; {
 		count, err := q.move(ctx, from.name, to.name, math.MaxInt)
-		if moved += count; err != nil {
+		moved += count
+		if err != nil {
 			return moved, fmt.Errorf("%s still holds messages, and nothing is lost; mend the cause and run this again: %w", from.name, err)
 		}
-		if emptyLooks++; count > 0 {
-			emptyLooks = 0
-		} else if !retry.Sleep(ctx, settleTime) {
+		if count > 0 {
+			emptyChecks = 0
+			continue
+		}
+		emptyChecks++
+		if !retry.Sleep(ctx, settleTime) {
 			return moved, ctx.Err()
 		}
 	}
@@ -91,16 +97,16 @@ func (q Queue) replace(ctx context.Context, from, to declaration) (moved int, er
 	})
 }
 
-// move takes up to most messages from one queue to another.
-func (q Queue) move(ctx context.Context, from, to string, most int) (moved int, err error) {
+// move moves up to limit messages from one queue to another.
+func (q Queue) move(ctx context.Context, from, to string, limit int) (moved int, err error) {
 	ch, release, err := q.bus.consuming.Channel(ctx, func(*amqp.Channel) error { return nil })
 	if err != nil {
 		return 0, err
 	}
 	defer release()
-	group, going := errgroup.WithContext(ctx)
+	group, groupCtx := errgroup.WithContext(ctx)
 	group.SetLimit(q.bus.config.Channels)
-	for going.Err() == nil && moved < most {
+	for groupCtx.Err() == nil && moved < limit {
 		raw, found, err := ch.Get(from, false)
 		if err != nil || !found {
 			return moved, cmp.Or(group.Wait(), err)
@@ -108,7 +114,7 @@ func (q Queue) move(ctx context.Context, from, to string, most int) (moved int, 
 		moved++
 		group.Go(func() error {
 			d := &Delivery{queue: q, raw: raw}
-			if err := q.bus.publisher.Publish(going, d.message(Part{Body: raw.Body, MessageID: raw.MessageId}, "", to)); err != nil {
+			if err := q.bus.publisher.Publish(groupCtx, d.message(Part{Body: raw.Body, MessageID: raw.MessageId}, "", to)); err != nil {
 				return err
 			}
 			return raw.Ack(false)

@@ -12,24 +12,25 @@ import (
 
 const (
 	replyBufferBytes = 32 << 20
-	// replyOverhead is charged to each message, which also bounds their number.
+	// replyOverhead is added to each message's size, so that the buffer also limits their number.
 	replyOverhead = 4 << 10
 )
 
-// replier sends what may be lost: a caller repeats a request whose reply does not come. Workers
-// never wait on a blocked broker here, since only their acks can lift its alarm.
+// replier buffers and sends messages that may be lost, such as replies: a caller that gets none
+// repeats its request. It drops messages rather than make workers wait for a blocked broker, because
+// only their acks can clear the broker's alarm.
 type replier struct {
-	conn    *link.Conn
-	room    *semaphore.Weighted
-	waiting chan link.Message
-	life    context.Context
-	end     context.CancelFunc
-	ended   chan struct{}
+	conn     *link.Conn
+	capacity *semaphore.Weighted
+	waiting  chan link.Message
+	life     context.Context
+	end      context.CancelFunc
+	ended    chan struct{}
 }
 
 func newReplier(conn *link.Conn) *replier {
 	r := &replier{
-		conn: conn, room: semaphore.NewWeighted(replyBufferBytes),
+		conn: conn, capacity: semaphore.NewWeighted(replyBufferBytes),
 		waiting: make(chan link.Message, replyBufferBytes/replyOverhead), ended: make(chan struct{}),
 	}
 	r.life, r.end = context.WithCancel(context.Background())
@@ -39,12 +40,12 @@ func newReplier(conn *link.Conn) *replier {
 
 func weight(m link.Message) int64 { return int64(len(m.Body) + replyOverhead) }
 
-// send reports false if the buffer is full and the broker is not emptying it.
+// send buffers a message. It drops it and reports false if the buffer is full and the broker is not emptying it.
 func (r *replier) send(m link.Message) bool {
-	if !r.room.TryAcquire(weight(m)) {
+	if !r.capacity.TryAcquire(weight(m)) {
 		ctx, cancel := context.WithTimeout(r.life, r.conn.Config().ConfirmTimeout)
 		defer cancel()
-		if r.conn.Err() != nil || r.room.Acquire(ctx, weight(m)) != nil {
+		if r.conn.Err() != nil || r.capacity.Acquire(ctx, weight(m)) != nil {
 			return false
 		}
 	}
@@ -70,15 +71,15 @@ func (r *replier) run() {
 			}
 			// Not mandatory: RabbitMQ 3 returns a direct reply even when it was delivered.
 			_ = ch.Publish(m.Exchange, m.Key, false, false, m.Publishing)
-			r.room.Release(weight(m))
+			r.capacity.Release(weight(m))
 		}
 	}
 }
 
 // flush waits until the buffer is empty, unless the broker cannot take it.
 func (r *replier) flush(ctx context.Context) {
-	if r.conn.Err() == nil && r.room.Acquire(ctx, replyBufferBytes) == nil {
-		r.room.Release(replyBufferBytes)
+	if r.conn.Err() == nil && r.capacity.Acquire(ctx, replyBufferBytes) == nil {
+		r.capacity.Release(replyBufferBytes)
 	}
 }
 

@@ -17,7 +17,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// Part is some of a delivery, to be republished with its properties and reply address.
+// Part is all or some of a delivery's body. It is republished with the delivery's properties and reply address.
 type Part struct {
 	Body      []byte
 	MessageID string
@@ -43,7 +43,7 @@ func (d *Delivery) Wait(ctx context.Context, part Part, cause *event.Error) erro
 	return d.toLane(ctx, part, waitLane, cause, d.Attempts())
 }
 
-// Retry uses an attempt, and brings the part back after that attempt's delay. CanRetry must hold.
+// Retry uses an attempt, and brings the part back after that attempt's delay. CanRetry must be true.
 func (d *Delivery) Retry(ctx context.Context, part Part, cause *event.Error) error {
 	return d.toLane(ctx, part, d.queue.bus.retryLanes()[d.Attempts()], cause, d.Attempts()+1)
 }
@@ -53,9 +53,11 @@ func (d *Delivery) DeadLetter(ctx context.Context, part Part, cause *event.Error
 	return d.toLane(ctx, part, deadLane, cause, d.Attempts()+1)
 }
 
-// toLane goes on until the lane has the part or ctx ends, since the delivery cannot be acked before.
+// toLane publishes the part to a lane, with the cause in its headers. It retries until the lane has
+// confirmed it or ctx ends, because the delivery cannot be acked until then.
 func (d *Delivery) toLane(ctx context.Context, part Part, l lane, cause *event.Error, attempts int) error {
-	q, b := d.queue, d.queue.bus
+	q := d.queue
+	b := q.bus
 	m := d.message(part, b.exchange(deadExchange), q.key+l.suffix)
 	d.recordHistory(m.Headers)
 	maps.Copy(m.Headers, amqp.Table{

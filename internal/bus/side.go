@@ -8,9 +8,9 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// The keys of the side queues. Each takes a copy of what is sent on another key, and drops its
-// oldest messages when full, so that it never holds up that key's own queue. What is sent on its
-// own key, like a replayed dead letter, reaches it alone.
+// The keys of the side queues. A side queue gets a copy of everything sent on its source key. It
+// drops its oldest messages when full, so it never holds up the source's own queue. A message sent
+// on its own key, such as a replayed dead letter, reaches only the side queue.
 const (
 	KeyLogSyslog = "log.syslog"
 	KeyLogGraph  = "log.graph"
@@ -21,7 +21,8 @@ var sideSources = map[string]string{KeyLogSyslog: event.KeyLog, KeyLogGraph: eve
 // IsSide reports whether the queue takes copies of another key's messages.
 func (q Queue) IsSide() bool { return sideSources[q.key] != "" }
 
-// side has no dead-letter exchange, which would keep all that the queue drops.
+// side returns a side queue's declaration. It has no dead-letter exchange, since that would keep
+// every message that the queue drops.
 func (q Queue) side() declaration {
 	c := q.bus.config
 	arguments := amqp.Table{"x-queue-type": c.QueueType, "x-overflow": "drop-head", maxBytesArgument: int64(c.SideQueueBytes)}
@@ -31,8 +32,8 @@ func (q Queue) side() declaration {
 	return declaration{q.Name(), arguments, q.bus.exchange(event.Exchange), []string{q.returnKey(), q.key, sideSources[q.key]}}
 }
 
-// declareSource comes before a side queue is bound. Alone on the key, that would get messages
-// confirmed which their owner never sees.
+// declareSource declares the queue that a side queue copies, and must run before the side queue is
+// bound. If only the side queue were bound, RabbitMQ would confirm messages that the source never gets.
 func (q Queue) declareSource(ctx context.Context) error {
 	if !q.IsSide() {
 		return nil
@@ -40,8 +41,9 @@ func (q Queue) declareSource(ctx context.Context) error {
 	return q.bus.Queue(sideSources[q.key]).Declare(ctx)
 }
 
-// DeclareWithSides makes a queue that does not exist yet, and binds its side queues right after it.
-// Senders have been waiting for it, and what they send between the bindings misses the sides.
+// DeclareWithSides creates the queue if it is missing, and binds its side queues right after it.
+// Senders may have been waiting for the queue, and the side queues miss whatever they send between
+// the two bindings. Creating the side queues first keeps that gap short.
 func (q Queue) DeclareWithSides(ctx context.Context, sides []Queue) error {
 	if _, exists, err := q.bus.inspect(ctx, q.Name()); err != nil || exists {
 		return err
@@ -69,8 +71,8 @@ func (q Queue) DeclareWithSides(ctx context.Context, sides []Queue) error {
 	return declareSides(true)
 }
 
-// Retire stops a side queue from taking copies, unless it has a consumer, and returns how many
-// messages it is left with. Declaring it binds it again.
+// Retire unbinds a side queue from its source unless it has a consumer, and returns how many
+// messages it still holds. Declaring it binds it again.
 func (q Queue) Retire(ctx context.Context) (left int, err error) {
 	state, exists, err := q.bus.inspect(ctx, q.Name())
 	if err != nil || !exists || state.Consumers > 0 {

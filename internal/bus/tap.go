@@ -9,14 +9,14 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// A reader that stalls loses the oldest messages, and never fills the broker.
+// These limits make a stalled reader lose its oldest messages, rather than fill the broker.
 const (
 	tapMessages = 10_000
 	tapBytes    = 64 << 20
 	tapPrefetch = 8
 )
 
-// Feed is a live queue. Each delivery must be acked. Its channels close when the queue or the connection is lost.
+// Feed reads a temporary queue. Each delivery must be acked. Its channels close when the queue or the connection is lost.
 type Feed struct {
 	// Dropped has a message when the queue has overflowed.
 	Deliveries, Dropped <-chan amqp.Delivery
@@ -28,9 +28,9 @@ func (b *Bus) Tap(ctx context.Context, key string) (Feed, error) {
 	return Tap(ctx, b.consuming, b.exchange(event.Exchange), key)
 }
 
-// Tap binds a queue to a key, until its feed is released.
+// Tap binds a temporary queue to a key. The queue lasts until the feed is released.
 func Tap(ctx context.Context, conn *link.Conn, exchange, key string) (Feed, error) {
-	// A set-up that outlasts ctx goes on aside, so it must share no variable with this goroutine.
+	// The set-up may outlast ctx in another goroutine, so it returns its result through a channel.
 	consuming := make(chan Feed, 1)
 	_, release, err := conn.Channel(ctx, func(ch *amqp.Channel) error {
 		queue, dropped, err := link.DeclareLive(ch, exchange, tapMessages, tapBytes)

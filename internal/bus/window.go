@@ -1,26 +1,27 @@
 package bus
 
 const (
-	// heldBytes is about how much of a queue a consumer means to hold in memory.
+	// heldBytes is about how many bytes of messages a consumer aims to hold in memory.
 	heldBytes = 8 << 20
 	// narrowPrefetch keeps the workers busy when each message is a batch by itself.
 	narrowPrefetch = 8
-	// middlePrefetch is where a far wider window stops first, on its way to narrow.
+	// middlePrefetch is a step between narrow and wide, for windows that are wider than this.
 	middlePrefetch = 256
-	// averagedOver is about how many of the latest messages the window goes by.
+	// averagedOver is about how many of the latest messages the average size covers.
 	averagedOver = 32
 )
 
-// window picks a consumer's prefetch. RabbitMQ counts messages, not bytes: many small ones are
-// needed to fill a batch, and as many large ones would fill the memory. It starts narrow, since a
-// backlog arrives before anything is known of it.
+// window picks a consumer's prefetch from the average size of its messages. A prefetch counts
+// messages, not bytes. It takes many small messages to fill a batch, but as many large ones would
+// fill the memory. The window starts narrow, because a backlog arrives before its sizes are known.
 type window struct {
 	wide    int
 	isWide  bool
-	average int     // bytes a message
+	average int     // bytes per message
 	middle  *window // nil unless wide is above middlePrefetch
 }
 
+// newWindow starts the average between the thresholds for widening and for narrowing.
 func newWindow(wide int) window {
 	w := window{wide: wide, average: heldBytes / wide * 5 / 8}
 	if wide > middlePrefetch {
@@ -39,7 +40,7 @@ func (w *window) prefetch() int {
 	return min(narrowPrefetch, w.wide)
 }
 
-// observe takes a message's size, and reports whether the prefetch is to change.
+// observe records a message's size, and reports whether that changed the prefetch.
 func (w *window) observe(size int) bool {
 	before := w.prefetch()
 	if w.middle != nil {

@@ -2,7 +2,7 @@ package bus
 
 import "testing"
 
-func TestAVeryWideWindowNarrowsInTwoSteps(t *testing.T) {
+func TestWindowNarrowsInTwoStepsWhenVeryWide(t *testing.T) {
 	t.Parallel()
 	w := newWindow(10_000)
 	for _, step := range []struct{ bytes, want int }{{100, 10_000}, {4 << 10, middlePrefetch}, {1 << 20, narrowPrefetch}, {100, 10_000}} {

@@ -7,17 +7,17 @@ import (
 	amqp "github.com/rabbitmq/amqp091-go"
 )
 
-// maxHeaderBytes leaves room for a lane's own in the one frame of 128 KiB that headers must fit.
-// RabbitMQ answers a larger frame by closing the connection.
+// maxHeaderBytes limits the headers of a republished message. All headers must fit in one frame of
+// 128 KiB, or RabbitMQ closes the connection. The difference is room for those that a lane adds.
 const maxHeaderBytes = 112 << 10
 
 // RoutingKey returns the key that the message was last published with.
 func (d *Delivery) RoutingKey() string { return d.raw.RoutingKey }
 
-// Properties returns the message as it can be published again. Its headers are the caller's to change.
+// Properties returns the message in a form that can be published again. The caller may change its headers.
 func (d *Delivery) Properties() amqp.Publishing { return d.message(d.Whole(), "", "").Publishing }
 
-// Whole is the part that is all of the delivery.
+// Whole returns the entire delivery as a Part.
 func (d *Delivery) Whole() Part { return Part{Body: d.raw.Body, MessageID: d.raw.MessageId} }
 
 // SetHeader adds a header to whatever is republished from the delivery.
@@ -29,10 +29,11 @@ func (d *Delivery) SetHeader(name, value string) {
 }
 
 // FitHeaders drops the largest headers if the delivery could not otherwise be republished. It returns
-// about how many bytes they came to.
+// the approximate size of all the headers before that.
 func (d *Delivery) FitHeaders() (bytes int) { return fit(d.raw.Headers) }
 
-// fit keeps a message from closing the publishing connection at each of its deliveries.
+// fit drops the largest headers until the rest fit in a frame, and returns their size before that.
+// Otherwise the message would close the publishing connection each time it was delivered.
 func fit(headers amqp.Table) (bytes int) {
 	if bytes = wireBytes(headers); bytes <= maxHeaderBytes {
 		return bytes
@@ -47,7 +48,7 @@ func fit(headers amqp.Table) (bytes int) {
 	return bytes
 }
 
-// wireBytes is never less than a header's value takes.
+// wireBytes returns an upper bound on the encoded size of a header's value.
 func wireBytes(value any) (bytes int) {
 	const overhead = 9
 	switch v := value.(type) {
