@@ -12,8 +12,8 @@ import (
 // errPaused is why a pool that an operator has paused does not consume.
 var errPaused = errors.New("paused by an operator")
 
-// control is what an operator has asked of a pool. Workers never look at it: a change ends their
-// session, and the next one starts as asked.
+// control is the state that an operator has set for a pool. Workers never read it. A change ends
+// their session, and the next session starts with the new state.
 type control struct {
 	paused  atomic.Bool
 	workers atomic.Int64
@@ -22,8 +22,8 @@ type control struct {
 	interrupt context.CancelFunc
 }
 
-// spell returns a context that ends with taking, or at the next change.
-func (c *control) spell(taking context.Context) (context.Context, context.CancelFunc) {
+// untilChange returns a context that ends when taking does, or at the next change.
+func (c *control) untilChange(taking context.Context) (context.Context, context.CancelFunc) {
 	ctx, cancel := context.WithCancel(taking)
 	c.mu.Lock()
 	defer c.mu.Unlock()
@@ -39,7 +39,7 @@ func (c *control) changed() {
 	}
 }
 
-// SetPaused stops the pool from taking messages, or lets it again. Batches in hand finish.
+// SetPaused pauses or resumes the pool. Batches that have started still finish.
 func (p *Pool) SetPaused(paused bool) {
 	if p.control.paused.Swap(paused) != paused {
 		p.metrics.paused.Set(gauge(paused))
@@ -50,7 +50,7 @@ func (p *Pool) SetPaused(paused bool) {
 // Paused reports whether an operator has paused the pool.
 func (p *Pool) Paused() bool { return p.control.paused.Load() }
 
-// Resize gives the pool a number of workers, at least 1, once the batches in hand have finished.
+// Resize sets the number of workers, which must be at least 1. It takes effect once the current batches have finished.
 func (p *Pool) Resize(workers int) {
 	if p.control.workers.Swap(int64(workers)) != int64(workers) {
 		p.control.changed()
@@ -63,10 +63,10 @@ func (p *Pool) Workers() int { return int(p.control.workers.Load()) }
 // Consuming reports whether the pool has a consumer, which it keeps for a moment after a pause.
 func (p *Pool) Consuming() bool { return *p.idle.Load() == nil }
 
-// Outcomes counts the pool's jobs by what became of them, leaving out zeros.
+// Outcomes counts the pool's tasks by what became of them, leaving out zeros.
 func (p *Pool) Outcomes() map[string]int64 {
 	counts := map[string]int64{}
-	for o, counter := range p.metrics.jobs {
+	for o, counter := range p.metrics.tasks {
 		var sample dto.Metric
 		if counter.Write(&sample) == nil && sample.GetCounter().GetValue() > 0 {
 			counts[string(o)] = int64(sample.GetCounter().GetValue())
@@ -75,11 +75,11 @@ func (p *Pool) Outcomes() map[string]int64 {
 	return counts
 }
 
-// Workers returns the size of the job's pool.
-func (j *Task) Workers() int { return j.message.session.pool.Workers() }
+// Workers returns the size of the task's pool.
+func (t *Task) Workers() int { return t.message.session.pool.Workers() }
 
-// IsReplay reports whether an operator sent the job again from the dead letters.
-func (j *Task) IsReplay() bool { return j.message.delivery.IsReplay() }
+// IsReplay reports whether an operator sent the task again from the dead letters.
+func (t *Task) IsReplay() bool { return t.message.delivery.IsReplay() }
 
 func gauge(on bool) float64 {
 	if on {

@@ -5,15 +5,16 @@ import (
 	"github.com/beds-go/beds/internal/base/trace"
 )
 
-// lineage is what ties a log event about a job to its sender's events.
+// lineage holds the ids that link a log event about a task to its sender's log events.
 type lineage struct{ traceID, parentID string }
 
-// MessageTraceparent returns the AMQP header traceparent, which is the default of the message's jobs.
-func (j *Task) MessageTraceparent() string { return j.message.delivery.Traceparent() }
+// MessageTraceparent returns the message's AMQP header traceparent. It applies to each task that has none of its own.
+func (t *Task) MessageTraceparent() string { return t.message.delivery.Traceparent() }
 
-// traceparent also looks in the body, since a request that is refused may not have been read to its end.
-func (j *Task) traceparent() string {
-	for _, given := range []string{j.Request.Traceparent, j.text(trace.Header), j.MessageTraceparent()} {
+// traceparent returns the first valid one of the request, the body and the message. It searches the
+// body because decoding may have stopped before it reached the traceparent of a refused request.
+func (t *Task) traceparent() string {
+	for _, given := range []string{t.Request.Traceparent, t.text(trace.Header), t.MessageTraceparent()} {
 		if trace.ID(given) != "" {
 			return given
 		}
@@ -21,28 +22,29 @@ func (j *Task) traceparent() string {
 	return ""
 }
 
-func (j *Task) lineage() lineage {
-	l := lineage{trace.ID(j.traceparent()), j.Request.ParentID}
+func (t *Task) lineage() lineage {
+	l := lineage{trace.ID(t.traceparent()), t.Request.ParentID}
 	if l.parentID == "" {
-		l.parentID = j.text("parent_id")
+		l.parentID = t.text("parent_id")
 	}
 	return l
 }
 
-func (j *Task) text(member string) string {
-	text, _ := rawjson.Text(rawjson.Member(j.Body, member))
+func (t *Task) text(member string) string {
+	text, _ := rawjson.Text(rawjson.Member(t.Body, member))
 	return text
 }
 
-// report logs once for each trace and parent in a message: every sender finds its warning, and a
-// bad bundle does not flood the logs.
-func (m *message) report(jobs []*Task, what string) {
-	lineages, counts := make([]lineage, len(jobs)), map[lineage]int{}
-	for at, job := range jobs {
-		lineages[at] = job.lineage()
+// report logs a warning about failed tasks, once for each distinct trace and parent. So each sender
+// can find its own warning, and a bad bundle does not flood the logs.
+func (m *message) report(tasks []*Task, what string) {
+	lineages := make([]lineage, len(tasks))
+	counts := map[lineage]int{}
+	for at, task := range tasks {
+		lineages[at] = task.lineage()
 		counts[lineages[at]]++
 	}
-	for at, job := range jobs {
+	for at, task := range tasks {
 		l := lineages[at]
 		if counts[l] == 0 {
 			continue
@@ -54,8 +56,8 @@ func (m *message) report(jobs []*Task, what string) {
 		if l.parentID != "" {
 			warning.Str("parent_id", l.parentID)
 		}
-		warning.Int("requests", counts[l]).Str("request_id", job.ID).Str("template", job.Request.Template).
-			Int("attempt", m.delivery.Attempts()+1).Str("code", string(job.cause.Code)).Str("reason", job.cause.Message).Msg(what)
+		warning.Int("requests", counts[l]).Str("request_id", task.ID).Str("template", task.Request.Template).
+			Int("attempt", m.delivery.Attempts()+1).Str("code", string(task.cause.Code)).Str("reason", task.cause.Message).Msg(what)
 		delete(counts, l)
 	}
 }

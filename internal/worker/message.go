@@ -14,28 +14,28 @@ import (
 )
 
 const (
-	// replyBytes is where a bundle's replies are sent without waiting for the rest.
+	// replyBytes is the size at which a bundle's ready replies are sent without waiting for the rest.
 	replyBytes = 1 << 20
-	// earlyReplyAfter is how long ready replies wait for a slow neighbour, if the sender minds.
+	// earlyReplyAfter is how long ready replies wait for the rest, if the sender asked for early replies.
 	earlyReplyAfter = 25 * time.Millisecond
 )
 
-// message is a delivery whose jobs are under way. It is acked when the last has ended.
+// message is a delivery whose tasks are under way. It is acked when the last has ended.
 type message struct {
 	session  *session
 	delivery *bus.Delivery
 	bundle   bool
-	// whole means that the body could not be split, and its one job stands for all of it.
+	// whole means that the body could not be split, and its one task stands for all of it.
 	whole bool
-	jobs  []*Task
+	tasks []*Task
 
 	mu          sync.Mutex
-	open        int
+	unfinished  int // tasks with no outcome yet
 	unsentBytes int
 	early       *time.Timer
 }
 
-// open splits a delivery into jobs. One that is refused whole is settled here, and has none.
+// open splits a delivery into tasks. If the whole message is refused or empty, it settles it and returns none.
 func (s *session) open(delivery *bus.Delivery) []*Task {
 	m := &message{session: s, delivery: delivery}
 	bodies, cause, readable := m.split()
@@ -50,28 +50,31 @@ func (s *session) open(delivery *bus.Delivery) []*Task {
 		delivery.Ack()
 		return nil
 	}
-	jobs := make([]Task, len(bodies))
-	m.jobs, m.open = make([]*Task, len(bodies)), len(bodies)
+	tasks := make([]Task, len(bodies))
+	m.tasks = make([]*Task, len(bodies))
+	m.unfinished = len(bodies)
 	for at, body := range bodies {
-		jobs[at] = Task{Body: body, message: m}
-		m.jobs[at] = &jobs[at]
+		tasks[at] = Task{Body: body, message: m}
+		m.tasks[at] = &tasks[at]
 		if id := delivery.MessageID(); id != "" && m.bundle {
-			jobs[at].ID = id + ":" + strconv.Itoa(at)
+			tasks[at].ID = id + ":" + strconv.Itoa(at)
 		} else {
-			jobs[at].ID = id
+			tasks[at].ID = id
 		}
 	}
-	return m.jobs
+	return m.tasks
 }
 
-// EnsureID gives the job an id if neither its body nor its message did. Retries then apply it
-// once, though a redelivery cannot.
-func (j *Task) EnsureID() {
-	if j.ID == "" {
-		j.ID = ids.New()
+// EnsureID generates an id if neither the body nor the message gave one. Retries carry that id, so
+// they apply the task only once. A redelivery of the original message gets a new id, and may apply it again.
+func (t *Task) EnsureID() {
+	if t.ID == "" {
+		t.ID = ids.New()
 	}
 }
 
+// split returns the body of each task, or why the whole message is refused. readable is true if the
+// message is refused only for its size or its number of requests.
 func (m *message) split() (bodies [][]byte, cause *event.Error, readable bool) {
 	body := m.delivery.Body()
 	m.bundle = bytes.HasPrefix(bytes.TrimLeft(body, "\ufeff \t\r\n"), []byte("["))
@@ -98,26 +101,33 @@ func (m *message) split() (bodies [][]byte, cause *event.Error, readable bool) {
 	return bodies, nil, true
 }
 
-// refuseWhole keeps an unreadable body even when it can answer, since the sender may be broken.
+// refuseWhole refuses a message that could not be split. An unreadable body becomes a dead letter
+// even if the sender gets a reply, since the sender may be broken.
 func (m *message) refuseWhole(cause *event.Error, readable bool) {
-	job := &Task{Body: m.delivery.Body(), message: m}
+	task := &Task{Body: m.delivery.Body(), message: m}
 	if !m.bundle {
-		job.ID = m.delivery.MessageID()
+		task.ID = m.delivery.MessageID()
 	}
-	m.whole, m.jobs, m.open = true, []*Task{job}, 1
+	m.whole = true
+	m.tasks = []*Task{task}
+	m.unfinished = 1
 	if readable || m.session.pool.queue.IsSide() {
-		job.Refuse(cause)
+		task.Refuse(cause)
 	} else {
-		job.finish(dead, cause, &event.Reply{Error: cause})
+		task.finish(dead, cause, &event.Reply{Error: cause})
 	}
 }
 
-func (m *message) finish(job *Task, o outcome, cause *event.Error, reply []byte) {
+// finish records a task's outcome. The last task to finish settles the message.
+func (m *message) finish(task *Task, o outcome, cause *event.Error, reply []byte) {
 	m.mu.Lock()
-	job.outcome, job.cause, job.reply = o, cause, reply
-	m.open--
+	task.outcome = o
+	task.cause = cause
+	task.reply = reply
+	m.unfinished--
 	m.unsentBytes += len(reply)
-	last, large := m.open == 0, m.unsentBytes > replyBytes
+	last := m.unfinished == 0
+	large := m.unsentBytes > replyBytes
 	switch {
 	case last && m.early != nil:
 		m.early.Stop()
@@ -132,18 +142,21 @@ func (m *message) finish(job *Task, o outcome, cause *event.Error, reply []byte)
 	}
 }
 
-// flush sends the ready replies, in their order. A dead letter's is held until it is safely kept.
+// flush sends the ready replies, in request order. A dead letter's reply is held back until the
+// message is settled, when the dead-letter queue is known to have it.
 func (m *message) flush(settled bool) {
 	m.mu.Lock()
 	var replies [][]byte
-	for _, job := range m.jobs {
-		if job.reply != nil && (settled || job.outcome != dead) {
-			replies, job.reply = append(replies, job.reply), nil
+	for _, task := range m.tasks {
+		if task.reply != nil && (settled || task.outcome != dead) {
+			replies = append(replies, task.reply)
+			task.reply = nil
 		}
 	}
-	m.unsentBytes, m.early = 0, nil
+	m.unsentBytes = 0
+	m.early = nil
 	m.mu.Unlock()
-	for group := range within(event.MaxMessageBytes, replies) {
+	for group := range groupBySize(event.MaxMessageBytes, replies) {
 		m.send(group)
 	}
 }
@@ -160,13 +173,15 @@ func (m *message) send(replies [][]byte) {
 	}
 }
 
-// within yields runs of values that fit an array of limit bytes; a larger value goes alone.
-func within(limit int, values [][]byte) iter.Seq[[][]byte] {
+// groupBySize yields runs of values that fit in a JSON array of limit bytes. A larger value is yielded alone.
+func groupBySize(limit int, values [][]byte) iter.Seq[[][]byte] {
 	return func(yield func([][]byte) bool) {
 		for len(values) > 0 {
-			count, size := 1, len(values[0])+len("[]")
+			count := 1
+			size := len(values[0]) + len("[]")
 			for count < len(values) && size+len(values[count])+1 <= limit {
-				count, size = count+1, size+len(values[count])+1
+				size += len(values[count]) + 1
+				count++
 			}
 			if !yield(values[:count]) {
 				return

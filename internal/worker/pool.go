@@ -1,6 +1,6 @@
-// Package worker runs pools. A pool's workers take what is waiting in one queue, from however many
-// messages, and give it to a handler as one batch. The handler gives each job an outcome; the pool
-// turns outcomes into replies, retries, hand-overs and dead letters, and only then acks.
+// Package worker runs pools. A pool's workers take the messages that are waiting in one queue, split
+// them into tasks, and give those to a handler as one batch. The handler gives each task an outcome.
+// The pool turns outcomes into replies, retries, hand-overs and dead letters, and only then acks.
 package worker
 
 import (
@@ -21,11 +21,11 @@ const (
 	maxPause   = 2 * time.Second
 )
 
-// ErrFatal marks an error from Spec.Probe that waiting will not mend.
+// ErrFatal marks an error from Spec.Probe that retrying will not fix.
 var ErrFatal = errors.New("cannot start")
 
-// Handler gives every job an outcome before it returns. It is called from several workers at once.
-type Handler func(ctx context.Context, jobs []*Task)
+// Handler gives every task an outcome before it returns. It is called from several workers at once.
+type Handler func(ctx context.Context, tasks []*Task)
 
 // Spec describes a pool on one queue.
 type Spec struct {
@@ -33,12 +33,12 @@ type Spec struct {
 	Key     string
 	Workers int
 	Handle  Handler
-	// GroupCommit is for a handler whose cost is mostly per batch: while one batch is under way, a
-	// small one waits briefly, and grows.
+	// GroupCommit makes a small batch wait briefly, and grow, while the one before it is running.
+	// Set it for a handler whose cost is mostly per batch.
 	GroupCommit bool
-	// IDMember is the JSON member that holds a job's id.
+	// IDMember is the JSON member that holds a task's id.
 	IDMember string
-	// Probe is nil while the pool's store can be used. The queue is not consumed until it is.
+	// Probe returns nil if the pool's store can be used. The queue is not consumed until it does.
 	Probe func(context.Context) error
 	Log   zerolog.Logger
 	// Stream, if set, takes the place of Handle and Probe.
@@ -55,7 +55,8 @@ type Pool struct {
 	idle     atomic.Pointer[error] // why the queue is not being consumed
 	sessions atomic.Int64
 	declared atomic.Bool
-	// busySince is, for each worker, when its batch's oldest message arrived, or 0.
+	// busySince holds, for each worker, when the oldest message of its batch arrived, in Unix
+	// nanoseconds. It is 0 for an idle worker.
 	busySince atomic.Pointer[[]atomic.Int64]
 	// lastBatch is when a worker last took a batch, or the pool was made, in Unix seconds.
 	lastBatch atomic.Int64
@@ -92,8 +93,9 @@ func (p *Pool) Err() error {
 	return *p.idle.Load()
 }
 
-// Unready is Err, except that a side pool is ready once its queue exists: its sink is not the node's health.
-// A paused pool is ready too, or a load balancer would take away the node's other work.
+// Unready is Err, with two exceptions. A side queue's pool is ready once its queue exists, since a
+// failing sink does not make the node unhealthy. A paused pool is ready too, or a load balancer
+// would take away the node's other work.
 func (p *Pool) Unready() error {
 	if p.Paused() || p.queue.IsSide() && (p.declared.Load() || p.Sessions() > 0) {
 		return nil
@@ -101,14 +103,14 @@ func (p *Pool) Unready() error {
 	return p.Err()
 }
 
-// Sessions counts the times that the pool has begun to consume. While it stays the same and Err is
-// nil, there has been no gap.
+// Sessions counts the times that the pool has begun to consume. If the count is unchanged and Err is
+// nil, the pool has consumed without a break.
 func (p *Pool) Sessions() int64 { return p.sessions.Load() }
 
 // IdleSeconds is how long the pool has had no work.
 func (p *Pool) IdleSeconds() int64 { return time.Now().Unix() - p.lastBatch.Load() }
 
-// LatencyMicros sums, over all jobs, the time from their batch's first message arriving to its end.
+// LatencyMicros sums, over all tasks, the time from their batch's first message arriving to its end.
 func (p *Pool) LatencyMicros() int64 { return p.latency.Load() }
 
 // HoldsFrom reports whether a worker is still on a message that arrived before a time.
@@ -127,20 +129,21 @@ func (p *Pool) setIdle(cause error) {
 	p.metrics.consuming.Set(gauge(cause == nil))
 }
 
-// Run declares the queue and serves it, through outages of RabbitMQ and the store, until taking
-// ends; the batches in hand then finish, unless working ends too. It returns an error only for what
-// stops it from ever starting.
+// Run declares the queue and serves it until taking ends, surviving outages of RabbitMQ and the store.
+// Batches that have started then finish, unless working ends too. It returns an error only if the
+// pool can never start.
 func (p *Pool) Run(taking, working context.Context) error {
 	defer p.setIdle(errors.New("stopped"))
 	for taking.Err() == nil {
-		spell, end := p.control.spell(taking)
+		unchanged, cancel := p.control.untilChange(taking)
 		var err error
 		if p.Paused() {
-			<-spell.Done()
+			<-unchanged.Done()
 		} else {
-			err = p.run(spell, working)
+			err = p.run(unchanged, working)
 		}
-		if end(); err != nil {
+		cancel()
+		if err != nil {
 			return err
 		}
 		p.setIdle(errors.New("starting"))
@@ -148,6 +151,7 @@ func (p *Pool) Run(taking, working context.Context) error {
 	return nil
 }
 
+// run starts one session after another until taking ends, backing off after each failure.
 func (p *Pool) run(taking, working context.Context) error {
 	for failures := 1; taking.Err() == nil; failures++ {
 		consumer, err := p.start(taking)
@@ -157,7 +161,8 @@ func (p *Pool) run(taking, working context.Context) error {
 				p.log.Info().Msg("the pool has resumed")
 			}
 			p.setIdle(nil)
-			if err = p.serve(taking, working, consumer); time.Since(began) > maxPause {
+			err = p.serve(taking, working, consumer)
+			if time.Since(began) > maxPause {
 				failures = 1
 			}
 		}
@@ -175,7 +180,8 @@ func (p *Pool) run(taking, working context.Context) error {
 	return nil
 }
 
-// start declares the queue even when the store is down, so that writes are accepted meanwhile.
+// start probes the store and opens a consumer. If the store is down it still declares the queue, so
+// that writes are accepted meanwhile.
 func (p *Pool) start(ctx context.Context) (*bus.Consumer, error) {
 	if p.spec.Stream != nil {
 		return p.spec.Stream.Open(ctx)

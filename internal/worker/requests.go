@@ -14,25 +14,25 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// Requests is the handler of a queue that carries requests. It decodes each into Job.Request,
-// answers pings as who, drops reads past their deadline, hands other keys' ops over, and gives the
-// rest to handle.
+// Requests returns the handler for a queue of requests. It decodes each into Task.Request, answers
+// pings with who, drops reads that are past their deadline, and hands over ops that belong on another
+// key. The rest go to handle.
 func Requests(who event.Pong, handle Handler) Handler {
-	return func(ctx context.Context, jobs []*Task) {
-		rest := make([]*Task, 0, len(jobs))
-		for _, job := range jobs {
-			switch cause := job.decode(); {
+	return func(ctx context.Context, tasks []*Task) {
+		rest := make([]*Task, 0, len(tasks))
+		for _, task := range tasks {
+			switch cause := task.decode(); {
 			case cause != nil:
-				job.Refuse(cause)
-			case job.Expired():
-			case job.Request.Op == event.OpPing:
-				job.pong(who)
-			case protocol.KeyOf(job.Request.Op) != "" && protocol.KeyOf(job.Request.Op) != job.message.session.pool.spec.Key:
-				job.HandOver(protocol.KeyOf(job.Request.Op), nil)
-			case protocol.ReadsCool(&job.Request) && job.message.session.pool.spec.Key != event.KeyJobs:
-				job.HandOver(event.KeyJobs, nil)
+				task.Refuse(cause)
+			case task.Expired(): // Expired has ended the task.
+			case task.Request.Op == event.OpPing:
+				task.pong(who)
+			case protocol.KeyOf(task.Request.Op) != "" && protocol.KeyOf(task.Request.Op) != task.message.session.pool.spec.Key:
+				task.HandOver(protocol.KeyOf(task.Request.Op), nil)
+			case protocol.ReadsCool(&task.Request) && task.message.session.pool.spec.Key != event.KeyJobs:
+				task.HandOver(event.KeyJobs, nil)
 			default:
-				rest = append(rest, job)
+				rest = append(rest, task)
 			}
 		}
 		if len(rest) > 0 {
@@ -41,14 +41,16 @@ func Requests(who event.Pong, handle Handler) Handler {
 	}
 }
 
-func (j *Task) decode() *event.Error {
-	r := &j.Request
-	cause, _ := errors.AsType[*event.Error](r.UnmarshalJSON(j.Body))
-	j.ID = cmp.Or(r.ID, j.ID)
-	j.EnsureID()
-	r.ID, r.Op = j.ID, cmp.Or(r.Op, event.Op(j.message.delivery.Type()))
+// decode fills in Request, taking defaults from the message, and returns why it is refused, if it is.
+func (t *Task) decode() *event.Error {
+	r := &t.Request
+	cause, _ := errors.AsType[*event.Error](r.UnmarshalJSON(t.Body))
+	t.ID = cmp.Or(r.ID, t.ID)
+	t.EnsureID()
+	r.ID = t.ID
+	r.Op = cmp.Or(r.Op, event.Op(t.message.delivery.Type()))
 	if trace.ID(r.Traceparent) == "" && cause == nil {
-		r.Traceparent = j.MessageTraceparent()
+		r.Traceparent = t.MessageTraceparent()
 	}
 	switch {
 	case cause != nil:
@@ -56,26 +58,27 @@ func (j *Task) decode() *event.Error {
 	case r.Op == "":
 		return event.Errorf(event.CodeInvalid, "op", "op is required, in the request or as the message's type")
 	}
-	return cmp.Or(j.CheckID(), j.takeTenant(), checkOperator(r), checkShared(r))
+	return cmp.Or(t.CheckID(), t.takeTenant(), checkOperator(r), checkShared(r))
 }
 
-// takeTenant gives the request the message's tenant, with which its own must agree.
-func (j *Task) takeTenant() *event.Error {
-	name, given := j.message.delivery.Tenant()
+// takeTenant copies the message's tenant header into the request. It refuses a request that names another tenant.
+func (t *Task) takeTenant() *event.Error {
+	name, given := t.message.delivery.Tenant()
 	if !given {
 		return nil
 	}
 	if cause := protocol.CheckTenant(name); cause != nil {
 		return cause
 	}
-	if own := j.Request.Tenant; own != "" && own != name {
+	if own := t.Request.Tenant; own != "" && own != name {
 		return event.Errorf(event.CodeForbidden, "tenant", "the request's tenant is %s, and its message's is %s", own, name)
 	}
-	j.Request.Tenant = name
+	t.Request.Tenant = name
 	return nil
 }
 
-// checkOperator holds for a user's request however it has come, through a route for one.
+// checkOperator refuses an operator's op from an anonymous caller, or from a user without the operator
+// role. It runs in the pool so that it also covers requests that bypass the gateway, such as through a route.
 func checkOperator(r *event.Request) *event.Error {
 	a := r.Actor
 	if a == nil || !protocol.IsOperators(r.Op) || a.Source != event.SourceAnonymous && (a.Source != event.SourceLogin || slices.Contains(a.Roles, event.RoleOperator)) {
@@ -84,7 +87,7 @@ func checkOperator(r *event.Request) *event.Error {
 	return event.Errorf(event.CodeForbidden, "op", "%s needs the role %s", r.Op, event.RoleOperator)
 }
 
-// checkShared refuses a tenant's name on a command that would pass over it, and act for every tenant.
+// checkShared refuses a tenant on a command that would ignore it and act on every tenant.
 func checkShared(r *event.Request) *event.Error {
 	if r.Tenant == "" || r.Op == event.OpDLQFind || r.Op == event.OpNodeStatus {
 		return nil
@@ -95,18 +98,19 @@ func checkShared(r *event.Request) *event.Error {
 	return event.Errorf(event.CodeForbidden, "tenant", "%.64s concerns every tenant, not %s alone; send it with no tenant", r.Op, r.Tenant)
 }
 
-// CheckID refuses a default id that could not have been given as one.
-func (j *Task) CheckID() *event.Error {
-	if len(j.ID) > event.MaxIDBytes || !utf8.ValidString(j.ID) {
-		member := j.message.session.pool.spec.IDMember
+// CheckID refuses an id from the message_id that would not be valid in the body: too long, or not UTF-8.
+func (t *Task) CheckID() *event.Error {
+	if len(t.ID) > event.MaxIDBytes || !utf8.ValidString(t.ID) {
+		member := t.message.session.pool.spec.IDMember
 		return event.Errorf(event.CodeInvalid, member, "%s comes from the message_id, and must be at most %d bytes of UTF-8", member, event.MaxIDBytes)
 	}
 	return nil
 }
 
-func (j *Task) pong(who event.Pong) {
-	pool := j.message.session.pool
-	who.Pool, who.Queue = pool.spec.Name, pool.queue.Name()
+func (t *Task) pong(who event.Pong) {
+	pool := t.message.session.pool
+	who.Pool = pool.spec.Name
+	who.Queue = pool.queue.Name()
 	record, _ := json.Marshal(who) // It holds only strings.
-	j.Reply(event.Reply{OK: true, Count: 1, Records: []json.RawMessage{record}})
+	t.Reply(event.Reply{OK: true, Count: 1, Records: []json.RawMessage{record}})
 }

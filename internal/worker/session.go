@@ -14,24 +14,24 @@ import (
 
 const (
 	// A batch stops growing at either of these.
-	batchJobs  = event.MaxBundle
+	batchTasks = event.MaxBundle
 	batchBytes = 2 << 20
 	// With Spec.GroupCommit, a batch below smallBatch waits for the one before it, up to commitWait.
 	smallBatch = 64
 	commitWait = 5 * time.Millisecond
-	// republishGrace is how long an ending session waits for its republished parts' confirms.
+	// republishGrace is how long a session that is ending waits for its republished messages to be confirmed.
 	republishGrace = 5 * time.Second
 )
 
-// session is one spell of consuming, on one channel.
+// session is one unbroken period of consuming, on one channel.
 type session struct {
 	pool     *Pool
 	consumer *bus.Consumer
-	// taking ends when the workers are to take no more, and stop ends it with the reason.
+	// taking ends when the workers must take no more deliveries. stop ends it, with the reason.
 	taking context.Context
 	stop   context.CancelCauseFunc
 
-	// gathering is held by the one worker that takes deliveries, so that they are not spread thin.
+	// gathering lets one worker at a time take deliveries, which gives one full batch and not many small ones.
 	gathering sync.Mutex
 	// latest is closed when the batch that began last has ended. gathering guards it.
 	latest chan struct{}
@@ -40,7 +40,7 @@ type session struct {
 	republishers sync.WaitGroup
 }
 
-// serve runs the workers until the consumer is lost, the store is, or taking ends, and says which.
+// serve runs the workers until the consumer is lost, the store is lost, or taking ends. Its error says which.
 func (p *Pool) serve(taking, working context.Context, consumer *bus.Consumer) error {
 	defer consumer.Close()
 	taking, stop := context.WithCancelCause(taking)
@@ -76,13 +76,13 @@ func (p *Pool) serve(taking, working context.Context, consumer *bus.Consumer) er
 
 func (s *session) work(working context.Context, busySince *atomic.Int64) {
 	for s.taking.Err() == nil {
-		jobs, ended := s.take(busySince)
-		if len(jobs) > 0 {
+		tasks, ended := s.take(busySince)
+		if len(tasks) > 0 {
 			began := time.Now()
 			s.pool.lastBatch.Store(began.Unix())
-			Isolate(working, jobs, s.pool.spec.Handle)
-			s.pool.latency.Add(int64(len(jobs)) * time.Since(time.Unix(0, busySince.Load())).Microseconds())
-			s.pool.metrics.batchJobs.Observe(float64(len(jobs)))
+			Isolate(working, tasks, s.pool.spec.Handle)
+			s.pool.latency.Add(int64(len(tasks)) * time.Since(time.Unix(0, busySince.Load())).Microseconds())
+			s.pool.metrics.batchTasks.Observe(float64(len(tasks)))
 			s.pool.metrics.batchSeconds.Observe(time.Since(began).Seconds())
 		}
 		close(ended)
@@ -90,8 +90,8 @@ func (s *session) work(working context.Context, busySince *atomic.Int64) {
 	}
 }
 
-// take returns the next batch, or none once taking has ended. The caller closes ended after it.
-func (s *session) take(busySince *atomic.Int64) (jobs []*Task, ended chan struct{}) {
+// take returns the next batch, or none once taking has ended. The caller closes ended when the batch is done.
+func (s *session) take(busySince *atomic.Int64) (tasks []*Task, ended chan struct{}) {
 	s.gathering.Lock()
 	defer s.gathering.Unlock()
 	ended = make(chan struct{})
@@ -102,60 +102,65 @@ func (s *session) take(busySince *atomic.Int64) (jobs []*Task, ended chan struct
 	case <-s.taking.Done():
 	case first := <-s.consumer.Deliveries():
 		busySince.Store(first.Received().UnixNano())
-		jobs, s.latest = s.gather(first), ended
+		tasks = s.gather(first)
+		s.latest = ended
 	}
-	return jobs, ended
+	return tasks, ended
 }
 
-// gather adds whatever else is waiting. On a pool that is otherwise idle, it never waits for more.
-func (s *session) gather(delivery *bus.Delivery) (jobs []*Task) {
-	var patience <-chan time.Time
+// gather makes a batch of a delivery and any others that are waiting. It waits for more only with
+// GroupCommit, and only while the previous batch is still running.
+func (s *session) gather(delivery *bus.Delivery) (tasks []*Task) {
+	var commitTimeout <-chan time.Time
 	for size := 0; ; {
-		jobs = append(jobs, s.open(delivery)...)
-		if size += len(delivery.Body()); len(jobs) >= batchJobs || size >= batchBytes {
-			return jobs
+		tasks = append(tasks, s.open(delivery)...)
+		size += len(delivery.Body())
+		if len(tasks) >= batchTasks || size >= batchBytes {
+			return tasks
 		}
 		select {
 		case delivery = <-s.consumer.Deliveries():
 			continue
 		default:
 		}
-		if !s.pool.spec.GroupCommit || len(jobs) >= smallBatch || s.latest == nil {
-			return jobs
+		if !s.pool.spec.GroupCommit || len(tasks) >= smallBatch || s.latest == nil {
+			return tasks
 		}
-		if patience == nil {
-			patience = time.After(commitWait)
+		if commitTimeout == nil {
+			commitTimeout = time.After(commitWait)
 		}
 		select {
 		case delivery = <-s.consumer.Deliveries():
 		case <-s.latest:
-			return jobs
-		case <-patience:
-			return jobs
+			return tasks
+		case <-commitTimeout:
+			return tasks
 		}
 	}
 }
 
-// Isolate runs a handler so that a panic costs only the job that causes it: the others are run
-// again, one by one. A handler that starts goroutines runs its work in them through Isolate.
-func Isolate(ctx context.Context, jobs []*Task, handle Handler) {
+// Isolate runs a handler so that a panic fails only the task that caused it. Each task that is left
+// without an outcome runs again alone, and becomes a dead letter if it still has none. A handler that
+// starts goroutines must call Isolate in each of them.
+func Isolate(ctx context.Context, tasks []*Task, handle Handler) {
 	cause := "the handler gave the request no outcome"
 	func() {
 		defer func() {
 			if panicked := recover(); panicked != nil {
 				cause = fmt.Sprint("the handler panicked: ", panicked)
-				jobs[0].message.session.pool.log.Error().Int("jobs", len(jobs)).Str("stack", string(debug.Stack())).Msg(cause)
+				tasks[0].message.session.pool.log.Error().Int("jobs", len(tasks)).Str("stack", string(debug.Stack())).Msg(cause)
 			}
 		}()
-		handle(ctx, jobs)
+		handle(ctx, tasks)
 	}()
-	for _, job := range jobs {
-		switch {
-		case job.ended:
-		case len(jobs) > 1:
-			Isolate(ctx, []*Task{job}, handle)
-		default:
-			job.deadLetter(cause)
+	for _, task := range tasks {
+		if task.ended {
+			continue
+		}
+		if len(tasks) > 1 {
+			Isolate(ctx, []*Task{task}, handle)
+		} else {
+			task.deadLetter(cause)
 		}
 	}
 }

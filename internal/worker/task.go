@@ -14,7 +14,7 @@ import (
 // maxHandOvers ends a hand-over loop, which nodes with differing templates could make.
 const maxHandOvers = 4
 
-// outcome is what became of a job. It is also the label of its metric.
+// outcome is what became of a task. It is also the label of its metric.
 type outcome string
 
 const (
@@ -42,129 +42,132 @@ type Task struct {
 	Request event.Request
 
 	message *message
-	ended   bool // the handler's to read; the rest is guarded by message.mu
+	ended   bool // used only by the handler's goroutine
+
+	// message.mu guards these.
 	outcome outcome
 	cause   *event.Error
 	reply   []byte // encoded, and not yet sent
 	target  target
 }
 
-// target is where a job is handed over to, and as what.
+// target is the routing key that a task is handed over to, and the body to send there.
 type target struct {
 	key  string
-	body []byte // nil is the job's own
+	body []byte // nil means the task's own body
 }
 
-// WantsReply reports whether anyone will see the job's reply.
-func (j *Task) WantsReply() bool { return j.message.delivery.WantsReply() }
+// WantsReply reports whether anyone will see the task's reply.
+func (t *Task) WantsReply() bool { return t.message.delivery.WantsReply() }
 
-// HandedOver reports whether another pool sent the job here.
-func (j *Task) HandedOver() bool { return j.message.delivery.HandOvers() > 0 }
+// HandedOver reports whether another pool sent the task here.
+func (t *Task) HandedOver() bool { return t.message.delivery.HandOvers() > 0 }
 
-// Hops counts the routes that led to the job.
-func (j *Task) Hops() int { return j.message.delivery.Hops() }
+// Hops counts the routes that led to the task.
+func (t *Task) Hops() int { return t.message.delivery.Hops() }
 
-// Reply ends the job with an answer. A refusal that nobody is waiting for becomes a dead letter,
-// unless it is only for now: the job then waits.
-func (j *Task) Reply(reply event.Reply) {
+// Reply ends the task with an answer. If it is a refusal and the message has no reply address, the
+// task becomes a dead letter. The exception is a write refused as unavailable, which waits and comes back.
+func (t *Task) Reply(reply event.Reply) {
 	switch {
-	case reply.Error != nil && j.message.session.pool.queue.IsSide():
-		j.Skip()
-	case reply.Error != nil && reply.Error.Code == event.CodeUnavailable && !j.message.delivery.WantsReply() && !j.isRead():
-		j.finish(waiting, reply.Error, nil)
-	case reply.Error != nil && !j.message.delivery.WantsReply():
-		j.finish(dead, reply.Error, nil)
+	case reply.Error != nil && t.message.session.pool.queue.IsSide():
+		t.Skip()
+	case reply.Error != nil && reply.Error.Code == event.CodeUnavailable && !t.message.delivery.WantsReply() && !t.isRead():
+		t.finish(waiting, reply.Error, nil)
+	case reply.Error != nil && !t.message.delivery.WantsReply():
+		t.finish(dead, reply.Error, nil)
 	case reply.Error != nil:
-		j.finish(refused, reply.Error, &reply)
+		t.finish(refused, reply.Error, &reply)
 	case reply.Replayed:
-		j.finish(replayed, nil, &reply)
+		t.finish(replayed, nil, &reply)
 	default:
-		j.finish(succeeded, nil, &reply)
+		t.finish(succeeded, nil, &reply)
 	}
 }
 
-// Refuse ends the job as the caller's fault.
-func (j *Task) Refuse(cause *event.Error) { j.Reply(event.Reply{Error: cause}) }
+// Refuse ends the task as the caller's fault.
+func (t *Task) Refuse(cause *event.Error) { t.Reply(event.Reply{Error: cause}) }
 
-// Skip ends a side queue's job that is of no concern to its pool. A refusal there comes to the
-// same, since the key's own pool makes the dead letter.
-func (j *Task) Skip() { j.finish(skipped, nil, nil) }
+// Skip ends a side queue's task that its pool has no use for. A refusal on a side queue is skipped
+// too, because the source queue's pool makes the dead letter.
+func (t *Task) Skip() { t.finish(skipped, nil, nil) }
 
-// Retry ends this attempt over a passing fault. After the last one, the job is a dead letter.
-func (j *Task) Retry(cause error) {
-	if delivery := j.message.delivery; !delivery.CanRetry() {
-		j.deadLetter(fmt.Sprintf("%v (attempt %d, the last)", cause, delivery.Attempts()+1))
+// Retry ends this attempt after a transient failure. After the last attempt, the task becomes a dead letter.
+func (t *Task) Retry(cause error) {
+	if delivery := t.message.delivery; !delivery.CanRetry() {
+		t.deadLetter(fmt.Sprintf("%v (attempt %d, the last)", cause, delivery.Attempts()+1))
 		return
 	}
-	j.finish(retried, event.Errorf(event.CodeInternal, "", "%v", cause), nil)
+	t.finish(retried, event.Errorf(event.CodeInternal, "", "%v", cause), nil)
 }
 
-// Interrupt pauses the pool until its store answers again. The job stays queued and uses no attempt.
-func (j *Task) Interrupt(cause error) {
-	j.message.session.stop(cause)
-	j.finish(interrupted, nil, nil)
+// Interrupt pauses the pool until its store answers again. The task stays queued and uses no attempt.
+func (t *Task) Interrupt(cause error) {
+	t.message.session.stop(cause)
+	t.finish(interrupted, nil, nil)
 }
 
-// Paused gives the job back to its queue if the pool has stopped taking work, and reports whether
-// it did. It spares a long batch from meeting an outage, or holding up a drain, job by job.
-func (j *Task) Paused() bool {
-	paused := j.message.session.taking.Err() != nil
+// Paused gives the task back to its queue if the pool has stopped taking work, and reports whether
+// it did. Call it before each task of a long batch, so that the rest do not each run into an outage
+// or delay a drain.
+func (t *Task) Paused() bool {
+	paused := t.message.session.taking.Err() != nil
 	if paused {
-		j.finish(interrupted, nil, nil)
+		t.finish(interrupted, nil, nil)
 	}
 	return paused
 }
 
-// HandOver sends the job to the pool of another key, which answers in this one's place. A body
-// that is not nil is sent in place of the job's own.
-func (j *Task) HandOver(key string, body []byte) {
-	if j.message.delivery.HandOvers() >= maxHandOvers {
-		j.deadLetter(fmt.Sprintf("it was handed over %d times, and again belongs on %s: do the nodes have different templates?", maxHandOvers, key))
+// HandOver sends the task to the pool of another key, which answers in this one's place. A body
+// that is not nil is sent in place of the task's own.
+func (t *Task) HandOver(key string, body []byte) {
+	if t.message.delivery.HandOvers() >= maxHandOvers {
+		t.deadLetter(fmt.Sprintf("it was handed over %d times, and again belongs on %s: do the nodes have different templates?", maxHandOvers, key))
 		return
 	}
-	j.target = target{key, body}
-	j.finish(handedOver, nil, nil)
+	t.target = target{key, body}
+	t.finish(handedOver, nil, nil)
 }
 
 // Expired drops a read whose deadline has passed, and reports whether it did.
-func (j *Task) Expired() bool {
-	late := j.isRead() && !j.Request.Deadline.IsZero() && time.Now().After(j.Request.Deadline)
+func (t *Task) Expired() bool {
+	late := t.isRead() && !t.Request.Deadline.IsZero() && time.Now().After(t.Request.Deadline)
 	if late {
-		j.finish(expired, nil, nil)
+		t.finish(expired, nil, nil)
 	}
 	return late
 }
 
-func (j *Task) isRead() bool { return protocol.Expires(j.Request.Op) }
+func (t *Task) isRead() bool { return protocol.Expires(t.Request.Op) }
 
-// Fail ends the job by the kind of its error: an [*event.Error] is the caller's fault, one that
-// matches outage or comes after ctx has ended interrupts, and any other is passing.
-func (j *Task) Fail(ctx context.Context, err, outage error) {
+// Fail ends the task according to its error. An [*event.Error] refuses it. An error that matches
+// outage, or comes after ctx has ended, interrupts it. Any other error retries it.
+func (t *Task) Fail(ctx context.Context, err, outage error) {
 	if cause, ok := errors.AsType[*event.Error](err); ok {
-		j.Refuse(cause)
+		t.Refuse(cause)
 	} else if errors.Is(err, outage) || ctx.Err() != nil {
-		j.Interrupt(err)
+		t.Interrupt(err)
 	} else {
-		j.Retry(err)
+		t.Retry(err)
 	}
 }
 
-func (j *Task) deadLetter(reason string) {
-	reply := event.Reply{Error: event.Errorf(event.CodeDeadLettered, "", "%s; it is kept in %s.dlq", reason, j.message.session.pool.queue.Name())}
-	j.finish(dead, event.Errorf(event.CodeInternal, "", "%s", reason), &reply)
+func (t *Task) deadLetter(reason string) {
+	reply := event.Reply{Error: event.Errorf(event.CodeDeadLettered, "", "%s; it is kept in %s.dlq", reason, t.message.session.pool.queue.Name())}
+	t.finish(dead, event.Errorf(event.CodeInternal, "", "%s", reason), &reply)
 }
 
-func (j *Task) finish(o outcome, cause *event.Error, reply *event.Reply) {
+func (t *Task) finish(o outcome, cause *event.Error, reply *event.Reply) {
 	var encoded []byte
-	if reply != nil && j.message.delivery.WantsReply() {
-		encoded = j.encode(*reply)
+	if reply != nil && t.message.delivery.WantsReply() {
+		encoded = t.encode(*reply)
 	}
-	j.ended = true
-	j.message.finish(j, o, cause, encoded)
+	t.ended = true
+	t.message.finish(t, o, cause, encoded)
 }
 
-func (j *Task) encode(reply event.Reply) []byte {
-	reply.ID = cmp.Or(reply.ID, j.ID)
+func (t *Task) encode(reply event.Reply) []byte {
+	reply.ID = cmp.Or(reply.ID, t.ID)
 	encoded, _ := reply.MarshalJSON() // Only strings and numbers are encoded, which cannot fail.
 	return encoded
 }

@@ -63,9 +63,9 @@ func (r *rig) bus() *bus.Bus {
 }
 
 func (r *rig) serve(key string) (pool *worker.Pool, stop func()) {
-	return r.serveWith(key, func(ctx context.Context, jobs []*worker.Task) {
-		for _, job := range jobs {
-			r.act(ctx, key, job)
+	return r.serveWith(key, func(ctx context.Context, tasks []*worker.Task) {
+		for _, task := range tasks {
+			r.act(ctx, key, task)
 		}
 	})
 }
@@ -93,26 +93,26 @@ func (r *rig) serveWith(key string, handle worker.Handler) (pool *worker.Pool, s
 	return pool, stop
 }
 
-func (r *rig) act(ctx context.Context, key string, job *worker.Task) {
+func (r *rig) act(ctx context.Context, key string, task *worker.Task) {
 	r.mu.Lock()
-	r.tries[job.ID]++
-	tries := r.tries[job.ID]
+	r.tries[task.ID]++
+	tries := r.tries[task.ID]
 	r.mu.Unlock()
-	switch what := job.Request.Template; {
+	switch what := task.Request.Template; {
 	case r.down.Load():
-		job.Fail(ctx, errOutage, errOutage)
+		task.Fail(ctx, errOutage, errOutage)
 	case what == "panic":
 		panic("on purpose")
 	case what == "refuse":
-		job.Fail(ctx, event.Errorf(event.CodeConflict, "f", "taken"), errOutage)
+		task.Fail(ctx, event.Errorf(event.CodeConflict, "f", "taken"), errOutage)
 	case what == "broken", what == "flaky" && tries < 3:
-		job.Fail(ctx, errors.New("lock wait"), errOutage)
+		task.Fail(ctx, errors.New("lock wait"), errOutage)
 	case what == "loop":
-		job.HandOver(key, nil)
+		task.HandOver(key, nil)
 	case what == "far" && key != "far":
-		job.HandOver("far", nil)
+		task.HandOver("far", nil)
 	default:
-		job.Reply(event.Reply{OK: true, Count: tries})
+		task.Reply(event.Reply{OK: true, Count: tries})
 	}
 }
 
@@ -130,7 +130,8 @@ func (r *rig) collect(count int) map[string]string {
 			if err := reply.UnmarshalJSON(text); err != nil {
 				r.t.Fatal(err)
 			}
-			if outcomes[reply.ID] = fmt.Sprint("ok ", reply.Count); reply.Error != nil {
+			outcomes[reply.ID] = fmt.Sprint("ok ", reply.Count)
+			if reply.Error != nil {
 				outcomes[reply.ID] = string(reply.Error.Code)
 			}
 		}
@@ -267,14 +268,15 @@ type blocker struct {
 	batches [][]string
 }
 
-func (b *blocker) handle(_ context.Context, jobs []*worker.Task) {
+func (b *blocker) handle(_ context.Context, tasks []*worker.Task) {
 	var ids []string
-	for _, job := range jobs {
-		if ids = append(ids, job.ID); job.Request.Template == "hold" {
+	for _, task := range tasks {
+		ids = append(ids, task.ID)
+		if task.Request.Template == "hold" {
 			b.held.Add(1)
 			<-b.release
 		}
-		job.Reply(event.Reply{OK: true})
+		task.Reply(event.Reply{OK: true})
 	}
 	b.mu.Lock()
 	defer b.mu.Unlock()
@@ -348,7 +350,9 @@ func TestClassicQueuesServeHigherPrioritiesFirst(t *testing.T) {
 	r.Send("k", amqp.Publishing{MessageId: "low", Type: "write", ReplyTo: r.ReplyTo, Body: bundle("fine")})
 	r.Send("k", amqp.Publishing{MessageId: "high", Type: "write", ReplyTo: r.ReplyTo, Body: bundle("fine"), Priority: 5})
 	r.serve("k")
-	if first, rest := r.collect(1), r.collect(2); first["high:0"] != "ok 1" || rest["flaky:0"] != "ok 3" {
+	first := r.collect(1)
+	rest := r.collect(2)
+	if first["high:0"] != "ok 1" || rest["flaky:0"] != "ok 3" {
 		t.Fatal(first, rest)
 	}
 }
