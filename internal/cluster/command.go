@@ -39,13 +39,14 @@ func ReadArgs(r *event.Request) (args Args, cause *event.Error) {
 	if cause := operator.ReadArgs(r, &args); cause != nil {
 		return args, cause
 	}
-	resizes, levels := r.Op == event.OpNodeResize, r.Op == event.OpNodeLogLevel
+	resizes := r.Op == event.OpNodeResize
+	setsLevel := r.Op == event.OpNodeLogLevel
 	for _, argument := range []struct {
 		name          string
 		given, wanted bool
 	}{
 		{"pool", args.Pool != "", resizes || r.Op == event.OpNodePause || r.Op == event.OpNodeResume},
-		{"workers", args.Workers != 0, resizes}, {"level", args.Level != "", levels},
+		{"workers", args.Workers != 0, resizes}, {"level", args.Level != "", setsLevel},
 	} {
 		if argument.given && !argument.wanted {
 			return args, operator.Invalid(argument.name, "%s does not take %s", r.Op, argument.name)
@@ -53,16 +54,17 @@ func ReadArgs(r *event.Request) (args Args, cause *event.Error) {
 			return args, operator.Invalid(argument.name, "%s needs %s", r.Op, argument.name)
 		}
 	}
-	switch args.Level = strings.ToLower(args.Level); {
+	args.Level = strings.ToLower(args.Level)
+	switch {
 	case resizes && (args.Workers < 1 || args.Workers > maxWorkers):
 		return args, operator.Invalid("workers", "workers must be from 1 to %d; to have none, pause the pool", maxWorkers)
-	case levels && !slices.Contains(Levels, args.Level):
+	case setsLevel && !slices.Contains(Levels, args.Level):
 		return args, operator.Invalid("level", "level must be one of %s", strings.Join(Levels, ", "))
 	}
 	return args, nil
 }
 
-// Outcome is what one node made of a command.
+// Outcome is one node's answer to a command.
 type Outcome struct {
 	OK    bool         `json:"ok"`
 	Error *event.Error `json:"error,omitempty"`
@@ -81,7 +83,7 @@ func Command(ctx context.Context, b *bus.Bus, nodes []Report, r *event.Request) 
 	if cause != nil {
 		return nil, cause
 	}
-	// A node's clock must not decide whether it obeys.
+	// The deadline is left out, so that a node with a wrong clock still obeys.
 	body, err := json.Marshal(event.Request{ID: r.ID, Op: r.Op, Args: r.Args, Actor: r.Actor, Traceparent: r.Traceparent})
 	if err != nil {
 		return nil, err
@@ -91,7 +93,7 @@ func Command(ctx context.Context, b *bus.Bus, nodes []Report, r *event.Request) 
 		return nil, err
 	}
 	defer call.Close()
-	g := gathering{call: call, awaited: runsOf(targets), answers: map[string]answer{}}
+	g := collector{call: call, awaited: runsOf(targets), answers: map[string]answer{}}
 	if err := g.ask(ctx, body); err != nil {
 		return nil, err
 	}
@@ -109,7 +111,7 @@ func Command(ctx context.Context, b *bus.Bus, nodes []Report, r *event.Request) 
 	return outcomes, nil
 }
 
-// Failure is nil if every node obeyed, and otherwise has each refusal and the first one's code.
+// Failure is nil if every node obeyed. Otherwise it lists every refusal, under the first one's code.
 func Failure(outcomes []Outcome) *event.Error {
 	var failure *event.Error
 	for _, o := range outcomes {
@@ -130,10 +132,12 @@ func choose(nodes []Report, op event.Op, args Args) ([]Report, *event.Error) {
 	var names, pools []string
 	var named, alive, chosen []Report
 	for _, node := range nodes {
-		if names = append(names, node.Node, node.Service); !node.Is(args.Node) {
+		names = append(names, node.Node, node.Service)
+		if !node.Is(args.Node) {
 			continue
 		}
-		if named = append(named, node); !node.State.Alive() {
+		named = append(named, node)
+		if !node.State.Alive() {
 			continue
 		}
 		alive = append(alive, node)
@@ -144,7 +148,8 @@ func choose(nodes []Report, op event.Op, args Args) ([]Report, *event.Error) {
 			chosen = append(chosen, node)
 		}
 	}
-	name, pool := clip.Short(args.Node), clip.Short(args.Pool)
+	name := clip.Short(args.Node)
+	pool := clip.Short(args.Pool)
 	switch {
 	case len(chosen) > 0:
 		return chosen, nil

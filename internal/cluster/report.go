@@ -1,8 +1,8 @@
 // Package cluster finds out which nodes are alive, and tells them what to do, through their control
 // queues. It needs RabbitMQ and nothing else, so admin and the CLI both use it.
 //
-// Only an answer to a call that is still open shows a node as alive. No heartbeat can be stale, none
-// is queued while nobody asks, and no two clocks are compared.
+// A node counts as alive only if it answers a call that is still open. So no heartbeat can be stale,
+// none is queued while nobody asks, and no two clocks are compared.
 package cluster
 
 import (
@@ -18,7 +18,7 @@ import (
 // State is how a node is doing.
 type State string
 
-// The states. A node reports all but Down, which is what its silence means.
+// The states of a node. It reports each of them itself except Down, which means that it does not answer.
 const (
 	Starting State = "starting"
 	Ready    State = "ready"
@@ -48,10 +48,10 @@ const (
 // AdminService is the service that answers for the cluster.
 const AdminService = "admin"
 
-// dataKeys each have a lane for every dedicated tenant.
+// dataKeys are the routing keys for which each dedicated tenant has a queue of its own.
 var dataKeys = []string{event.KeyRecRead, event.KeyRecWrite, event.KeyRecObj, event.KeyRelRead, event.KeyRelWrite, event.KeyRelObj}
 
-// UsualKeys are looked at even if no node is known to have served them.
+// UsualKeys are the keys whose queues a status counts even if no node is known to have served them.
 var UsualKeys = []string{
 	event.KeyRecRead, event.KeyRecWrite, event.KeyRecObj, event.KeyRelRead, event.KeyRelWrite, event.KeyRelObj,
 	event.KeyLog, bus.KeyLogSyslog, bus.KeyLogGraph, event.KeyAdmin, event.KeyJobs, bus.KeyDue,
@@ -61,7 +61,7 @@ var UsualKeys = []string{
 // Report is a node's heartbeat.
 type Report struct {
 	Node string `json:"node"`
-	// Run tells this process from every other, also from one of the same name.
+	// Run identifies this process, even among nodes with the same name.
 	Run     string `json:"run"`
 	Service string `json:"service"`
 	Version string `json:"version"`
@@ -74,7 +74,7 @@ type Report struct {
 	// Started is by the node's own clock.
 	Started       time.Time `json:"started"`
 	UptimeSeconds int64     `json:"uptime_seconds"`
-	// Gone is when admin first missed a node that is down or stopped.
+	// Gone is when admin first noticed that the node was down or stopped.
 	Gone time.Time `json:"gone,omitzero"`
 	// Sequence orders the reports of a run.
 	Sequence int64  `json:"sequence"`
@@ -94,7 +94,7 @@ type Report struct {
 	Unroutable []bus.Unroutable `json:"unroutable,omitempty"`
 }
 
-// ReadReport passes over members that it does not know, which a later release may add.
+// ReadReport decodes a report. It ignores unknown members, which a later release may add.
 func ReadReport(text []byte) (report Report, err error) {
 	err = json.Unmarshal(text, &report)
 	return report, err
@@ -133,6 +133,6 @@ func (r *Report) has(pool string) bool {
 // Replaces reports whether this node has taken the place of one that is gone: it has the same
 // name, or the same ops address on the same host.
 func (r *Report) Replaces(gone *Report) bool {
-	sameSeat := r.Node == gone.Node || r.Ops != "" && r.Ops == gone.Ops && r.Host == gone.Host
-	return sameSeat && r.Service == gone.Service && r.Run != gone.Run && (r.State.Alive() || r.Started.After(gone.Started))
+	samePlace := r.Node == gone.Node || r.Ops != "" && r.Ops == gone.Ops && r.Host == gone.Host
+	return samePlace && r.Service == gone.Service && r.Run != gone.Run && (r.State.Alive() || r.Started.After(gone.Started))
 }

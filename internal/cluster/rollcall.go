@@ -13,10 +13,10 @@ import (
 )
 
 const (
-	// answerPatience is how long a node that still has its control queue may stay silent.
-	answerPatience = 3 * time.Second
-	// strangerPatience is how long, after the first answer, a node that is not expected has for its own.
-	strangerPatience = 200 * time.Millisecond
+	// answerTimeout is how long a node that still has its control queue may stay silent.
+	answerTimeout = 3 * time.Second
+	// unexpectedNodeWait is how long a roll call waits, after the first answer, for nodes that it did not expect.
+	unexpectedNodeWait = 200 * time.Millisecond
 )
 
 var statusRequest = []byte(`{"op":"` + event.OpNodeStatus + `"}`)
@@ -24,24 +24,24 @@ var statusRequest = []byte(`{"op":"` + event.OpNodeStatus + `"}`)
 // RollCall returns the reports of the nodes that answer. It waits for each that is expected, unless
 // RabbitMQ says that its control queue is gone.
 func RollCall(ctx context.Context, b *bus.Bus, expected []Report) ([]Report, error) {
-	patient, cancel := context.WithTimeout(ctx, answerPatience)
+	waiting, cancel := context.WithTimeout(ctx, answerTimeout)
 	defer cancel()
-	call, err := b.Call(patient)
+	call, err := b.Call(waiting)
 	if err != nil {
 		return nil, err
 	}
 	defer call.Close()
-	g := gathering{call: call, awaited: runsOf(expected), answers: map[string]answer{}}
+	g := collector{call: call, awaited: runsOf(expected), answers: map[string]answer{}}
 	if err = call.Send(event.KeyAllNodes, statusRequest); err == nil {
-		err = g.until(patient, func() bool { return len(g.answers) > 0 || g.nobody })
+		err = g.until(waiting, func() bool { return len(g.answers) > 0 || g.nobody })
 	}
 	if err == nil && !g.nobody {
-		brief, cancel := context.WithTimeout(patient, strangerPatience)
+		brief, cancel := context.WithTimeout(waiting, unexpectedNodeWait)
 		defer cancel()
 		err = g.until(brief, func() bool { return false })
 	}
 	if err == nil && !g.nobody {
-		err = g.ask(patient, statusRequest)
+		err = g.ask(waiting, statusRequest)
 	}
 	if err == nil {
 		err = ctx.Err()
@@ -53,14 +53,14 @@ func RollCall(ctx context.Context, b *bus.Bus, expected []Report) ([]Report, err
 	return reports, err
 }
 
-// answer is a node's reply, which holds its report also when it is a refusal.
+// answer is a node's reply. A refusal includes the node's report too.
 type answer struct {
 	report Report
 	cause  *event.Error
 }
 
-// gathering is a call's answers, by run.
-type gathering struct {
+// collector collects the answers to a call, by the run id of the node.
+type collector struct {
 	call    *bus.Call
 	awaited map[string]string // each run's node name
 	answers map[string]answer
@@ -77,7 +77,7 @@ func runsOf(reports []Report) map[string]string {
 }
 
 // ask sends a request to each awaited node by name, and waits until it has answered or is known to be gone.
-func (g *gathering) ask(ctx context.Context, body []byte) error {
+func (g *collector) ask(ctx context.Context, body []byte) error {
 	for _, name := range slices.Compact(slices.Sorted(maps.Values(g.awaited))) {
 		if err := g.call.Send(event.KeyNodePrefix+name, body); err != nil {
 			return err
@@ -86,8 +86,8 @@ func (g *gathering) ask(ctx context.Context, body []byte) error {
 	return g.until(ctx, func() bool { return len(g.awaited) == 0 })
 }
 
-// until takes answers until enough is true or ctx's time is up, which is no error.
-func (g *gathering) until(ctx context.Context, enough func() bool) error {
+// until collects answers until enough returns true or ctx's deadline passes. Reaching the deadline is not an error.
+func (g *collector) until(ctx context.Context, enough func() bool) error {
 	for !enough() {
 		next, err := g.call.Next(ctx)
 		if errors.Is(err, context.DeadlineExceeded) {

@@ -11,7 +11,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-const parallelLooks = 4
+const parallelCounts = 4
 
 // Status is the record of a cluster.status reply.
 type Status struct {
@@ -27,7 +27,7 @@ type Queue struct {
 	Key  string `json:"key"`
 	Name string `json:"name"`
 	bus.Depth
-	// ServedBy names the nodes that say they consume it. RabbitMQ's count also has frozen ones.
+	// ServedBy names the nodes that say they consume it. RabbitMQ's count of consumers also includes frozen nodes.
 	ServedBy []string `json:"served_by"`
 	// Role is set for a route's queue that has no pool of its own.
 	Role Role `json:"role,omitempty"`
@@ -39,7 +39,8 @@ func Survey(ctx context.Context, b *bus.Bus, nodes []Report, keys []string) (Sta
 	slices.SortFunc(s.Nodes, func(x, y Report) int {
 		return cmp.Or(cmp.Compare(x.Service, y.Service), cmp.Compare(x.Node, y.Node), cmp.Compare(x.Run, y.Run))
 	})
-	keys, servers := slices.Clone(keys), map[string][]string{}
+	keys = slices.Clone(keys)
+	servers := map[string][]string{}
 	for at, node := range s.Nodes {
 		s.Nodes[at].Hidden = nil
 		for _, tenant := range node.Dedicated {
@@ -48,7 +49,8 @@ func Survey(ctx context.Context, b *bus.Bus, nodes []Report, keys []string) (Sta
 			}
 		}
 		for _, pool := range node.Pools {
-			if keys = append(keys, pool.Key); node.State.Alive() && pool.State == Consuming {
+			keys = append(keys, pool.Key)
+			if node.State.Alive() && pool.State == Consuming {
 				servers[pool.Key] = append(servers[pool.Key], node.Node)
 			}
 		}
@@ -56,10 +58,10 @@ func Survey(ctx context.Context, b *bus.Bus, nodes []Report, keys []string) (Sta
 	slices.Sort(keys)
 	keys = slices.Compact(keys)
 	s.Queues = make([]Queue, len(keys))
-	var looks errgroup.Group
-	looks.SetLimit(parallelLooks)
+	var group errgroup.Group
+	group.SetLimit(parallelCounts)
 	for at, key := range keys {
-		looks.Go(func() error {
+		group.Go(func() error {
 			depth, exists, err := b.Queue(key).Depth(ctx)
 			if exists {
 				s.Queues[at] = Queue{key, b.Queue(key).Name(), depth, append([]string{}, servers[key]...), ""}
@@ -67,7 +69,7 @@ func Survey(ctx context.Context, b *bus.Bus, nodes []Report, keys []string) (Sta
 			return err
 		})
 	}
-	if err := looks.Wait(); err != nil {
+	if err := group.Wait(); err != nil {
 		return Status{}, err
 	}
 	if err := s.surveyWatched(ctx, b, servers); err != nil {

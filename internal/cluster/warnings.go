@@ -7,7 +7,7 @@ import (
 	"strings"
 )
 
-// recentSeconds is how long a returned publish is worth a warning once its key has a queue.
+// recentSeconds is how long after a returned publish the status warns of it, if its key has a queue by now.
 const recentSeconds = 60
 
 // Warning is something that would otherwise go unnoticed. Kind is for programs.
@@ -22,7 +22,8 @@ func (s *Status) Warn(kind, format string, args ...any) {
 }
 
 func (s *Status) warn() {
-	fingerprints, names := map[string][]string{}, map[string]int{}
+	fingerprints := map[string][]string{}
+	names := map[string]int{}
 	for _, node := range s.Nodes {
 		if node.State == Down {
 			s.Warn("node_down", "%s is down: it does not answer, and did not say that it was stopping", node.Node)
@@ -33,7 +34,8 @@ func (s *Status) warn() {
 		if node.Templates != "" {
 			fingerprints[node.Templates] = append(fingerprints[node.Templates], node.Node)
 		}
-		if names[node.Node]++; names[node.Node] == 2 {
+		names[node.Node]++
+		if names[node.Node] == 2 {
 			s.Warn("same_name", "several nodes are named %s; give each its own id.node", node.Node)
 		}
 		s.warnOfPools(node)

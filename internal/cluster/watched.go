@@ -10,10 +10,10 @@ import (
 	"github.com/beds-go/beds/internal/bus"
 )
 
-// Role is what a queue with no pool of its own is to a route.
+// Role says how a route uses a queue that has no pool of its own.
 type Role string
 
-// The roles, from the one that says most.
+// The roles, in order of precedence. A queue with several roles is shown with the first.
 const (
 	Source       Role = "source"
 	TooManyHops  Role = "too_many_hops"
@@ -28,7 +28,7 @@ var roles = []Role{Source, TooManyHops, NoRoute, Destination, FormerSource}
 type Watched struct {
 	Key  string `json:"key"`
 	Role Role   `json:"role"`
-	// Pool is the key of the one that consumes a source.
+	// Pool is set for a source. It is the routing key of the pool that consumes it.
 	Pool string `json:"pool,omitempty"`
 }
 
@@ -36,17 +36,18 @@ type Watched struct {
 func (s *Status) surveyWatched(ctx context.Context, b *bus.Bus, servers map[string][]string) error {
 	var all []Watched
 	for at := range s.Nodes {
-		all, s.Nodes[at].Watched = append(all, s.Nodes[at].Watched...), nil
+		all = append(all, s.Nodes[at].Watched...)
+		s.Nodes[at].Watched = nil
 	}
 	slices.SortStableFunc(all, func(x, y Watched) int { return slices.Index(roles, x.Role) - slices.Index(roles, y.Role) })
 	slices.SortStableFunc(all, func(x, y Watched) int { return strings.Compare(x.Key, y.Key) })
 	all = slices.CompactFunc(all, func(x, y Watched) bool { return x.Key == y.Key })
 
 	queues := make([]Queue, len(all))
-	var looks errgroup.Group
-	looks.SetLimit(parallelLooks)
+	var group errgroup.Group
+	group.SetLimit(parallelCounts)
 	for at, w := range all {
-		looks.Go(func() error {
+		group.Go(func() error {
 			depth, exists, err := b.Plain(w.Key).Depth(ctx)
 			if exists && (w.Role != FormerSource || depth.Messages > 0 && depth.Consumers == 0) {
 				queues[at] = Queue{Key: w.Key, Name: b.Plain(w.Key).Name(), Depth: depth, ServedBy: append([]string{}, servers[w.Pool]...), Role: w.Role}
@@ -54,10 +55,10 @@ func (s *Status) surveyWatched(ctx context.Context, b *bus.Bus, servers map[stri
 			return err
 		})
 	}
-	err := looks.Wait()
+	err := group.Wait()
 	s.Queues = append(s.Queues, queues...)
 	return err
 }
 
-// IsServed is false of a queue that no node is meant to consume.
+// IsServed reports whether a node is meant to consume a queue with this role.
 func (r Role) IsServed() bool { return r != TooManyHops && r != NoRoute && r != Destination }

@@ -14,7 +14,7 @@ import (
 )
 
 const (
-	// heldCommands is how many entries wait in memory for admin's queue.
+	// heldCommands is how many audit entries can wait in memory until admin's queue takes them.
 	heldCommands   = 1000
 	firstAuditWait = 100 * time.Millisecond
 	maxAuditWait   = 3 * time.Second
@@ -36,8 +36,8 @@ type commandEntry struct {
 	Error       string          `json:"error,omitempty"`
 }
 
-// auditCommands sends each operator command to the audit trail. A command never waits for a queue
-// that is missing or full, since it may be what mends that.
+// auditCommands sends each operator command to the audit trail. Entries are sent in the background,
+// because the command may be the one that fixes a missing or full queue, and must not wait for it.
 func (n *Node) auditCommands() {
 	held := make(chan []byte, heldCommands)
 	n.OnOperated(func(ctx context.Context, o Operation) {
@@ -61,7 +61,8 @@ func (n *Node) auditCommands() {
 		}
 	})
 	life, abandon := context.WithCancel(context.Background())
-	stopping, ended := make(chan struct{}), make(chan struct{})
+	stopping := make(chan struct{})
+	ended := make(chan struct{})
 	go func() {
 		defer close(ended)
 		for {
@@ -90,9 +91,10 @@ func (n *Node) postAuditNow(ctx context.Context, body []byte) bool {
 	return n.Bus.Err() == nil && n.Bus.Post(ctx, event.KeyAdmin, body) == nil
 }
 
-// postAudit tries until the node stops, and once more then.
+// postAudit retries until admin's queue has the entry. Once the node is stopping, it makes one last attempt.
 func (n *Node) postAudit(ctx context.Context, body []byte, stopping <-chan struct{}) {
-	for failures, last := 1, false; ; failures++ {
+	last := false
+	for failures := 1; ; failures++ {
 		err := n.Bus.Post(ctx, event.KeyAdmin, body)
 		if err == nil {
 			return

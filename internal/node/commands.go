@@ -29,7 +29,8 @@ func (n *Node) command(ctx context.Context, r *event.Request) (event.Reply, erro
 	}
 	if r.Op != event.OpNodeStatus {
 		err := n.execute(ctx, r.Op, args)
-		if n.Operated(ctx, Operation{Request: r, Args: r.Args, Err: err}); err != nil {
+		n.Operated(ctx, Operation{Request: r, Args: r.Args, Err: err})
+		if err != nil {
 			return event.Reply{}, err
 		}
 	}
@@ -50,7 +51,16 @@ func (n *Node) execute(ctx context.Context, op event.Op, args cluster.Args) erro
 			n.level.set(level)
 		}
 		return err
+	case event.OpNodePause, event.OpNodeResume, event.OpNodeResize:
+		return n.changePools(ctx, op, args)
+	default:
+		return event.Errorf(event.CodeInvalid, "op", "%s is not a command that changes a node", op)
 	}
+}
+
+// changePools pauses, resumes or resizes the pools that args names. It then waits briefly for the
+// change to take effect, so that the reply shows the new state.
+func (n *Node) changePools(ctx context.Context, op event.Op, args cluster.Args) error {
 	pools := slices.DeleteFunc(n.allPools(), func(p *worker.Pool) bool {
 		return !cluster.Pool{Name: p.Name(), Key: p.Queue().Key()}.Is(args.Pool)
 	})
@@ -59,10 +69,11 @@ func (n *Node) execute(ctx context.Context, op event.Op, args cluster.Args) erro
 	}
 	ctx, cancel := context.WithTimeout(ctx, settleTimeout)
 	defer cancel()
-	// The session that each pool must reach, if it is to consume.
+	// A pool that is not paused has settled once it is consuming and its session count has reached this.
 	sessions := make([]int64, len(pools))
 	for at, pool := range pools {
-		if sessions[at] = pool.Sessions(); op != event.OpNodeResize {
+		sessions[at] = pool.Sessions()
+		if op != event.OpNodeResize {
 			pool.SetPaused(op == event.OpNodePause)
 		} else if pool.Workers() != args.Workers {
 			sessions[at]++

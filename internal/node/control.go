@@ -19,10 +19,10 @@ import (
 // errNotMine ends a command that names another node. It gets no answer.
 var errNotMine = errors.New("the command is for another node")
 
-// AddControl lets the node's control queue take an op, which then works whatever its pools do.
+// AddControl serves an op on the node's control queue, where it works even if the pools are paused or stalled.
 func (n *Node) AddControl(op event.Op, serve operator.Op) { n.controls[op] = serve }
 
-// startControl serves the control queue, through the drain, until stop is called.
+// startControl serves the control queue until stop is called, so it still answers during the drain.
 func (n *Node) startControl(life context.Context) (stop func()) {
 	for _, op := range cluster.NodeOps {
 		n.AddControl(op, n.command)
@@ -31,17 +31,18 @@ func (n *Node) startControl(life context.Context) (stop func()) {
 	ctx, cancel := context.WithCancel(context.WithoutCancel(life))
 	var listening sync.WaitGroup
 	listening.Go(func() {
-		n.Bus.Listen(ctx, func() { n.listening.Store(true) }, func(d *bus.Delivery) { n.obey(ctx, d) })
+		n.Bus.Listen(ctx, func() { n.listening.Store(true) }, func(d *bus.Delivery) { n.handleControl(ctx, d) })
 	})
 	return func() {
-		n.wind(life)
+		n.announceStop(life)
 		cancel()
 		listening.Wait()
 	}
 }
 
-// wind says that the node stops on purpose, before its control queue goes and it would look down.
-func (n *Node) wind(life context.Context) {
+// announceStop tells the cluster that the node is stopping on purpose. It must run before the control
+// queue is removed, or the node would appear to be down.
+func (n *Node) announceStop(life context.Context) {
 	if errors.Is(context.Cause(life), errStopped) {
 		report := n.heartbeat()
 		report.State = cluster.Stopped
@@ -49,9 +50,9 @@ func (n *Node) wind(life context.Context) {
 	}
 }
 
-// obey takes one request a message. A control queue has no lanes, so a failure that nobody waits
-// for is logged.
-func (n *Node) obey(ctx context.Context, d *bus.Delivery) {
+// handleControl serves a control message, which holds one request. A control queue has no dead-letter
+// queue, so a failure is logged if the message has no reply address.
+func (n *Node) handleControl(ctx context.Context, d *bus.Delivery) {
 	var r event.Request
 	var reply event.Reply
 	text, err := rawjson.Check(d.Body())
@@ -60,7 +61,8 @@ func (n *Node) obey(ctx context.Context, d *bus.Delivery) {
 	} else {
 		err = r.UnmarshalJSON(text)
 	}
-	r.ID, r.Op = cmp.Or(r.ID, clip.Short(d.MessageID())), cmp.Or(r.Op, event.Op(d.Type()))
+	r.ID = cmp.Or(r.ID, clip.Short(d.MessageID()))
+	r.Op = cmp.Or(r.Op, event.Op(d.Type()))
 	switch serve := n.controls[r.Op]; {
 	case err != nil:
 	case serve != nil:
@@ -74,11 +76,12 @@ func (n *Node) obey(ctx context.Context, d *bus.Delivery) {
 		return
 	}
 	if err != nil {
-		// With the report, one who asked many nodes knows whose refusal it is.
+		// The report tells a caller that asked many nodes which one refused.
 		report, _ := json.Marshal(n.heartbeat())
 		reply = event.Reply{Records: []json.RawMessage{report}, Error: protocol.CauseOf(err)}
 	}
-	if reply.ID = r.ID; d.WantsReply() {
+	reply.ID = r.ID
+	if d.WantsReply() {
 		body, _ := reply.MarshalJSON() // Only strings and numbers are encoded, which cannot fail.
 		d.Reply(body)
 	} else if err != nil {

@@ -35,7 +35,8 @@ func (n *Node) heartbeat() cluster.Report {
 	switch {
 	case len(r.Problems) == 0:
 	case r.Problems[0] == phaseDraining:
-		r.State, r.Problems = cluster.Draining, nil
+		r.State = cluster.Draining
+		r.Problems = nil
 	case n.wasReady.Load():
 		r.State = cluster.Unready
 	default:
@@ -59,14 +60,15 @@ func reportOf(pool *worker.Pool) cluster.Pool {
 	case pool.Paused():
 		p.State = cluster.Paused
 	case err != nil:
-		p.State, p.Problem = cluster.Waiting, err.Error()
+		p.State = cluster.Waiting
+		p.Problem = err.Error()
 	}
 	return p
 }
 
-// announce sends a heartbeat that nobody asked for, which a node does only when it becomes ready,
-// reloads or stops. It waits on adm for an admin that is away, and reaches those that run at once.
-// Neither takes it as a sign of life, and a roll call makes up for one that is lost.
+// announce sends a heartbeat that nobody asked for. A node does so only when it becomes ready, reloads
+// or stops. One copy reaches running admins at once, and one waits in the adm queue for an admin that
+// is down. Neither counts as a sign of life, and the next roll call makes up for a lost one.
 func (n *Node) announce(ctx context.Context, report cluster.Report) {
 	args, _ := json.Marshal(report) // It holds nothing that cannot be encoded.
 	body, err := json.Marshal(event.Request{Op: protocol.OpClusterHeartbeat, Args: args})

@@ -9,8 +9,8 @@ import (
 // maxHeldLines is far more than IPL writes. Only a long wait for RabbitMQ can reach it.
 const maxHeldLines = 1000
 
-// heldLogs keeps a node's first log lines from the shipper until the exchange is known to be this
-// environment's. A node that is refused would otherwise ship them to another's admin.
+// heldLogs holds back a node's first log lines from the shipper until the node has claimed the
+// exchange. If the exchange belongs to another environment, they would otherwise reach its admin.
 type heldLogs struct {
 	mu    sync.Mutex
 	to    io.Writer
@@ -30,19 +30,22 @@ func (h *heldLogs) Write(line []byte) (int, error) {
 	return to.Write(line)
 }
 
-// release passes on what is held, and all that follows.
+// release ships the held lines, and lets later ones through.
 func (h *heldLogs) release() {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	for _, line := range h.lines {
 		_, _ = h.to.Write(line) // The shipper counts what it cannot take.
 	}
-	h.lines, h.open = nil, true
+	h.lines = nil
+	h.open = true
 }
 
-// withhold leaves this node's log to stderr alone.
+// withhold discards the held lines and all later ones, so the node logs only to stderr.
 func (h *heldLogs) withhold() {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	h.to, h.lines, h.open = io.Discard, nil, true
+	h.to = io.Discard
+	h.lines = nil
+	h.open = true
 }

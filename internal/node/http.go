@@ -44,11 +44,11 @@ func (n *Node) listen(setting, address string, server *http.Server) (string, err
 	return listener.Addr().String(), nil
 }
 
-func (n *Node) stopAPI(patience time.Duration) {
+func (n *Node) stopAPI(timeout time.Duration) {
 	if n.api == nil {
 		return
 	}
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), timeout)
 	defer cancel()
 	if n.api.Shutdown(ctx) != nil {
 		_ = n.api.Close()

@@ -46,7 +46,8 @@ func (n *Node) startLogging(stderr io.Writer) error {
 	n.level.set(level)
 	n.LocalLog = zerolog.New(local).Sample(&n.level).Hook(stamp).With().
 		Str("service", n.service.Name).Str("node", n.Name).Str("env", n.Config.ID.EnvName).Logger()
-	if n.Log = n.LocalLog; !settings.Ship {
+	n.Log = n.LocalLog
+	if !settings.Ship {
 		return nil
 	}
 	tls, err := n.Config.Broker.TLS.Client()
@@ -115,8 +116,9 @@ func (n *Node) stopLogging() {
 	}
 }
 
-// threshold is a log level that can change under the loggers that were made with it. zerolog's own
-// is copied into each, and its global one would be shared by the nodes of one process.
+// threshold is a log level that can be changed after loggers have been made with it. zerolog's own
+// levels do not serve: a logger's is copied into each child, and the global one would be shared by
+// all the nodes in a process.
 type threshold struct{ level atomic.Int32 }
 
 func (t *threshold) get() zerolog.Level      { return zerolog.Level(t.level.Load()) }

@@ -14,7 +14,7 @@ import (
 	"github.com/beds-go/beds/internal/config"
 )
 
-// gcPercent is raised because little of a node's heap outlives a batch, so the default collects often.
+// gcPercent is above Go's default. Little of a node's heap outlives a batch, so the default collects too often.
 const gcPercent = 200
 
 // Program is a node binary.

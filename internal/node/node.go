@@ -1,5 +1,5 @@
-// Package node is the runtime that every node shares: IPL, health, metrics, control and the drain.
-// A service says which stores and pools it has, and nothing more.
+// Package node is the runtime that every node shares: start-up (called IPL, for initial program load),
+// health, metrics, control and the drain. A service only says which stores and pools it has.
 package node
 
 import (
@@ -34,9 +34,9 @@ type Service struct {
 	Check func() error
 	// UsesTemplates loads the users' templates into Node.Templates.
 	UsesTemplates bool
-	// StoresLogs means that the node is about to make the log queue, so its absence is no trouble.
+	// StoresLogs means that this node creates the log queue, so it does not warn while that is missing.
 	StoresLogs bool
-	// Open, if set, runs before RabbitMQ is waited for. It starts what must serve without it.
+	// Open, if set, runs before the node waits for RabbitMQ. It starts whatever must work without RabbitMQ.
 	Open func(*Node) error
 	// SetUp opens the stores without waiting for them, and adds the pools, tasks and listeners.
 	SetUp func(*Node) error
@@ -58,8 +58,8 @@ type Node struct {
 	Config *config.Config
 	// Name tells this process from every other.
 	Name string
-	// Log goes to stderr and to admin. LocalLog goes to stderr alone, for what concerns the
-	// storing of logs, which must not make more of them.
+	// Log goes to stderr and to admin. LocalLog goes only to stderr. Use it for trouble with storing
+	// logs, where shipping a log line could cause another.
 	Log, LocalLog zerolog.Logger
 	Metrics       *prometheus.Registry
 	Bus           *bus.Bus
@@ -83,15 +83,16 @@ type Node struct {
 	controls  operator.Ops
 	extra     Extra
 	auditors  []func(context.Context, Operation)
-	// reloading is held by a reload alone, so that a slow one holds up no other command.
+	// reloading serialises reloads. It is separate from mu, so that a slow reload delays no other command.
 	reloading           sync.Mutex
 	heartbeats          atomic.Int64
 	listening, wasReady atomic.Bool
-	// logsReturned is set when the shipper finds no log queue, which may be before there is a bus.
+	// logsReturned is signalled when the shipper finds no log queue. It is a channel because that can
+	// happen before Bus, which counts such returns, exists.
 	logsReturned chan struct{}
 
 	mu    sync.Mutex
-	phase string // what keeps it from being ready, if anything but its pools
+	phase string // the stage of start-up or shutdown; empty while the node is serving
 	pools []*worker.Pool
 	// streams come and go while the node runs.
 	streams []*worker.Pool
@@ -111,16 +112,19 @@ func (n *Node) AddPool(spec worker.Spec) *worker.Pool {
 
 // AddRequestPool is AddPool for a queue of requests. handle gets them decoded, and no pings.
 func (n *Node) AddRequestPool(spec worker.Spec) *worker.Pool {
-	spec.Handle, spec.IDMember, spec.Log = worker.Requests(n.pong(), spec.Handle), "id", n.Log
+	spec.Handle = worker.Requests(n.pong(), spec.Handle)
+	spec.IDMember = "id"
+	spec.Log = n.Log
 	return n.AddPool(spec)
 }
 
-// AddSiftedPool is AddRequestPool for a queue that also carries messages beyond a request's limits.
-// sift ends those, and returns the other jobs.
+// AddSiftedPool is AddRequestPool for a queue that also carries messages which exceed a request's
+// limits. sift sees each batch before it is decoded. It ends those tasks, and returns the others.
 func (n *Node) AddSiftedPool(spec worker.Spec, sift func(context.Context, []*worker.Task) []*worker.Task) *worker.Pool {
 	requests := worker.Requests(n.pong(), spec.Handle)
-	spec.Handle = func(ctx context.Context, jobs []*worker.Task) { requests(ctx, sift(ctx, jobs)) }
-	spec.IDMember, spec.Log = "id", n.Log
+	spec.Handle = func(ctx context.Context, tasks []*worker.Task) { requests(ctx, sift(ctx, tasks)) }
+	spec.IDMember = "id"
+	spec.Log = n.Log
 	return n.AddPool(spec)
 }
 
@@ -131,7 +135,7 @@ func (n *Node) pong() event.Pong {
 // AddTask runs task beside the pools. Its context ends when the drain begins.
 func (n *Node) AddTask(task func(context.Context)) { n.tasks = append(n.tasks, task) }
 
-// OnStop runs release after the pools have stopped.
+// OnStop adds a hook that runs after the pools have stopped. Like deferred calls, the last one added runs first.
 func (n *Node) OnStop(release func()) { n.closers = append(n.closers, release) }
 
 // Every runs work at each interval until ctx ends.

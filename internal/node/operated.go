@@ -12,29 +12,32 @@ import (
 type Operation struct {
 	// Request holds the op, the id and the actor. Its own Args may hold secrets.
 	Request *event.Request
-	// Args and Result are JSON that is fit to show. Either may be nil.
+	// Args and Result are JSON without secrets. Either may be nil.
 	Args, Result json.RawMessage
 	Err          error
-	// ID is for a command that is told again whenever its request is repeated. It names the audit
-	// entry and the log event, so each is stored once. Operated then waits briefly for RabbitMQ to
-	// take the entry, so that a crash leaves either the entry or the request in a queue.
+	// ID is set for a command that is reported again each time its request is repeated. It becomes the
+	// id of the audit entry and the log event, so each is stored once. With an ID, Operated waits briefly
+	// for RabbitMQ to take the entry, so that a crash leaves either the entry or the request in a queue.
 	ID string
 }
 
-// OnOperated tells hook of every operator command that this node carries out or fails to.
+// OnOperated adds a hook that is called after every operator command on this node, even a failed one.
+// Hooks run in the order in which they were added.
 func (n *Node) OnOperated(hook func(context.Context, Operation)) {
 	n.auditors = append(n.auditors, hook)
 }
 
-// Operated records who did what. Every command that changes something comes through here, on
-// the node that it changes. It is logged whatever the log level.
+// Operated logs an operator command, whatever the log level, and calls the OnOperated hooks. Every
+// command that changes something must call it, on the node that it changes.
 func (n *Node) Operated(ctx context.Context, o Operation) {
-	log, r := n.Log.Sample(nil), o.Request
+	log := n.Log.Sample(nil)
+	r := o.Request
 	entry := log.Info()
 	if o.Err != nil {
 		entry = log.Warn().Err(o.Err)
 	}
-	if entry.Str("op", string(r.Op)).Str("request_id", r.ID); r.Actor != nil {
+	entry.Str("op", string(r.Op)).Str("request_id", r.ID)
+	if r.Actor != nil {
 		entry.Str("actor", r.Actor.ID).Str("source", r.Actor.Source)
 	}
 	if o.ID != "" {

@@ -29,8 +29,8 @@ const (
 
 var errStopped = errors.New("asked to stop")
 
-// Run takes a service through IPL and serves until ctx ends or an operator shuts it down. It then
-// drains and returns nil. What waiting cannot mend (configuration, templates, credentials) is returned at once.
+// Run starts a service and serves until ctx ends or an operator shuts it down. It then drains and
+// returns nil. An error that retrying cannot fix (configuration, templates, credentials) is returned at once.
 func Run(ctx context.Context, settings *config.Config, service Service, options Options) error {
 	if err := service.Check(); err != nil {
 		return err
@@ -166,13 +166,14 @@ func (n *Node) startWork(life context.Context) (drain func()) {
 			n.Log.Warn().Stringer("drain_timeout", timeout).Msg("the drain ran out of time; unfinished messages go back to their queues")
 			abandon()
 		}).Stop()
-		// The gateway's calls need the pools, so it goes first.
+		// The API stops first, because the gateway's calls need the pools to finish.
 		n.stopAPI(timeout / 2)
 		stopTaking()
 		running.Wait()
 	}
 }
 
+// release runs the OnStop hooks and disconnects from RabbitMQ.
 func (n *Node) release() {
 	n.stopAPI(0)
 	for _, release := range slices.Backward(n.closers) {

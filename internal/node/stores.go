@@ -10,7 +10,7 @@ import (
 	"github.com/beds-go/beds/internal/worker"
 )
 
-// Probe is a pool's probe of a store. A fault of set-up stops a node that is starting.
+// Probe returns a pool's probe for a store. It makes a set-up error fatal, which stops a node that is starting.
 func Probe(s interface{ Probe(context.Context) error }) func(context.Context) error {
 	return func(ctx context.Context) error {
 		err := s.Probe(ctx)
@@ -21,15 +21,15 @@ func Probe(s interface{ Probe(context.Context) error }) func(context.Context) er
 	}
 }
 
-// Serve ends a job with the outcome of an op that works on a store, unless the job has expired or
+// Serve ends a task with the outcome of an op that works on a store, unless the task has expired or
 // its pool has paused.
-func Serve(ctx context.Context, job *worker.Task, op operator.Op) {
-	if job.Expired() || job.Paused() {
+func Serve(ctx context.Context, task *worker.Task, op operator.Op) {
+	if task.Expired() || task.Paused() {
 		return
 	}
-	if reply, err := op(ctx, &job.Request); err != nil {
-		job.Fail(ctx, err, store.ErrUnreachable)
+	if reply, err := op(ctx, &task.Request); err != nil {
+		task.Fail(ctx, err, store.ErrUnreachable)
 	} else {
-		job.Reply(reply)
+		task.Reply(reply)
 	}
 }

@@ -11,17 +11,17 @@ import (
 
 // Extra is a part of a service whose pools and queues come and go while the node runs.
 type Extra interface {
-	// Unready says what keeps the node from being ready. Its pools do not.
+	// Unready says why the node is not ready, if this part is the cause. Its pools do not affect readiness.
 	Unready() error
-	// Queues lists those, beside its pools', that a status should count.
+	// Queues lists the queues that a status should count besides those of its pools.
 	Queues() []cluster.Watched
 }
 
-// SetExtra is for Service.SetUp.
+// SetExtra registers the service's one Extra. Call it from Service.SetUp.
 func (n *Node) SetExtra(extra Extra) { n.extra = extra }
 
-// StartStream runs the pool of a [worker.Stream] from a task, which must call stop before it returns.
-// stop lets the batches in hand finish, within the drain timeout.
+// StartStream runs the pool of a [worker.Stream]. Call it from a function given to AddTask, which must
+// call stop before it returns. stop lets the current batches finish, within the drain timeout.
 func (n *Node) StartStream(life context.Context, spec worker.Spec) (pool *worker.Pool, stop func()) {
 	spec.Log = n.Log
 	pool = worker.NewPool(spec, n.Bus, n.poolMetrics)

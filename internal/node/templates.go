@@ -30,7 +30,7 @@ func (n *Node) Templates() *template.Set { return n.templates.Load().set }
 func (n *Node) OnReload(adopt func(context.Context, *template.Set) error) { n.adopt = adopt }
 
 func (n *Node) readTemplates() (*templates, error) {
-	folder := &readFiles{FS: n.Config.Templates.FS()}
+	folder := &digestingFS{FS: n.Config.Templates.FS()}
 	set, err := template.Load(folder, cmp.Or(n.Config.Templates.Dir, "templates"), n.Config.ID.WBID)
 	if err != nil {
 		return nil, err
@@ -65,15 +65,15 @@ func (n *Node) reload(ctx context.Context) error {
 	return nil
 }
 
-// readFiles digests each file as it is read, so that the fingerprint is of what was loaded.
-type readFiles struct {
+// digestingFS hashes each file as it is read, so that the fingerprint covers exactly what was loaded.
+type digestingFS struct {
 	fs.FS
 	digests []string
 }
 
-func (r *readFiles) ReadFile(name string) ([]byte, error) {
+func (r *digestingFS) ReadFile(name string) ([]byte, error) {
 	text, err := fs.ReadFile(r.FS, name)
-	if root, unreadable := tomlfile.Parse(name, text); unreadable == nil {
+	if root, parseErr := tomlfile.Parse(name, text); parseErr == nil {
 		sum := sha256.New()
 		digest(sum, root)
 		r.digests = append(r.digests, string(sum.Sum(nil)))
@@ -81,8 +81,8 @@ func (r *readFiles) ReadFile(name string) ([]byte, error) {
 	return text, err
 }
 
-// fingerprint does not depend on file names, comments, spacing or encoding.
-func (r *readFiles) fingerprint() string {
+// fingerprint returns a short hash of the files read. It does not depend on file names, comments, spacing or encoding.
+func (r *digestingFS) fingerprint() string {
 	slices.Sort(r.digests)
 	sum := sha256.Sum256([]byte(strings.Join(r.digests, "")))
 	return hex.EncodeToString(sum[:4])

@@ -8,7 +8,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// returnedPublishes exports what the bus has counted.
+// returnedPublishes is the Prometheus collector for the bus's counts of unroutable publishes.
 type returnedPublishes struct{ node *Node }
 
 var returnedMetric = prometheus.NewDesc("beds_unroutable_total", "This node's publishes that RabbitMQ returned, since no queue takes their key.", []string{"key"}, nil)

@@ -13,52 +13,53 @@ import (
 )
 
 const (
-	// looksPerWindow is how often the queue is looked at.
-	looksPerWindow = 400
-	// settlesPerWindow makes the default window's wait 36 minutes, which is longer than RabbitMQ
-	// lets any consumer hold a message.
+	// checksPerWindow is how many times the queues are checked in one dedup window.
+	checksPerWindow = 400
+	// settlesPerWindow sets the wait between two findings of empty queues, as a fraction of the window.
+	// With the default window that is 36 minutes, longer than RabbitMQ lets a consumer hold a message.
 	settlesPerWindow = 40
-	minLookInterval  = 100 * time.Millisecond
+	minCheckInterval = 100 * time.Millisecond
 )
 
 // Sweep removes the receipts that were made before a time, and counts them.
 type Sweep func(ctx context.Context, before time.Time) (int64, error)
 
-// Run sweeps the store that a write pool serves, until ctx ends. It rests while the pool does not consume.
-// other is the second queue whose requests leave receipts there.
+// Run sweeps the store that a write pool serves, until ctx ends. It does nothing while the pool is
+// not consuming. other is the second queue whose requests leave receipts in that store.
 //
-// A copy of a request counts as in time if it was published within the window. So a receipt may go
-// once every message published up to a window after it has been served. Queues that are empty show
-// that, but for the messages that consumers hold. Those are served, or back in the queue, by the
-// time of a second look some while later.
+// A repeat of a request must be recognised if it was published within the window. So a receipt can
+// go only when every message published up to one window after it has been served. Empty queues prove
+// that, except for the messages that consumers hold. So Run waits and checks again: by then those
+// have been served, or are back in the queue.
 func Run(ctx context.Context, sweep Sweep, pool *worker.Pool, other bus.Queue, window time.Duration, log zerolog.Logger) {
-	var clearAt time.Time
+	var emptyAt time.Time
 	var session int64
-	node.Every(ctx, max(window/looksPerWindow, minLookInterval), func() {
+	node.Every(ctx, max(window/checksPerWindow, minCheckInterval), func() {
 		now := time.Now()
 		if pool.Err() != nil || pool.Sessions() != session {
-			clearAt, session = time.Time{}, pool.Sessions()
+			emptyAt = time.Time{}
+			session = pool.Sessions()
 			return
 		}
-		if now.Sub(clearAt) < window/settlesPerWindow || !isClear(ctx, pool.Queue()) || !isClear(ctx, other) {
+		if now.Sub(emptyAt) < window/settlesPerWindow || !isEmpty(ctx, pool.Queue()) || !isEmpty(ctx, other) {
 			return
 		}
-		if !clearAt.IsZero() {
-			if pool.HoldsFrom(clearAt) {
+		if !emptyAt.IsZero() {
+			if pool.HoldsFrom(emptyAt) {
 				return
 			}
-			count, err := sweep(ctx, clearAt.Add(-window))
+			count, err := sweep(ctx, emptyAt.Add(-window))
 			if err != nil && ctx.Err() == nil {
 				log.Warn().Err(err).Str("queue", pool.Queue().Name()).Msg("old receipts could not be swept")
 			}
 			log.Debug().Int64("receipts", count).Str("queue", pool.Queue().Name()).Msg("swept")
 		}
-		clearAt = now
+		emptyAt = now
 	})
 }
 
-// isClear takes any doubt for a backlog.
-func isClear(ctx context.Context, queue bus.Queue) bool {
+// isEmpty reports whether the queue has no backlog. It is false if the queue cannot be counted.
+func isEmpty(ctx context.Context, queue bus.Queue) bool {
 	backlog, err := queue.Backlog(ctx)
 	return err == nil && backlog == 0
 }
