@@ -12,9 +12,10 @@ type Metrics struct {
 	refused prometheus.Counter
 }
 
-// NewMetrics registers them.
+// NewMetrics registers the relays' metrics.
 func NewMetrics(registry prometheus.Registerer) *Metrics {
-	with, labels := promauto.With(registry), []string{"store", "stream"}
+	with := promauto.With(registry)
+	labels := []string{"store", "stream"}
 	return &Metrics{
 		backlog: with.NewGaugeVec(prometheus.GaugeOpts{Name: "beds_outbox_events", Help: "Committed events that wait to be published, by any node."}, labels),
 		sent:    with.NewCounterVec(prometheus.CounterOpts{Name: "beds_outbox_published_total", Help: "Events that this node has published."}, labels),

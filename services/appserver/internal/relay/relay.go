@@ -1,5 +1,5 @@
 // Package relay publishes the events in a store's outbox: changes to whoever subscribes, and audit
-// entries to admin. Each stream runs apart, so a backlog of one never delays the other.
+// entries to admin. Each stream has its own goroutine, so a backlog in one never delays the other.
 package relay
 
 import (
@@ -17,8 +17,8 @@ import (
 )
 
 const (
-	// A commit wakes the relay. These looks are only for what another node, or a crash, has left.
-	lookInterval    = 5 * time.Second
+	// A commit wakes the relay. Polling only finds the events that another node or a crash has left.
+	pollInterval    = 5 * time.Second
 	recoverInterval = 15 * time.Second
 
 	firstPause = 100 * time.Millisecond
@@ -32,8 +32,8 @@ type Source struct {
 	Name string
 	// With runs work on the store, once that is prepared.
 	With func(ctx context.Context, work func(store.Outbox) error) error
-	// Tracked reports whether any of its templates makes events. If none does, the relay empties
-	// the outbox once and then leaves the store alone.
+	// Tracked reports whether any of the store's templates makes events. If none does, the relay
+	// empties the outbox once and then stops polling it.
 	Tracked func() bool
 }
 
@@ -59,13 +59,14 @@ func New(source Source, b *bus.Bus, metrics *Metrics, log zerolog.Logger) *Relay
 	f := &feed{bus: b, publisher: b.BatchPublisher(), refusals: metrics.refused, log: r.log}
 	for _, s := range []*stream{{name: store.Feed, send: f.send, close: f.publisher.Close}, {name: store.Trail, send: trail{b}.send, close: func() {}}} {
 		s.woken = make(chan struct{}, 1)
-		s.sent, s.backlog = metrics.sent.WithLabelValues(source.Name, string(s.name)), metrics.backlog.WithLabelValues(source.Name, string(s.name))
+		s.sent = metrics.sent.WithLabelValues(source.Name, string(s.name))
+		s.backlog = metrics.backlog.WithLabelValues(source.Name, string(s.name))
 		r.streams = append(r.streams, s)
 	}
 	return r
 }
 
-// Wake says that events have committed. It does not block.
+// Wake tells the relay that new events have been committed. It does not block.
 func (r *Relay) Wake() {
 	for _, s := range r.streams {
 		select {
@@ -82,43 +83,58 @@ func (r *Relay) Run(ctx context.Context) {
 	for _, s := range r.streams {
 		running.Go(func() { r.follow(ctx, s) })
 	}
-	for recovered, pause := false, time.Duration(0); retry.Sleep(ctx, pause); {
+	r.keepRecovering(ctx)
+}
+
+// keepRecovering moves the events that a crash left in records to the outbox, until ctx ends.
+func (r *Relay) keepRecovering(ctx context.Context) {
+	recovered := false
+	var pause time.Duration
+	for retry.Sleep(ctx, pause) {
 		if recovered && !r.source.Tracked() {
 			continue
 		}
 		err := r.source.With(ctx, func(o store.Outbox) error { return o.Recover(ctx) })
-		if recovered, pause = err == nil, recoverInterval; err != nil {
+		recovered = err == nil
+		pause = recoverInterval
+		if err != nil {
 			pause = maxPause
 			r.warn(ctx, err, "events that a crash left in records could not be recovered; trying again")
 		}
 	}
 }
 
-// Flush comes after Run, for what the pools have committed during the drain. What it leaves waits
-// for another node, or the next start.
+// Flush sends the events that the pools committed during the drain. Call it after Run has returned.
+// Any that it cannot send stay in the outbox for another node, or for the next start.
 func (r *Relay) Flush(ctx context.Context) {
 	for _, s := range r.streams {
 		for more := r.source.Tracked(); more; {
-			sent, err := r.pass(ctx, s)
+			sent, err := r.sendBatch(ctx, s)
 			more = sent > 0 && err == nil
 		}
 		s.close()
 	}
 }
 
+// follow sends one stream's events as they are committed, until ctx ends.
 func (r *Relay) follow(ctx context.Context, s *stream) {
-	looks := time.NewTicker(lookInterval)
-	defer looks.Stop()
+	poll := time.NewTicker(pollInterval)
+	defer poll.Stop()
 	var counted time.Time
-	for failures, waiting := 0, int64(0); ctx.Err() == nil; {
-		sent, err := r.pass(ctx, s)
-		// Without a tracked template, the count alone decides whether there is another look.
+	var waiting int64 // the backlog when it was last counted
+	failures := 0
+	for ctx.Err() == nil {
+		sent, err := r.sendBatch(ctx, s)
+		// Count again as soon as the outbox looks empty. If no template is tracked, the count alone
+		// decides whether polling goes on.
 		drained := sent == 0 && err == nil && (waiting > 0 || !r.source.Tracked())
-		if drained || time.Since(counted) >= lookInterval {
-			counted, waiting = time.Now(), r.count(ctx, s, waiting)
+		if drained || time.Since(counted) >= pollInterval {
+			counted = time.Now()
+			waiting = r.count(ctx, s, waiting)
 		}
 		if err != nil {
-			if failures++; failures == 1 {
+			failures++
+			if failures == 1 {
 				r.warn(ctx, err, "events of the "+string(s.name)+" stream wait in the outbox")
 			}
 			retry.Sleep(ctx, retry.Backoff(firstPause, maxPause, failures))
@@ -129,7 +145,7 @@ func (r *Relay) follow(ctx context.Context, s *stream) {
 			select {
 			case <-s.woken:
 				idle = false
-			case <-looks.C:
+			case <-poll.C:
 				idle = waiting == 0 && !r.source.Tracked()
 			case <-ctx.Done():
 			}
@@ -137,32 +153,39 @@ func (r *Relay) follow(ctx context.Context, s *stream) {
 	}
 }
 
-// pass outlives ctx, or a drain would leave confirmed events to be sent again.
-func (r *Relay) pass(ctx context.Context, s *stream) (sent int, err error) {
+// sendBatch sends one batch of the stream's events, and removes the confirmed ones from the outbox.
+// It goes on for up to a second after ctx ends. Otherwise a drain would leave confirmed events in the
+// outbox, to be sent again.
+func (r *Relay) sendBatch(ctx context.Context, s *stream) (sent int, err error) {
 	finishing, cancel := context.WithCancel(context.WithoutCancel(ctx))
 	defer cancel()
-	defer context.AfterFunc(ctx, func() { retry.Sleep(finishing, time.Second); cancel() })()
+	stop := context.AfterFunc(ctx, func() {
+		retry.Sleep(finishing, time.Second)
+		cancel()
+	})
+	defer stop()
 	if ctx.Err() != nil {
 		return 0, ctx.Err()
 	}
-	var unsent error
+	var sendErr error
 	err = r.source.With(ctx, func(o store.Outbox) error {
 		return o.Relay(finishing, s.name, func(events []store.Event) int {
 			sending, cancel := context.WithTimeout(finishing, sendTimeout)
 			defer cancel()
-			sent, unsent = s.send(sending, events)
+			sent, sendErr = s.send(sending, events)
 			return sent
 		})
 	})
-	if s.sent.Add(float64(sent)); err != nil {
+	s.sent.Add(float64(sent))
+	if err != nil {
 		return sent, err
 	}
-	return sent, unsent
+	return sent, sendErr
 }
 
-// count keeps the last figure while the store cannot give one.
+// count returns the stream's backlog and sets its gauge. If the store fails, it uses last.
 func (r *Relay) count(ctx context.Context, s *stream, last int64) int64 {
-	_ = r.source.With(ctx, func(o store.Outbox) error { // The next pass meets the same fault, and reports it.
+	_ = r.source.With(ctx, func(o store.Outbox) error { // The next batch meets the same error, and reports it.
 		waiting, err := o.Backlog(ctx, s.name)
 		if err == nil {
 			last = waiting
@@ -173,7 +196,7 @@ func (r *Relay) count(ctx context.Context, s *stream, last int64) int64 {
 	return last
 }
 
-// warn leaves a store's outage to its pools, which report it.
+// warn logs an error, unless it is a store's outage or set-up error, which the store's pools report.
 func (r *Relay) warn(ctx context.Context, err error, message string) {
 	if ctx.Err() == nil && !errors.Is(err, store.ErrUnreachable) && !errors.Is(err, store.ErrSetup) {
 		r.log.Warn().Err(err).Msg(message)

@@ -17,47 +17,52 @@ type routeCounts struct {
 	byName map[string]*route.DestinationCounts
 }
 
-// shape keeps the counts of the destinations that the route has now.
-func (t *routeCounts) shape(r *route.Route) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	destinations, byName := make([]route.DestinationCounts, len(r.Destinations)), map[string]*route.DestinationCounts{}
+// setDestinations matches the counts to the route's current destinations. One that the route already had keeps its counts.
+func (c *routeCounts) setDestinations(r *route.Route) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	destinations := make([]route.DestinationCounts, len(r.Destinations))
+	byName := map[string]*route.DestinationCounts{}
 	for at, to := range r.Destinations {
-		if destinations[at].Name = to.Name; t.byName[to.Name] != nil {
-			destinations[at] = *t.byName[to.Name]
+		destinations[at].Name = to.Name
+		if c.byName[to.Name] != nil {
+			destinations[at] = *c.byName[to.Name]
 		}
 		byName[to.Name] = &destinations[at]
 	}
-	t.counts.Destinations, t.byName = destinations, byName
+	c.counts.Destinations = destinations
+	c.byName = byName
 }
 
-func (t *routeCounts) evaluated(r *route.Route, o *route.Outcome) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
+// evaluated counts each selector's time, and whether it failed on the message or skipped it.
+func (c *routeCounts) evaluated(r *route.Route, o *route.Outcome) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
 	copies := o.Copies
 	for at, spent := range o.Spent {
-		takes := len(copies) > 0 && copies[0].Destination == at
-		if takes {
+		matched := len(copies) > 0 && copies[0].Destination == at
+		if matched {
 			copies = copies[1:]
 		}
-		d := t.byName[r.Destinations[at].Name]
+		d := c.byName[r.Destinations[at].Name]
 		if d == nil {
 			continue
 		}
-		if d.Evaluation.Observe(spent); o.Verdict == route.Failed && at == len(o.Spent)-1 {
+		d.Evaluation.Observe(spent)
+		if o.Verdict == route.Failed && at == len(o.Spent)-1 {
 			d.Failed++
-		} else if o.Verdict != route.Failed && !takes {
+		} else if o.Verdict != route.Failed && !matched {
 			d.Skipped++
 		}
 	}
 }
 
-// shipped counts the copies that were confirmed. first means that they have just left their route.
-func (t *routeCounts) shipped(shipments []*outgoing, first bool) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	for _, s := range shipments {
-		d := t.byName[s.Destination]
+// countSent counts the copies that were confirmed. first is true if their route sent them, and false if a forwarder did.
+func (c *routeCounts) countSent(copies []*outgoing, first bool) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, s := range copies {
+		d := c.byName[s.Destination]
 		if d == nil || s.Err != nil {
 			continue
 		}
@@ -71,35 +76,35 @@ func (t *routeCounts) shipped(shipments []*outgoing, first bool) {
 	}
 }
 
-func (t *routeCounts) ended(verdicts map[route.Verdict]int64) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.counts.Add(route.Counts{
+func (c *routeCounts) ended(verdicts map[route.Verdict]int64) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.counts.Add(route.Counts{
 		Routed: verdicts[route.Routed], NoRoute: verdicts[route.NoRoute], Dropped: verdicts[route.Dropped], TooManyHops: verdicts[route.TooManyHops],
 	})
 }
 
-func (t *routeCounts) failed(lanes worker.OutcomeCounts) {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	t.counts.Add(route.Counts{Retried: int64(lanes.Retried), DeadLettered: int64(lanes.Dead)})
+func (c *routeCounts) failed(lanes worker.OutcomeCounts) {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	c.counts.Add(route.Counts{Retried: int64(lanes.Retried), DeadLettered: int64(lanes.Dead)})
 }
 
-func (t *routeCounts) read() route.Counts {
-	t.mu.Lock()
-	defer t.mu.Unlock()
-	counts := t.counts
+func (c *routeCounts) read() route.Counts {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	counts := c.counts
 	counts.Destinations = slices.Clone(counts.Destinations)
 	return counts
 }
 
-// tallies are those of the routes that run, by name. It is their Prometheus collector.
-type tallies struct{ byRoute sync.Map }
+// countsByRoute holds the *routeCounts of each running route, by name. It is their Prometheus collector.
+type countsByRoute struct{ byRoute sync.Map }
 
-func (all *tallies) forwarded(shipments []*outgoing) {
-	for at, s := range shipments {
-		if t, runs := all.byRoute.Load(s.Route); runs {
-			t.(*routeCounts).shipped(shipments[at:at+1], false)
+func (all *countsByRoute) forwarded(copies []*outgoing) {
+	for at, s := range copies {
+		if c, runs := all.byRoute.Load(s.Route); runs {
+			c.(*routeCounts).countSent(copies[at:at+1], false)
 		}
 	}
 }
@@ -111,20 +116,21 @@ var (
 	pushMetric       = prometheus.NewDesc("beds_route_push_seconds", "Time from a publish to its target's confirm.", []string{"route", "destination"}, nil)
 )
 
-func (*tallies) Describe(to chan<- *prometheus.Desc) {
+func (*countsByRoute) Describe(to chan<- *prometheus.Desc) {
 	for _, metric := range []*prometheus.Desc{messagesMetric, copiesMetric, evaluationMetric, pushMetric} {
 		to <- metric
 	}
 }
 
-func (all *tallies) Collect(to chan<- prometheus.Metric) {
+func (all *countsByRoute) Collect(to chan<- prometheus.Metric) {
 	count := func(metric *prometheus.Desc, outcomes map[string]int64, labels ...string) {
 		for outcome, value := range outcomes {
 			to <- prometheus.MustNewConstMetric(metric, prometheus.CounterValue, float64(value), append(labels, outcome)...)
 		}
 	}
-	for key, t := range all.byRoute.Range {
-		name, c := key.(string), t.(*routeCounts).read()
+	for key, value := range all.byRoute.Range {
+		name := key.(string)
+		c := value.(*routeCounts).read()
 		count(messagesMetric, map[string]int64{
 			"routed": c.Routed, "no_route": c.NoRoute, "dropped": c.Dropped, "too_many_hops": c.TooManyHops, "retried": c.Retried, "dead_lettered": c.DeadLettered,
 		}, name)

@@ -18,58 +18,62 @@ import (
 )
 
 const (
-	reachTimeout = 3 * time.Second
-	makeTimeout  = 30 * time.Second
-	reachPoll    = 50 * time.Millisecond
+	connectTimeout = 3 * time.Second
+	declareTimeout = 30 * time.Second
+	connectPoll    = 50 * time.Millisecond
 )
 
-// forwarder takes parcels onward: from the due queue, or from a staging queue to its remote.
-// It implements [worker.Stream].
+// forwarder sends on the copies that have left their route: those in the due queue, or those in one
+// remote's staging queue. It implements [worker.Stream].
 type forwarder struct {
 	dispatcher
 	trouble
-	queue   bus.Queue
-	remote  *bus.Bus // nil for the due queue
-	window  int
-	tallies *tallies
-	log     zerolog.Logger
-	away    error // why the remote cannot be reached
-	// targets are the remote's queues that routes name. They are made early, so that their consumers can start.
+	queue  bus.Queue
+	remote *bus.Bus // nil for the due queue
+	window int
+	counts *countsByRoute
+	log    zerolog.Logger
+	outage error // why the remote cannot be reached
+	// targets are the remote's queues that routes name. They are created before the first copy is sent,
+	// so that their consumers can start.
 	targets atomic.Pointer[[]string]
 
 	pool *worker.Pool
 	stop func()
 }
 
-// Open leaves the parcels in their queue while the remote is away, so an outage of any length uses no attempt.
+// Open implements [worker.Stream]. It fails while the remote is unreachable. The copies then stay in
+// their queue, so an outage of any length uses none of their attempts.
 func (f *forwarder) Open(ctx context.Context) (*bus.Consumer, error) {
 	if err := f.queue.Declare(ctx); err != nil {
 		return nil, err
 	}
 	if f.remote != nil {
-		if err := f.reach(ctx); err != nil {
+		if err := f.awaitRemote(ctx); err != nil {
 			return nil, err
 		}
-		making, cancel := context.WithTimeout(ctx, makeTimeout)
+		declaring, cancel := context.WithTimeout(ctx, declareTimeout)
 		defer cancel()
 		for _, queue := range *f.targets.Load() {
-			_ = f.remote.Plain(queue).Ensure(making) // Its first copy tries again, and reports a failure.
+			_ = f.remote.Plain(queue).Ensure(declaring) // Its first copy tries again, and reports a failure.
 		}
 	}
 	return f.queue.ConsumeUpTo(ctx, f.window, "")
 }
 
-// reach gives one cause for the whole of an outage, since the pool logs each that differs.
-func (f *forwarder) reach(ctx context.Context) error {
-	ctx, cancel := context.WithTimeout(ctx, reachTimeout)
+// awaitRemote waits briefly for the connection to the remote. It returns the same error throughout an
+// outage, because the pool logs each error that differs from the last. Denied access is always reported.
+func (f *forwarder) awaitRemote(ctx context.Context) error {
+	ctx, cancel := context.WithTimeout(ctx, connectTimeout)
 	defer cancel()
 	err := f.remote.Err()
-	for ; err != nil && retry.Sleep(ctx, reachPoll); err = f.remote.Err() {
+	for err != nil && retry.Sleep(ctx, connectPoll) {
+		err = f.remote.Err()
 	}
-	if err == nil || f.away == nil || errors.Is(err, link.ErrDenied) {
-		f.away = err
+	if err == nil || f.outage == nil || errors.Is(err, link.ErrDenied) {
+		f.outage = err
 	}
-	return f.away
+	return f.outage
 }
 
 // Trouble implements [worker.Stream].
@@ -84,49 +88,59 @@ func (f *forwarder) Trouble() error {
 
 // Work implements [worker.Stream].
 func (f *forwarder) Work(taking, finishing context.Context, pool *worker.Pool, deliveries <-chan *bus.Delivery) error {
-	over := f.bus
+	broker := f.bus
 	if f.remote != nil {
-		over = f.remote
+		broker = f.remote
 	}
-	publisher, log := over.BatchPublisher(), f.log.With().Str("queue", f.queue.Name()).Logger()
+	publisher := broker.BatchPublisher()
+	log := f.log.With().Str("queue", f.queue.Name()).Logger()
 	defer publisher.Close()
 	for {
 		var taken []*bus.Delivery
-		if !gather(taking, deliveries, func(d *bus.Delivery) int { taken = append(taken, d); return len(d.Body()) }) {
+		take := func(d *bus.Delivery) int {
+			taken = append(taken, d)
+			return len(d.Body())
+		}
+		if !gather(taking, deliveries, take) {
 			return nil
 		}
 		sent, failures, outage := f.forward(finishing, publisher, taken, log)
-		tally, err := toLanes(finishing, failures, log)
-		tally.OK = sent
-		if pool.Count(tally); outage != nil || err != nil {
+		counts, err := toLanes(finishing, failures, log)
+		counts.OK = sent
+		pool.Count(counts)
+		if outage != nil || err != nil {
 			return errors.Join(outage, err)
 		}
 	}
 }
 
-// forward acks what it has sent. After an outage, the rest go back to their queue.
+// forward sends the deliveries on, and acks each one that is confirmed. It returns those that must go
+// to a failure lane. After an outage the others stay unacked, and so go back to their queue.
 func (f *forwarder) forward(ctx context.Context, publisher *bus.BatchPublisher, taken []*bus.Delivery, log zerolog.Logger) (sent int, failures []failure, outage error) {
-	var shipments []*outgoing
+	var copies []*outgoing
 	var deliveries []*bus.Delivery
 	for _, d := range taken {
 		if s, err := f.open(d); err != nil {
 			failures = append(failures, failure{d, event.Errorf(event.CodeForbidden, "", "%v", err), false})
 		} else {
-			shipments, deliveries = append(shipments, s), append(deliveries, d)
+			copies = append(copies, s)
+			deliveries = append(deliveries, d)
 		}
 	}
-	ship(ctx, publisher, shipments)
-	f.tallies.forwarded(shipments)
-	for at, s := range shipments {
+	sendCopies(ctx, publisher, copies)
+	f.counts.forwarded(copies)
+	for at, s := range copies {
 		switch {
 		case s.Err == nil:
 			deliveries[at].Ack()
 			sent++
-		// A key's subscribers would each get every repeat, so those are few.
-		case errors.Is(s.Err, bus.ErrRejected), errors.Is(s.Err, bus.ErrMismatch), s.turnedAway() && s.final && s.IsApp():
+		// A copy that bounces off an application's key uses an attempt, which limits its resends. Every
+		// subscriber of the key would get each of them.
+		case errors.Is(s.Err, bus.ErrRejected), errors.Is(s.Err, bus.ErrMismatch), s.bounced() && s.final && s.IsApp():
 			failures = append(failures, failure{deliveries[at], s.failure(event.CodeInternal), s.IsAccounts()})
-		case s.turnedAway():
-			if failures = append(failures, failure{deliveries[at], s.failure(event.CodeUnavailable), s.IsAccounts()}); f.note(s) {
+		case s.bounced():
+			failures = append(failures, failure{deliveries[at], s.failure(event.CodeUnavailable), s.IsAccounts()})
+			if f.note(s) {
 				log.Warn().Err(s.Err).Str("route", s.Route).Stringer("target", s.Target).Msg("copies cannot be delivered yet; they wait")
 			}
 		default:
@@ -136,20 +150,21 @@ func (f *forwarder) forward(ctx context.Context, publisher *bus.BatchPublisher, 
 	return sent, failures, outage
 }
 
+// open reads a delivery's route header, and addresses it to its next stop.
 func (f *forwarder) open(d *bus.Delivery) (s *outgoing, err error) {
 	s = &outgoing{message: d.Properties()}
-	if s.routeHeader, err = parcelOf(s.message.Headers); err != nil {
+	if s.routeHeader, err = readRouteHeader(s.message.Headers); err != nil {
 		return nil, err
 	}
 	route.DropLaneHeaders(s.message.Headers)
-	switch {
-	case f.remote == nil:
+	if f.remote == nil {
 		f.address(s, time.Now())
-	case route.StagingKey(s.Remote) != f.queue.Key():
-		return nil, fmt.Errorf("the message is for %s, and not for this remote", s.Target)
-	default:
-		s.to(f.remote.Plain(s.Queue).Address())
+		return s, nil
 	}
+	if route.StagingKey(s.Remote) != f.queue.Key() {
+		return nil, fmt.Errorf("the message is for %s, and not for this remote", s.Target)
+	}
+	s.to(f.remote.Plain(s.Queue).Address())
 	return s, nil
 }
 

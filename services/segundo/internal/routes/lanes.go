@@ -14,34 +14,40 @@ import (
 
 const parallelLanes = 8
 
-// failure is a delivery that goes to a failure lane. The code of its cause picks which: unavailable
-// waits, invalid and internal use up the retries first, and any other is dead at once.
+// failure is a delivery that goes to a failure lane, which the code of its cause picks. With unavailable
+// it waits. With invalid or internal it is retried while it has attempts left. Otherwise it is a dead letter.
 type failure struct {
 	delivery *bus.Delivery
 	cause    *event.Error
-	// accounts means that it was bound for tercero. No other is redacted, which would lose an application's data.
+	// accounts means that the message was bound for tercero, so its dead letter is redacted. Other
+	// messages are not, since redacting would lose an application's data.
 	accounts bool
 }
 
-// toLanes acks each delivery once its lane has it, and logs once for them all.
-func toLanes(ctx context.Context, failures []failure, log zerolog.Logger) (tally worker.OutcomeCounts, err error) {
+// toLanes sends each delivery to its failure lane, and acks it once the lane has confirmed it. It logs
+// one warning for all the dead letters.
+func toLanes(ctx context.Context, failures []failure, log zerolog.Logger) (counts worker.OutcomeCounts, err error) {
 	var group errgroup.Group
 	group.SetLimit(parallelLanes)
-	var shown *event.Error
+	var lastDead *event.Error
 	for _, f := range failures {
 		part := f.delivery.Whole()
-		send, count := f.delivery.DeadLetter, &tally.Dead
-		switch code := f.cause.Code; {
-		case code == event.CodeUnavailable:
-			send, count = f.delivery.Wait, &tally.Waiting
-		case (code == event.CodeInvalid || code == event.CodeInternal) && f.delivery.CanRetry():
-			send, count = f.delivery.Retry, &tally.Retried
-		default:
-			if shown = f.cause; f.accounts {
+		code := f.cause.Code
+		var send func(context.Context, bus.Part, *event.Error) error
+		if code == event.CodeUnavailable {
+			send = f.delivery.Wait
+			counts.Waiting++
+		} else if (code == event.CodeInvalid || code == event.CodeInternal) && f.delivery.CanRetry() {
+			send = f.delivery.Retry
+			counts.Retried++
+		} else {
+			send = f.delivery.DeadLetter
+			counts.Dead++
+			lastDead = f.cause
+			if f.accounts {
 				part.Body = redact.Body(part.Body, "", f.delivery.Type())
 			}
 		}
-		*count++
 		group.Go(func() error {
 			err := send(ctx, part, f.cause)
 			if err == nil {
@@ -50,8 +56,8 @@ func toLanes(ctx context.Context, failures []failure, log zerolog.Logger) (tally
 			return err
 		})
 	}
-	if shown != nil {
-		log.Warn().Int("messages", tally.Dead).Str("code", string(shown.Code)).Str("reason", shown.Message).Msg("moved to the dead-letter queue")
+	if lastDead != nil {
+		log.Warn().Int("messages", counts.Dead).Str("code", string(lastDead.Code)).Str("reason", lastDead.Message).Msg("moved to the dead-letter queue")
 	}
-	return tally, group.Wait()
+	return counts, group.Wait()
 }

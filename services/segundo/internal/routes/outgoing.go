@@ -21,7 +21,7 @@ const (
 	batchTime     = 100 * time.Millisecond
 )
 
-// routeHeader is the header of a copy that has left its route and not reached its target.
+// routeHeader says where a copy is going. A copy carries it while it is delayed or staged for a remote.
 type routeHeader struct {
 	Route       string `json:"route"`
 	Destination string `json:"destination"`
@@ -29,7 +29,7 @@ type routeHeader struct {
 	Due time.Time `json:"due,omitzero"`
 }
 
-func parcelOf(headers amqp.Table) (p routeHeader, err error) {
+func readRouteHeader(headers amqp.Table) (p routeHeader, err error) {
 	text, _ := headers[bus.HeaderParcel].(string)
 	if json.Unmarshal([]byte(text), &p) != nil {
 		return p, fmt.Errorf("the header %s does not say where the message is going", bus.HeaderParcel)
@@ -45,20 +45,21 @@ type outgoing struct {
 	routeHeader
 	message amqp.Publishing
 	next    bus.Address
-	// final means that next is its target.
+	// final means that next is the copy's target, and not a delay or staging queue.
 	final bool
 	bus.PublishResult
 }
 
-// turnedAway reports whether RabbitMQ has answered that the next stop is missing or full.
-func (s *outgoing) turnedAway() bool {
+// bounced reports whether RabbitMQ has answered that the next stop is missing or full.
+func (s *outgoing) bounced() bool {
 	return errors.Is(s.Err, link.ErrUnroutable) || errors.Is(s.Err, link.ErrRefused)
 }
 
 // dispatcher works out each copy's next stop on the local broker.
 type dispatcher struct{ bus *bus.Bus }
 
-func (p dispatcher) firstStop(t route.Target) bus.Address {
+// entryAddress returns where a copy for a target goes on the local broker: to the target, or to its remote's staging queue.
+func (p dispatcher) entryAddress(t route.Target) bus.Address {
 	switch {
 	case t.Remote != "":
 		return p.bus.Queue(route.StagingKey(t.Remote)).Address()
@@ -68,57 +69,64 @@ func (p dispatcher) firstStop(t route.Target) bus.Address {
 	return p.bus.Plain(t.Queue).Address()
 }
 
+// address sets a copy's next stop, which is a delay queue if it is not due yet.
 func (p dispatcher) address(s *outgoing, now time.Time) {
-	switch {
-	case s.Due.After(now):
+	if s.Due.After(now) {
 		s.via(p.bus.DelayQueue(s.Due.Sub(now)))
-	case s.Remote != "":
-		s.via(p.firstStop(s.Target))
-	default:
-		s.to(p.firstStop(s.Target))
+	} else if s.Remote != "" {
+		s.via(p.entryAddress(s.Target))
+	} else {
+		s.to(p.entryAddress(s.Target))
 	}
 }
 
+// via addresses the copy to a stop on its way, and adds the header that a forwarder needs there.
 func (s *outgoing) via(stop bus.Address) {
 	label, _ := json.Marshal(s.routeHeader) // It holds strings, and a time that a selector's limits allow.
-	s.next, s.final, s.message.Headers[bus.HeaderParcel] = stop, false, string(label)
+	s.next = stop
+	s.final = false
+	s.message.Headers[bus.HeaderParcel] = string(label)
 }
 
+// to addresses the copy to its target.
 func (s *outgoing) to(target bus.Address) {
-	s.next, s.final = target, true
+	s.next = target
+	s.final = true
 	delete(s.message.Headers, bus.HeaderParcel)
 }
 
-// ship gives each shipment a receipt. It makes a queue that proves to be missing, and sends those again.
-func ship(ctx context.Context, publisher *bus.BatchPublisher, shipments []*outgoing) {
-	send := func(shipments []*outgoing) {
-		messages := make([]link.Message, len(shipments))
-		for at, s := range shipments {
+// sendCopies publishes the copies, and sets each one's PublishResult. If a queue turns out to be missing,
+// it creates the queue and sends its copies again.
+func sendCopies(ctx context.Context, publisher *bus.BatchPublisher, copies []*outgoing) {
+	send := func(copies []*outgoing) {
+		messages := make([]link.Message, len(copies))
+		for at, s := range copies {
 			messages[at] = s.next.With(s.message)
 		}
-		for at, receipt := range publisher.SendEach(ctx, messages) {
-			shipments[at].PublishResult = receipt
+		for at, result := range publisher.SendEach(ctx, messages) {
+			copies[at].PublishResult = result
 		}
 	}
-	send(shipments)
+	send(copies)
 	var again []*outgoing
 	created := map[string]error{}
-	for _, s := range shipments {
+	for _, s := range copies {
 		if !errors.Is(s.Err, link.ErrUnroutable) || s.next.Create == nil {
 			continue
 		}
 		if _, tried := created[s.next.String()]; !tried {
 			created[s.next.String()] = s.next.Create(ctx)
 		}
-		if s.Err = created[s.next.String()]; s.Err == nil {
+		s.Err = created[s.next.String()]
+		if s.Err == nil {
 			again = append(again, s)
 		}
 	}
 	send(again)
 }
 
-// gather waits for a delivery, and gives take that and whatever else is waiting, until the sizes
-// that it returns fill a batch. It is false once taking has ended.
+// gather waits for a delivery, and passes it and any others that are waiting to take, until the batch
+// is full. take returns each one's size. gather reports false if taking ended before the first.
 func gather(taking context.Context, deliveries <-chan *bus.Delivery, take func(*bus.Delivery) int) bool {
 	if taking.Err() != nil {
 		return false
@@ -130,7 +138,8 @@ func gather(taking context.Context, deliveries <-chan *bus.Delivery, take func(*
 	case first := <-deliveries:
 		size = take(first)
 	}
-	for count, began := 1, time.Now(); count < batchMessages && size < batchBytes && time.Since(began) < batchTime && taking.Err() == nil; count++ {
+	began := time.Now()
+	for count := 1; count < batchMessages && size < batchBytes && time.Since(began) < batchTime && taking.Err() == nil; count++ {
 		select {
 		case next := <-deliveries:
 			size += take(next)

@@ -9,13 +9,13 @@ import (
 	"github.com/beds-go/beds/internal/route"
 )
 
-// plan is what a route is to be. It is not changed once it is in force.
+// plan is the desired state of a route. It is never changed once a runner has it.
 type plan struct {
-	// route is nil for one that is deleted.
+	// route is nil if the route is deleted.
 	route *route.Route
-	// status has what is known of it without running it.
+	// status is the part of the route's status that is known without running it.
 	status route.Status
-	// keys are the patterns that it has had. Those that it has no longer are unbound.
+	// keys are all the patterns that the route has ever had. Those that it no longer has are unbound.
 	keys []string
 }
 
@@ -31,11 +31,13 @@ func (p *plan) source() route.Source {
 }
 
 // plan works out every route that this node is to run or clear away.
-func (m *manager) plan(ctx context.Context, pasts map[string]past, stored map[string]route.Record) (map[string]*plan, error) {
-	plans, broken := map[string]*plan{}, map[string]bool{}
+func (m *manager) plan(ctx context.Context, histories map[string]sourceHistory, stored map[string]route.Record) (map[string]*plan, error) {
+	plans := map[string]*plan{}
+	broken := map[string]bool{}
 	add := func(s route.Status, format int) {
 		r, fault := route.Compile(s.Route)
-		if broken[s.Name] = fault != nil || format > route.Format; broken[s.Name] {
+		broken[s.Name] = fault != nil || format > route.Format
+		if broken[s.Name] {
 			m.node.Log.Error().Str("route", s.Name).Int("format", format).Str("fault", fmt.Sprint(fault)).
 				Msg("this release cannot run the route as it is defined now, and leaves it as it was")
 			return
@@ -50,7 +52,7 @@ func (m *manager) plan(ctx context.Context, pasts map[string]past, stored map[st
 			add(r.Status(), r.Format)
 		}
 	}
-	for name := range pasts {
+	for name := range histories {
 		if plans[name] != nil || broken[name] {
 			continue
 		}
@@ -61,15 +63,15 @@ func (m *manager) plan(ctx context.Context, pasts map[string]past, stored map[st
 		}
 	}
 	for name, p := range plans {
-		p.keys = pasts[name].keys
+		p.keys = histories[name].keys
 	}
 	return plans, nil
 }
 
-// formerSources lists the queues that were the source of a planned route, and are now that of none.
-func formerSources(plans map[string]*plan, pasts map[string]past) (queues []string) {
+// formerSources lists the queues that a planned route once had as its source, and that no route has now.
+func formerSources(plans map[string]*plan, histories map[string]sourceHistory) (queues []string) {
 	for name := range plans {
-		queues = append(queues, pasts[name].queues...)
+		queues = append(queues, histories[name].queues...)
 	}
 	for _, p := range plans {
 		queues = slices.DeleteFunc(queues, func(queue string) bool { return queue == p.source().Queue })
@@ -77,8 +79,9 @@ func formerSources(plans map[string]*plan, pasts map[string]past) (queues []stri
 	return slices.Compact(slices.Sorted(slices.Values(queues)))
 }
 
-// isGone judges a route that has run and is not defined here. One that config has lost is gone only
-// if nobody runs it as this node starts: in a rolling change, the last segundo to restart clears it away.
+// isGone reports whether to clear away a route that has run before but is not defined on this node.
+// A deleted route is gone. A route that was removed from config is gone only if no node consumes it
+// when this one starts. So in a rolling change, the last segundo to restart clears it away.
 func (m *manager) isGone(ctx context.Context, name string, deleted bool) (bool, error) {
 	if deleted || m.started {
 		return deleted, nil

@@ -22,18 +22,18 @@ import (
 // askTimeout bounds the wait for admin as the node starts.
 const askTimeout = 5 * time.Second
 
-// view is what other goroutines may know of the routes. It is not changed once it is published.
+// view is a snapshot of the routes for other goroutines to read. It is never changed once it is published.
 type view struct {
 	stamps     map[string]int64
-	routes     []shown
+	routes     []runningRoute
 	queues     []cluster.Watched
 	forwarders map[string]*forwarder
 }
 
-type shown struct {
-	plan  *plan
-	pool  *worker.Pool
-	tally *routeCounts
+type runningRoute struct {
+	plan   *plan
+	pool   *worker.Pool
+	counts *routeCounts
 }
 
 func (m *manager) publish() {
@@ -47,13 +47,14 @@ func (m *manager) publish() {
 	for _, name := range slices.Sorted(maps.Keys(m.runners)) {
 		r := m.runners[name]
 		p := r.plan.Load()
-		if !r.traceless {
+		if !r.queuesGone {
 			v.queues = append(v.queues, cluster.Watched{Key: route.NoRouteKey(name), Role: cluster.NoRoute}, cluster.Watched{Key: route.TooManyHopsKey(name), Role: cluster.TooManyHops})
 		}
 		if p.route == nil {
 			continue
 		}
-		if v.routes = append(v.routes, shown{p, r.pool, r.tally}); p.route.Source.Queue != "" {
+		v.routes = append(v.routes, runningRoute{p, r.pool, r.counts})
+		if p.route.Source.Queue != "" {
 			v.queues = append(v.queues, cluster.Watched{Key: p.route.Source.Queue, Role: cluster.Source, Pool: r.queue.Key()})
 		}
 		for _, to := range p.route.Destinations {
@@ -67,7 +68,7 @@ func (m *manager) publish() {
 
 // sync serves [route.OpSync].
 func (m *manager) sync(ctx context.Context, r *event.Request) (event.Reply, error) {
-	// A later release's record may have more members, and its format says whether they matter.
+	// Unknown members are allowed. A later release's record may have more, and its format says whether they matter.
 	var args route.Sync
 	if r.Args != nil && json.Unmarshal(r.Args, &args) != nil {
 		return event.Reply{}, event.Errorf(event.CodeInvalid, "args", "%s takes stored routes as its args", r.Op)
@@ -82,13 +83,15 @@ func (m *manager) sync(ctx context.Context, r *event.Request) (event.Reply, erro
 	for _, s := range v.routes {
 		if !args.Brief {
 			status := s.plan.status
-			status.Counts, status.Problems = s.tally.read(), append(v.problems(s), silentKeys(s.plan.source(), m.node.Templates())...)
+			status.Counts = s.counts.read()
+			status.Problems = append(v.problems(s), silentKeys(s.plan.source(), m.node.Templates())...)
 			report.Routes = append(report.Routes, status)
 		}
 	}
 	return operator.Records(report)
 }
 
+// change passes records to the manager's goroutine, and waits until it has applied them.
 func (m *manager) change(ctx context.Context, records []route.Record) error {
 	ctx, cancel := context.WithTimeout(ctx, changeTimeout)
 	defer cancel()
@@ -104,16 +107,20 @@ func (m *manager) change(ctx context.Context, records []route.Record) error {
 	}
 }
 
-func (v *view) problems(s shown) (problems []string) {
+func (v *view) problems(s runningRoute) (problems []string) {
 	if err := s.pool.Err(); err != nil {
 		problems = append(problems, err.Error())
 	}
 	for _, to := range s.plan.route.Destinations {
-		key, what := route.StagingKey(to.Remote), "the remote "+to.Remote
 		if to.Remote == "" && to.Key == "" && to.Delay == 0 && to.Due == "" {
 			continue
-		} else if to.Remote == "" {
-			key, what = bus.KeyDue, bus.KeyDue
+		}
+		// The forwarder that this destination's copies may pass through, and its name in a problem.
+		key := bus.KeyDue
+		what := bus.KeyDue
+		if to.Remote != "" {
+			key = route.StagingKey(to.Remote)
+			what = "the remote " + to.Remote
 		}
 		if f := v.forwarders[key]; f == nil {
 			problems = append(problems, what+" is not in this node's configuration, so its copies wait")
@@ -124,7 +131,7 @@ func (v *view) problems(s shown) (problems []string) {
 	return slices.Compact(slices.Sorted(slices.Values(problems)))
 }
 
-// silentKeys names the source's patterns that wait for changes which no template publishes.
+// silentKeys returns a problem for each source pattern that matches changes which no template publishes.
 func silentKeys(source route.Source, templates *template.Set) (problems []string) {
 	for _, pattern := range source.Keys {
 		words := strings.Split(pattern, ".")
@@ -138,8 +145,9 @@ func silentKeys(source route.Source, templates *template.Set) (problems []string
 	return problems
 }
 
-// askAdmin returns the stored routes, so that none runs that was changed while this node was down.
-// Without an admin the ledger's copies run, and the first to start sends what they lack.
+// askAdmin fetches the stored routes, so that the node does not run an old version of one that changed
+// while it was down. If no admin answers, the node runs its own copies, and the first admin to start
+// sends it the changes.
 func (m *manager) askAdmin(life context.Context) (records []route.Record) {
 	ctx, cancel := context.WithTimeout(life, askTimeout)
 	defer cancel()

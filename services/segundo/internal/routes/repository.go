@@ -14,9 +14,10 @@ import (
 	"github.com/beds-go/beds/internal/store/rec"
 )
 
-// ledger is what segundo keeps of routes: a copy of admin's records, so that it starts without
-// admin, and every source that each route has had, since AMQP cannot list a queue's bindings.
-type ledger struct {
+// repository is what segundo stores about routes. It keeps a copy of admin's records, so that it can
+// start without admin. It also keeps every source that each route has had, because AMQP cannot list
+// a queue's bindings.
+type repository struct {
 	records mongodb.Collection[storedRecord]
 	sources mongodb.Collection[source]
 }
@@ -32,42 +33,44 @@ type source struct {
 	Text string `bson:"_id"`
 }
 
-// past is the sources that a route has had, its present one among them.
-type past struct{ keys, queues []string }
+// sourceHistory is every source that a route has had, including its current one.
+type sourceHistory struct{ keys, queues []string }
 
-func openLedger(s *rec.Store, wbid string) ledger {
-	return ledger{mongodb.NewCollection[storedRecord](s.Database(), wbid+"RouteCopies"), mongodb.NewCollection[source](s.Database(), wbid+"RouteSources")}
+func newRepository(s *rec.Store, wbid string) repository {
+	return repository{mongodb.NewCollection[storedRecord](s.Database(), wbid+"RouteCopies"), mongodb.NewCollection[source](s.Database(), wbid+"RouteSources")}
 }
 
-// store passes over a record that is older than the one it has.
-func (l ledger) store(ctx context.Context, records []route.Record) error {
+// store saves the records, except any that is older than the one already stored.
+func (repo repository) store(ctx context.Context, records []route.Record) error {
 	var documents []storedRecord
 	for _, r := range latest(records) {
 		text, _ := json.Marshal(r) // It was decoded from JSON.
 		documents = append(documents, storedRecord{r.Route.Name, r.Stamp, string(text)})
 	}
-	return l.records.Put(ctx, documents, func(d storedRecord) bson.M { return bson.M{"_id": d.Name, "stamp": bson.M{"$lt": d.Stamp}} })
+	return repo.records.Put(ctx, documents, func(d storedRecord) bson.M { return bson.M{"_id": d.Name, "stamp": bson.M{"$lt": d.Stamp}} })
 }
 
-// read takes the sources first. So it never has one that another segundo has just bound without the
-// record that asks for it, and never unbinds it as stale.
-func (l ledger) read(ctx context.Context) (map[string]past, map[string]route.Record, error) {
-	pasts, records := map[string]past{}, map[string]route.Record{}
-	err := l.sources.Each(ctx, bson.D{}, options.Find(), func(s source) {
+// read returns each route's source history and record, by name. It reads the sources first. In the other
+// order it could see a source that another segundo has just bound, but not the record that asks for
+// it, and would unbind it as stale.
+func (repo repository) read(ctx context.Context) (map[string]sourceHistory, map[string]route.Record, error) {
+	histories := map[string]sourceHistory{}
+	records := map[string]route.Record{}
+	err := repo.sources.Each(ctx, bson.D{}, options.Find(), func(s source) {
 		if words := strings.Fields(s.Text); len(words) == 3 {
-			p := pasts[words[0]]
+			history := histories[words[0]]
 			if words[1] == "key" {
-				p.keys = append(p.keys, words[2])
+				history.keys = append(history.keys, words[2])
 			} else {
-				p.queues = append(p.queues, words[2])
+				history.queues = append(history.queues, words[2])
 			}
-			pasts[words[0]] = p
+			histories[words[0]] = history
 		}
 	})
 	if err != nil {
 		return nil, nil, err
 	}
-	documents, err := l.records.Find(ctx, bson.D{}, options.Find())
+	documents, err := repo.records.Find(ctx, bson.D{}, options.Find())
 	for _, d := range documents {
 		var r route.Record
 		if err := json.Unmarshal([]byte(d.Record), &r); err != nil {
@@ -75,10 +78,11 @@ func (l ledger) read(ctx context.Context) (map[string]past, map[string]route.Rec
 		}
 		records[d.Name] = r
 	}
-	return pasts, records, err
+	return histories, records, err
 }
 
-func (l ledger) note(ctx context.Context, p *plan) error {
+// recordSources adds a plan's sources to its route's history.
+func (repo repository) recordSources(ctx context.Context, p *plan) error {
 	if p.route == nil {
 		return nil
 	}
@@ -89,6 +93,6 @@ func (l ledger) note(ctx context.Context, p *plan) error {
 	if queue := p.route.Source.Queue; queue != "" {
 		sources = append(sources, source{p.route.Name + " queue " + queue})
 	}
-	_, err := l.sources.Insert(ctx, sources...)
+	_, err := repo.sources.Insert(ctx, sources...)
 	return err
 }

@@ -1,7 +1,7 @@
 // Package routes runs the routes of config and those that admin stores.
 //
-// Each route has a pool. A copy that is delayed, or bound for a remote, becomes a parcel that says
-// where it is going, and a forwarder takes it from there whatever becomes of its route.
+// Each route has a pool. A copy that is delayed, or bound for a remote, gets a header that says where
+// it is going. A forwarder then delivers it by that header, even if its route is changed or deleted.
 package routes
 
 import (
@@ -27,8 +27,8 @@ import (
 )
 
 const (
-	// tendInterval is how often a failed change is tried again, and a deleted route's queues are looked at.
-	tendInterval = 2 * time.Second
+	// retryInterval is how often a failed change is tried again, and a deleted route's queues are checked.
+	retryInterval = 2 * time.Second
 	// changeTimeout bounds a change's waits for MongoDB and RabbitMQ.
 	changeTimeout = time.Minute
 	// settleTimeout is how long a change waits for its pools to consume.
@@ -36,15 +36,15 @@ const (
 	settlePoll    = 10 * time.Millisecond
 )
 
-// manager keeps the running routes as config and the ledger say.
+// manager starts, changes and stops routes so that they match config and the repository.
 type manager struct {
-	node    *node.Node
-	ledger  ledger
-	tallies *tallies
+	node       *node.Node
+	repository repository
+	counts     *countsByRoute
 	// changes carries each batch of records to the one goroutine that starts and stops pools.
 	changes chan change
 
-	// These are that goroutine's alone.
+	// Only that goroutine uses these.
 	runners    map[string]*runner
 	forwarders map[string]*forwarder // by key
 	stored     map[string]route.Record
@@ -63,7 +63,7 @@ type change struct {
 // Add gives a segundo its routes. own is its database.
 func Add(n *node.Node, own *rec.Store) error {
 	m := &manager{
-		node: n, ledger: openLedger(own, n.Config.ID.WBID), tallies: &tallies{}, changes: make(chan change),
+		node: n, repository: newRepository(own, n.Config.ID.WBID), counts: &countsByRoute{}, changes: make(chan change),
 		runners: map[string]*runner{}, forwarders: map[string]*forwarder{},
 	}
 	m.view.Store(&view{})
@@ -77,7 +77,7 @@ func Add(n *node.Node, own *rec.Store) error {
 		remotes[name] = remote
 		n.OnStop(func() { remote.Close(context.Background()) })
 	}
-	n.Metrics.MustRegister(m.tallies)
+	n.Metrics.MustRegister(m.counts)
 	n.SetExtra(m)
 	n.AddControl(route.OpSync, m.sync)
 	n.AddTask(func(life context.Context) {
@@ -95,43 +95,52 @@ func (m *manager) Unready() error { return *m.unready.Load() }
 // Queues implements [node.Extra].
 func (m *manager) Queues() []cluster.Watched { return m.view.Load().queues }
 
+// forward starts the forwarder of a queue. remote is nil for the due queue.
 func (m *manager) forward(life context.Context, key string, remote *bus.Bus) *worker.Pool {
-	f := &forwarder{dispatcher: dispatcher{m.node.Bus}, queue: m.node.Bus.Queue(key), remote: remote, tallies: m.tallies, log: m.node.Log, window: m.node.Config.Broker.Prefetch}
+	f := &forwarder{dispatcher: dispatcher{m.node.Bus}, queue: m.node.Bus.Queue(key), remote: remote, counts: m.counts, log: m.node.Log, window: m.node.Config.Broker.Prefetch}
 	f.targets.Store(new([]string))
 	f.pool, f.stop = m.node.StartStream(life, worker.Spec{Name: "forwarder", Key: key, Workers: 1, Stream: f})
 	m.forwarders[key] = f
 	return f.pool
 }
 
+// run applies each change until life ends, and retries one that fails.
 func (m *manager) run(life context.Context) {
 	defer m.stop()
-	pending, failure := m.askAdmin(life), errors.New("not yet tried")
+	pending := m.askAdmin(life)
+	applyErr := errors.New("not yet tried")
 	for tick := time.After(0); ; {
 		var done chan error
 		select {
 		case <-life.Done():
 			return
 		case c := <-m.changes:
-			pending, done = append(pending, c.records...), c.done
+			pending = append(pending, c.records...)
+			done = c.done
 		case <-tick:
-			tick = time.After(tendInterval)
-			if m.tend(life); failure == nil {
+			tick = time.After(retryInterval)
+			m.cleanUp(life)
+			if applyErr == nil {
 				continue
 			}
 		}
-		before := failure
-		if failure = m.apply(life, pending); failure == nil {
+		before := applyErr
+		applyErr = m.apply(life, pending)
+		if applyErr == nil {
 			pending = nil
-		} else if pending = latest(pending); life.Err() == nil && (before == nil || before.Error() != failure.Error()) {
-			m.node.Log.Warn().Err(failure).Msg("routes cannot be started or changed for now; those that run go on")
+		} else {
+			pending = latest(pending)
+			if life.Err() == nil && (before == nil || before.Error() != applyErr.Error()) {
+				m.node.Log.Warn().Err(applyErr).Msg("routes cannot be started or changed for now; those that run go on")
+			}
 		}
 		if m.started {
 			m.unready.Store(new(error))
 		} else {
-			m.unready.Store(new(fmt.Errorf("the routes cannot start: %w", failure)))
+			m.unready.Store(new(fmt.Errorf("the routes cannot start: %w", applyErr)))
 		}
 		if done != nil {
-			done <- failure
+			done <- applyErr
 		}
 	}
 }
@@ -158,18 +167,18 @@ func (m *manager) stop() {
 	stopping.Wait()
 }
 
-// apply stores the records, and makes every route what config and the ledger then say.
+// apply stores the records, and then makes every route match config and the repository.
 func (m *manager) apply(life context.Context, records []route.Record) error {
 	ctx, cancel := context.WithTimeout(life, changeTimeout)
 	defer cancel()
-	if err := m.ledger.store(ctx, records); err != nil {
+	if err := m.repository.store(ctx, records); err != nil {
 		return err
 	}
-	pasts, stored, err := m.ledger.read(ctx)
+	histories, stored, err := m.repository.read(ctx)
 	if err != nil {
 		return err
 	}
-	plans, err := m.plan(ctx, pasts, stored)
+	plans, err := m.plan(ctx, histories, stored)
 	if err != nil {
 		return err
 	}
@@ -178,27 +187,30 @@ func (m *manager) apply(life context.Context, records []route.Record) error {
 		sessions[m.forward(life, bus.KeyDue, nil)] = 0
 	}
 	for _, name := range slices.Sorted(maps.Keys(plans)) {
-		p, r := plans[name], m.runners[name]
+		p := plans[name]
+		r := m.runners[name]
 		if r == nil {
 			r = newRunner(m.node, name)
 		} else if r.plan.Load().same(p) {
 			continue
 		}
-		if err := m.ledger.note(ctx, p); err != nil {
+		if err := m.repository.recordSources(ctx, p); err != nil {
 			return err
 		}
-		if m.runners[name] = r; p.route == nil {
-			m.tallies.byRoute.Delete(name)
+		m.runners[name] = r
+		if p.route == nil {
+			m.counts.byRoute.Delete(name)
 		} else {
-			r.tally.shape(p.route)
-			m.tallies.byRoute.Store(name, r.tally)
+			r.counts.setDestinations(p.route)
+			m.counts.byRoute.Store(name, r.counts)
 		}
-		if before := r.follow(ctx, life, p); r.pool != nil {
+		before := r.follow(ctx, life, p)
+		if r.pool != nil {
 			sessions[r.pool] = before
 		}
 	}
 	m.prepareRemotes(plans, sessions)
-	former := formerSources(plans, pasts)
+	former := formerSources(plans, histories)
 	for _, queue := range former {
 		if !slices.Contains(m.former, queue) {
 			if err := m.node.Bus.Plain(queue).Rebind(ctx, nil, []string{event.KeyQueuePrefix + queue}); err != nil {
@@ -207,7 +219,9 @@ func (m *manager) apply(life context.Context, records []route.Record) error {
 		}
 	}
 	settle(ctx, sessions)
-	m.started, m.stored, m.former = true, stored, former
+	m.started = true
+	m.stored = stored
+	m.former = former
 	m.publish()
 	return nil
 }
@@ -221,14 +235,17 @@ func (m *manager) prepareRemotes(plans map[string]*plan, sessions map[*worker.Po
 		}
 	}
 	for key, f := range m.forwarders {
-		if queues := slices.Compact(slices.Sorted(slices.Values(byKey[key]))); !slices.Equal(queues, *f.targets.Swap(&queues)) {
+		queues := slices.Compact(slices.Sorted(slices.Values(byKey[key])))
+		previous := *f.targets.Swap(&queues)
+		if !slices.Equal(queues, previous) {
 			sessions[f.pool] = f.pool.Sessions()
 			f.pool.Restart()
 		}
 	}
 }
 
-// settle waits for each pool to have had more than its number of sessions. One that cannot says why in its report.
+// settle waits briefly until each pool is paused, or is consuming in a later session than the given one.
+// A pool that does not get there gives the reason in its report.
 func settle(ctx context.Context, sessions map[*worker.Pool]int64) {
 	ctx, cancel := context.WithTimeout(ctx, settleTimeout)
 	defer cancel()
@@ -238,13 +255,14 @@ func settle(ctx context.Context, sessions map[*worker.Pool]int64) {
 	}
 }
 
-// tend clears away what is left of deleted routes.
-func (m *manager) tend(life context.Context) {
+// cleanUp clears away what is left of deleted routes.
+func (m *manager) cleanUp(life context.Context) {
 	ctx, cancel := context.WithTimeout(life, changeTimeout)
 	defer cancel()
 	for _, r := range m.runners {
 		if r.plan.Load().route == nil && !r.cleared {
-			if r.clear(ctx, life); r.traceless && m.started {
+			r.clear(ctx, life)
+			if r.queuesGone && m.started {
 				m.publish()
 			}
 		}

@@ -17,35 +17,39 @@ import (
 type runner struct {
 	dispatcher
 	trouble
-	node  *node.Node
-	name  string
-	queue bus.Queue
-	tally *routeCounts
-	plan  atomic.Pointer[plan]
-	// declaring keeps a session that starts from binding by a plan that has just been replaced.
+	node   *node.Node
+	name   string
+	queue  bus.Queue
+	counts *routeCounts
+	plan   atomic.Pointer[plan]
+	// declaring serialises declare, so that a starting session cannot bind keys by a plan that has just been replaced.
 	declaring sync.Mutex
 
-	// These are the manager's.
+	// Only the manager's goroutine uses these.
 	pool *worker.Pool // nil while it is halted
 	stop func()
-	// How far a deleted route has been cleared away: at the last, no queue of it holds a message.
-	unbound, cleared, traceless bool
+	// These say how far a deleted route has been cleared away.
+	unbound    bool // it gets no new messages
+	cleared    bool // its own queue and delay lanes are deleted
+	queuesGone bool // its no-route and too-many-hops queues were empty, and are deleted too
 }
 
 func newRunner(n *node.Node, name string) *runner {
-	return &runner{dispatcher: dispatcher{n.Bus}, node: n, name: name, queue: n.Bus.Queue(route.QueueKey(name)), tally: &routeCounts{}}
+	return &runner{dispatcher: dispatcher{n.Bus}, node: n, name: name, queue: n.Bus.Queue(route.QueueKey(name)), counts: &routeCounts{}}
 }
 
-// follow puts a plan in force, and returns how many sessions the pool had before it.
+// follow switches the route to a plan, and returns how many sessions its pool had before that.
 func (r *runner) follow(ctx, life context.Context, p *plan) (sessions int64) {
 	r.plan.Store(p)
-	r.unbound, r.cleared, r.traceless = false, false, false
+	r.unbound = false
+	r.cleared = false
+	r.queuesGone = false
 	if p.route == nil {
 		r.halt()
 		r.clear(ctx, life)
 		return 0
 	}
-	// A paused pool would not do this. Any other says so if it fails too, and tries again.
+	// Declare here, because a paused pool would not. If this fails, a running pool tries again and reports its own error.
 	if _, err := r.declare(ctx); err != nil {
 		r.node.Log.Warn().Err(err).Str("route", r.name).Msg("the route's queues cannot be set up yet")
 	}
@@ -70,7 +74,8 @@ func (r *runner) halt() {
 	}
 }
 
-// declare makes what is missing, and binds the source last, when all that it leads to is there.
+// declare creates the route's missing queues. It binds the source last, so that no message arrives
+// before every queue that it may go to exists.
 func (r *runner) declare(ctx context.Context) (*plan, error) {
 	r.declaring.Lock()
 	defer r.declaring.Unlock()
@@ -87,7 +92,7 @@ func (r *runner) declare(ctx context.Context) (*plan, error) {
 	}
 	for _, to := range p.route.Destinations {
 		if to.Key == "" {
-			addresses = append(addresses, r.firstStop(to.Target()))
+			addresses = append(addresses, r.entryAddress(to.Target()))
 		}
 	}
 	for _, address := range addresses {
@@ -122,8 +127,9 @@ func (r *runner) Open(ctx context.Context) (*bus.Consumer, error) {
 	return r.queue.ConsumeUpTo(ctx, window, p.source().Queue)
 }
 
-// clear takes one step in removing a deleted route. It is unbound; a pool makes dead letters of what
-// waits; and once a later step still finds nothing, its empty queues go.
+// clear takes the next step in removing a deleted route. First it unbinds the route. Then it runs a pool
+// that turns any waiting messages into dead letters. When a later call still finds no messages, it
+// deletes the empty queues.
 func (r *runner) clear(ctx, life context.Context) {
 	wasUnbound := r.unbound
 	_, err := r.declare(ctx)
@@ -135,7 +141,7 @@ func (r *runner) clear(ctx, life context.Context) {
 	switch {
 	case err != nil:
 	case backlog > 0 && r.pool == nil:
-		// The pool's lanes, and the queue itself if only they are left.
+		// The pool needs its lanes, and the queue itself may be gone if only the lanes hold messages.
 		if err = r.queue.Declare(ctx); err == nil {
 			r.start(life, 1)
 		}
@@ -150,14 +156,14 @@ func (r *runner) clear(ctx, life context.Context) {
 	}
 }
 
-// remove keeps each queue that holds messages.
+// remove deletes the route's queues, except those that hold messages.
 func (r *runner) remove(ctx context.Context) (gone bool, err error) {
 	gone, err = r.queue.RemoveIfIdle(ctx)
 	if !gone {
 		return false, err
 	}
 	noRoute, err := r.bus.Plain(route.NoRouteKey(r.name)).RemoveIfIdle(ctx)
-	tooManyHops, second := r.bus.Plain(route.TooManyHopsKey(r.name)).RemoveIfIdle(ctx)
-	r.traceless = noRoute && tooManyHops
-	return err == nil && second == nil, cmp.Or(err, second)
+	tooManyHops, hopsErr := r.bus.Plain(route.TooManyHopsKey(r.name)).RemoveIfIdle(ctx)
+	r.queuesGone = noRoute && tooManyHops
+	return err == nil && hopsErr == nil, cmp.Or(err, hopsErr)
 }
