@@ -7,13 +7,14 @@ import (
 	"github.com/rs/zerolog"
 )
 
-// ErrorLog takes what net/http reports: failed handshakes, failed accepts and panics.
+// ErrorLog returns a logger for http.Server, which reports failed handshakes, failed accepts and panics.
 func ErrorLog(to zerolog.Logger) *log.Logger { return log.New(serverLog{to}, "", 0) }
 
 type serverLog struct{ log zerolog.Logger }
 
 func (s serverLog) Write(line []byte) (int, error) {
-	message, level := strings.TrimSpace(string(line)), zerolog.WarnLevel
+	message := strings.TrimSpace(string(line))
+	level := zerolog.WarnLevel
 	switch {
 	case strings.HasPrefix(message, "http: TLS handshake error"):
 		// Every port scan and TCP health check causes one.

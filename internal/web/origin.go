@@ -1,5 +1,5 @@
-// Package web is what the gateway and the console have in common: who is calling and from where,
-// and how a refusal is spelled.
+// Package web holds the HTTP code that the gateway and the console share: finding the caller's credential
+// and address, and writing error responses.
 package web
 
 import (
@@ -20,14 +20,16 @@ func (ps Proxies) has(address netip.Addr) bool {
 	return slices.ContainsFunc(ps, func(network netip.Prefix) bool { return network.Contains(address) })
 }
 
-// Origin returns the nearest address that is no trusted proxy. An IPv6 caller has a whole /64.
+// Origin returns the caller's address: the nearest hop that is not a trusted proxy. For IPv6 it returns
+// the /64 network, since one caller usually controls all of it.
 func (ps Proxies) Origin(r *http.Request) string {
 	peer, _ := netip.ParseAddrPort(r.RemoteAddr)
 	address := peer.Addr().Unmap()
 	for _, hop := range slices.Backward(strings.Split(strings.Join(r.Header["X-Forwarded-For"], ","), ",")) {
 		before, err := netip.ParseAddr(strings.TrimSpace(hop))
-		if withPort, failed := netip.ParseAddrPort(strings.TrimSpace(hop)); failed == nil {
-			before, err = withPort.Addr(), nil
+		if withPort, portErr := netip.ParseAddrPort(strings.TrimSpace(hop)); portErr == nil {
+			before = withPort.Addr()
+			err = nil
 		}
 		if err != nil || !ps.has(address) {
 			break
@@ -58,15 +60,17 @@ func Bearer(r *http.Request) (credential string, given bool) {
 	return strings.TrimSpace(credential), strings.EqualFold(scheme, "Bearer")
 }
 
-// Local is the rule of a listener that asks for no credential. Its members are words for a refusal.
+// Local restricts a listener that asks for no credential to callers on its own machine. Its fields are the
+// phrases that its error messages are built from.
 type Local struct {
 	Rule string
 	// ForMachines and ForPages say how to let in other machines, and other origins' pages.
 	ForMachines, ForPages string
 }
 
-// Check keeps out other machines, and the web pages that a browser on this one has open.
-// Host stops a page whose name was pointed at loopback; Origin and Sec-Fetch-Site stop the others.
+// Check refuses other machines, and foreign web pages that are open in a browser on this one. The Host
+// check stops a page whose name was pointed at loopback (DNS rebinding). Origin and Sec-Fetch-Site stop
+// other pages, and are not checked if allowedPage is true.
 func (l Local) Check(r *http.Request, allowedPage bool) *event.Error {
 	if peer, err := netip.ParseAddrPort(r.RemoteAddr); err != nil || !peer.Addr().IsLoopback() {
 		return event.Errorf(event.CodeForbidden, "", "%s; %s", l.Rule, l.ForMachines)

@@ -11,29 +11,32 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// Receive reads a job of the log key into a complete record, and gives the job its id. Every pool
-// on that key reads through it, so that they agree on what is an event and on its event_id.
-// origin is nil unless the event was a Logger write.
-func Receive(job *worker.Task, now time.Time) (record template.Record, origin *Origin, cause *event.Error) {
-	body, eventID := job.Body, ""
-	if job.HandedOver() {
+// Receive parses a task of the log key into a complete record, and sets the task's id. Every pool on that
+// key uses it, so that they agree on what is a valid event and on its event_id. origin is nil unless the
+// event was a Logger write.
+func Receive(task *worker.Task, now time.Time) (record template.Record, origin *Origin, cause *event.Error) {
+	body := task.Body
+	eventID := ""
+	if task.HandedOver() {
 		origin, eventID, body = unwrap(body)
 	}
 	if origin != nil {
-		job.ID, job.Request.ParentID, job.Request.Traceparent = origin.ID, origin.ParentID, origin.Traceparent
+		task.ID = origin.ID
+		task.Request.ParentID = origin.ParentID
+		task.Request.Traceparent = origin.Traceparent
 	} else if own, _ := rawjson.Text(rawjson.Member(body, "event_id")); own != "" {
-		job.ID = own
+		task.ID = own
 	}
-	job.EnsureID()
+	task.EnsureID()
 	record, cause = Parse(body)
-	if cause = cmp.Or(cause, job.CheckID()); cause != nil {
+	if cause = cmp.Or(cause, task.CheckID()); cause != nil {
 		return nil, nil, cause
 	}
 	p := parser{record: record}
-	p.set(logger.Key, template.TextValue(cmp.Or(eventID, job.ID)))
+	p.set(logger.Key, template.TextValue(cmp.Or(eventID, task.ID)))
 	p.set(created, template.IntValue(now.UnixMilli()))
 	p.set(stored, template.IntValue(now.UnixMilli()))
-	p.setLabel(parentID, job.Request.ParentID)
-	p.setLabel(traceID, cmp.Or(trace.ID(job.Request.Traceparent), trace.ID(job.MessageTraceparent())))
+	p.setLabel(parentID, task.Request.ParentID)
+	p.setLabel(traceID, cmp.Or(trace.ID(task.Request.Traceparent), trace.ID(task.MessageTraceparent())))
 	return record, origin, nil
 }

@@ -28,15 +28,15 @@ var (
 	traceID  = logger.Field("trace_id")
 )
 
-// Check refuses what [Parse] would.
+// Check returns the error that [Parse] would.
 func Check(body []byte) *event.Error {
 	_, err := Parse(body)
 	return err
 }
 
-// Parse reads one event, which must be valid JSON. Members that are not the event's own go into
-// its fields. So does one that merely shares a name with another logger's convention, like a
-// "line" that is no number, since an application's logs should not be refused over that.
+// Parse reads one event, which must be valid JSON. Members that Logger does not define go into the event's
+// fields. So does a member with a known name and an unusable value, like a "line" that is not a number: an
+// application's logs should not be refused over that.
 func Parse(body []byte) (template.Record, *event.Error) {
 	switch kind := rawjson.KindOf(body); {
 	case kind != rawjson.Object:
@@ -77,12 +77,12 @@ func Parse(body []byte) (template.Record, *event.Error) {
 
 type parser struct {
 	record template.Record
-	extra  []byte // an open object
+	extra  []byte // the event's fields, as a JSON object that lacks its closing brace
 }
 
 func (p *parser) has(f *template.Field) bool { return p.record[f.Index].Present }
 
-// set fills a field that is still empty, and reports whether it was.
+// set fills a field if it is still empty, and reports whether it did.
 func (p *parser) set(f *template.Field, v template.Value) bool {
 	if p.has(f) {
 		return false
@@ -91,15 +91,17 @@ func (p *parser) set(f *template.Field, v template.Value) bool {
 	return true
 }
 
-// setLabel is set for a text that may be empty or too long.
+// setLabel is like set, but ignores a text that is empty or too long.
 func (p *parser) setLabel(f *template.Field, text string) bool {
 	return text != "" && len(text) <= maxLabelBytes && p.set(f, template.TextValue(text))
 }
 
+// keep adds a member to the event's fields.
 func (p *parser) keep(name string, value []byte) {
 	p.extra = append(rawjson.AppendName(p.extra, name), value...)
 }
 
+// member stores a member in the Logger field of its name if it fits there, and else in the event's fields.
 func (p *parser) member(name string, raw []byte) *event.Error {
 	f := logger.Field(name)
 	switch kind := rawjson.KindOf(raw); {
@@ -127,6 +129,8 @@ func (p *parser) member(name string, raw []byte) *event.Error {
 // maxLabelBytes bounds the indexed and sorted names, such as service.
 const maxLabelBytes = 1024
 
+// readStrictly parses level, created, message or event_id. A bad value in one of these makes the whole
+// event invalid.
 func readStrictly(f *template.Field, raw []byte) (template.Value, *event.Error) {
 	text, isText := rawjson.Text(raw)
 	switch {
@@ -172,17 +176,25 @@ func (p *parser) alias(name string, raw []byte) bool {
 		return p.setLabel(traceID, trace.ID(text))
 	case "caller":
 		colon := strings.LastIndexByte(text, ':')
-		return colon > 0 && p.place(text[:colon], text[colon+1:])
+		return colon > 0 && p.setLocation(text[:colon], text[colon+1:])
+	case "source":
+		return p.source(raw)
 	}
+	return false
+}
+
+// source reads slog's source object, and reports whether it could.
+func (p *parser) source(raw []byte) bool {
 	if rawjson.KindOf(raw) != rawjson.Object {
 		return false
 	}
 	path, _ := rawjson.Text(rawjson.Member(raw, "file"))
 	function, isSource := rawjson.Text(rawjson.Member(raw, "function"))
-	return isSource && !p.has(method) && p.place(path, string(rawjson.Member(raw, "line"))) && p.setLabel(method, function)
+	return isSource && !p.has(method) && p.setLocation(path, string(rawjson.Member(raw, "line"))) && p.setLabel(method, function)
 }
 
-func (p *parser) place(path, lineText string) bool {
+// setLocation sets the event's file and line, and reports whether it could.
+func (p *parser) setLocation(path, lineText string) bool {
 	number, err := line.ParseText(lineText)
 	return err == nil && !p.has(line) && p.setLabel(file, path) && p.set(line, number)
 }

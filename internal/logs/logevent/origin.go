@@ -12,7 +12,7 @@ type Origin struct {
 	ID          string   `json:"id"`
 	Fingerprint []byte   `json:"fingerprint"`
 	Select      []string `json:"select,omitempty"`
-	// ParentID and Traceparent are the request's, and stand in for any that the event lacks.
+	// ParentID and Traceparent come from the request. They are used if the event has none of its own.
 	ParentID    string `json:"parent_id,omitempty"`
 	Traceparent string `json:"traceparent,omitempty"`
 }

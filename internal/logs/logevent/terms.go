@@ -26,39 +26,53 @@ func Terms(fields []byte) []string {
 	return appendTerms(nil, make([]byte, 0, MaxTermBytes), fields)
 }
 
-// appendTerms takes a path that is empty or ends in a dot.
+// appendTerms appends the terms of a value. path is the value's dotted path with a final dot, or is empty
+// at the top.
 func appendTerms(terms []string, path, value []byte) []string {
-	switch kind := rawjson.KindOf(value); {
-	case len(path) > MaxTermBytes:
-	case kind == rawjson.Object:
-		for name, member := range rawjson.Members(value) {
-			if terms = appendTerms(terms, append(append(path, name...), '.'), member); len(terms) > maxTerms {
-				break
-			}
-		}
-	case kind == rawjson.Array:
-		for element := range rawjson.Elements(value) {
-			if terms = appendTerms(terms, path, element); len(terms) > maxTerms {
-				break
-			}
-		}
-	default:
-		text, readable := rawjson.Text(value)
-		if kind != rawjson.String {
-			text, readable = string(value), true
-		}
-		if !readable || len(path)+len(text) > MaxTermBytes {
-			break
-		}
-		switch term := string(path[:len(path)-1]) + "=" + text; {
-		case slices.Contains(terms, term):
-		case len(terms) == maxTerms:
-			terms = append(terms, moreTerms)
-		default:
-			terms = append(terms, term)
-		}
+	if len(path) > MaxTermBytes {
+		return terms
 	}
-	return terms
+	kind := rawjson.KindOf(value)
+	if kind == rawjson.Object {
+		for name, member := range rawjson.Members(value) {
+			terms = appendTerms(terms, append(append(path, name...), '.'), member)
+			if len(terms) > maxTerms {
+				break
+			}
+		}
+		return terms
+	}
+	if kind == rawjson.Array {
+		for element := range rawjson.Elements(value) {
+			terms = appendTerms(terms, path, element)
+			if len(terms) > maxTerms {
+				break
+			}
+		}
+		return terms
+	}
+	return appendScalarTerm(terms, path, value)
+}
+
+// appendScalarTerm appends the term of a string, number, boolean or null, unless it is too long or
+// is there already.
+func appendScalarTerm(terms []string, path, value []byte) []string {
+	text, readable := rawjson.Text(value)
+	if rawjson.KindOf(value) != rawjson.String {
+		text = string(value)
+		readable = true
+	}
+	if !readable || len(path)+len(text) > MaxTermBytes {
+		return terms
+	}
+	term := string(path[:len(path)-1]) + "=" + text
+	if slices.Contains(terms, term) {
+		return terms
+	}
+	if len(terms) == maxTerms {
+		return append(terms, moreTerms)
+	}
+	return append(terms, term)
 }
 
 // Index fills a parsed event's terms from its fields.

@@ -26,7 +26,8 @@ type Options struct {
 	Fields                                          []string
 }
 
-// Filter chooses events in two ways that must agree: Where for stored ones, Matches for live ones.
+// Filter selects log events. [Filter.Where] applies it to stored events and [Filter.Matches] to live ones,
+// and the two must agree.
 type Filter struct {
 	Levels                     []string // nil for all
 	terms                      []string
@@ -34,10 +35,11 @@ type Filter struct {
 	Since, Until               time.Time
 }
 
-// Filter reads the options. An error starts with the name of the one at fault.
+// Filter parses the options. An error's text starts with the name of the bad option.
 func (o Options) Filter(now time.Time) (f Filter, err error) {
 	f = Filter{service: o.Service, node: o.Node, text: o.Text, trace: cmp.Or(trace.ID(o.Trace), o.Trace), terms: o.Fields}
-	if f.Levels = logform.AtLeast(o.Level); o.Level != "" && f.Levels == nil {
+	f.Levels = logform.AtLeast(o.Level)
+	if o.Level != "" && f.Levels == nil {
 		return f, UnknownLevel(o.Level)
 	}
 	for _, term := range o.Fields {
@@ -55,12 +57,12 @@ func (o Options) Filter(now time.Time) (f Filter, err error) {
 	return f, err
 }
 
-// UnknownLevel is the refusal of a level.
+// UnknownLevel returns the error for a level name that does not exist.
 func UnknownLevel(given string) error {
 	return fmt.Errorf("level takes one of %s, not %q", strings.Join(logform.Levels, ", "), given)
 }
 
-// parseTime gives whole milliseconds, as events are stored.
+// parseTime reads an age, a date or a time. It truncates to milliseconds, the precision of stored events.
 func parseTime(option, text string, now time.Time) (time.Time, error) {
 	if text == "" {
 		return time.Time{}, nil
@@ -79,7 +81,8 @@ func parseTime(option, text string, now time.Time) (time.Time, error) {
 
 // Where is the filter for a fetch of Logger.
 func (f Filter) Where() event.Filter {
-	where, created := event.Filter{}, event.Filter{}
+	where := event.Filter{}
+	created := event.Filter{}
 	if f.Levels != nil {
 		where["level"] = event.Filter{"in": f.Levels}
 	}
@@ -110,7 +113,7 @@ func (f Filter) Where() event.Filter {
 	return where
 }
 
-// Matches tests an event.
+// Matches reports whether an event, given as JSON, passes the filter.
 func (f Filter) Matches(record []byte) bool {
 	created := TimeOf(record, "created")
 	return (f.Levels == nil || slices.Contains(f.Levels, TextOf(record, "level"))) &&
@@ -129,19 +132,19 @@ func (f Filter) hasTerms(record []byte) bool {
 	return !slices.ContainsFunc(f.terms, func(term string) bool { return !slices.Contains(terms, term) })
 }
 
-// TextOf is empty for a member that is absent, or no string.
+// TextOf returns a string member of a record, or "" if it is absent or not a string.
 func TextOf(record []byte, name string) string {
 	text, _ := rawjson.Text(rawjson.Member(record, name))
 	return text
 }
 
-// TimeOf is zero for a member that is absent.
+// TimeOf returns a time member of a record, or the zero time if it is absent.
 func TimeOf(record []byte, name string) time.Time {
 	when, _ := time.Parse(time.RFC3339Nano, TextOf(record, name))
 	return when
 }
 
-// Query is a fetch of log events.
+// Query returns the request that fetches matching log events.
 func Query(where event.Filter, limit int, order ...string) (event.Request, error) {
 	text, err := json.Marshal(where)
 	return event.Request{Op: event.OpFetch, Template: template.Logger.Name, Where: text, Order: order, Limit: limit}, err

@@ -12,15 +12,15 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// MaxGenerations bounds the fetches of a lineage, which makes one for each step up and down.
+// MaxGenerations limits how far a lineage is followed up and down, since each generation costs a fetch.
 const MaxGenerations = 100
 
-// Lineage is the events under a root, whose own event may be missing.
+// Lineage is a tree of events linked by parent_id. The root's own event may not be stored.
 type Lineage struct {
 	Root     string
 	Records  map[string]json.RawMessage
 	Children map[string][]string // oldest first
-	// Cut means that the tree goes on.
+	// Cut is true if a limit was reached, so that the tree is incomplete.
 	Cut bool
 }
 
@@ -44,7 +44,8 @@ func (tree *Lineage) climb(ctx context.Context, fetch operator.Op) error {
 		}
 		parent := TextOf(reply.Records[0], "parent_id")
 		if top := parent == "" || slices.Contains(met, parent); top || len(met) == MaxGenerations {
-			tree.Records[tree.Root], tree.Cut = reply.Records[0], !top
+			tree.Records[tree.Root] = reply.Records[0]
+			tree.Cut = !top
 			break
 		}
 		tree.Root = parent
@@ -76,7 +77,9 @@ func (tree *Lineage) descend(ctx context.Context, fetch operator.Op, limit int) 
 						tree.Cut = true
 						return nil
 					}
-					tree.Records[id], tree.Children[parent], next = record, append(tree.Children[parent], id), append(next, id)
+					tree.Records[id] = record
+					tree.Children[parent] = append(tree.Children[parent], id)
+					next = append(next, id)
 				}
 				request.Cursor = page.Cursor
 			}
