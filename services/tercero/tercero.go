@@ -32,29 +32,30 @@ func Run(ctx context.Context, settings *config.Config, options node.Options) err
 
 func setUp(n *node.Node) error {
 	settings := n.Config.Tercero
-	book, err := account.Open(settings, n.Config.ID.WBID, n.Operated)
+	accounts, err := account.Open(settings, n.Config.ID.WBID, n.Operated)
 	if err != nil {
 		return err
 	}
-	n.OnStop(book.Store.Close)
+	n.OnStop(accounts.Store.Close)
 	add := func(name string, workers int, in intake) *worker.Pool {
-		return n.AddRequestPool(worker.Spec{Name: name, Key: in.key, Workers: workers, Probe: node.Probe(book), Handle: in.handle})
+		return n.AddRequestPool(worker.Spec{Name: name, Key: in.key, Workers: workers, Probe: node.Probe(accounts), Handle: in.handle})
 	}
-	users, sessions := ubroker.Pool{Book: book}, sbroker.Pool{Book: book}
+	users := ubroker.Pool{Accounts: accounts}
+	sessions := sbroker.Pool{Accounts: accounts}
 	add("uBroker", settings.Pools.UBroker, intake{key: event.KeyUserRead, ops: users.Reads()})
 	writers := add("uBroker", settings.Pools.UBroker, intake{key: event.KeyUserWrite, ops: users.Writes()})
 	add("sBroker", settings.Pools.SBroker, intake{key: event.KeySessionRead, ops: sessions.Reads(), verify: sessions.Verify})
 	add("sBroker", settings.Pools.SBroker, intake{key: event.KeySessionWrite, ops: sessions.Writes()})
 
-	n.AddTask(func(ctx context.Context) { book.BuildIndexes(ctx, n.Log) })
+	n.AddTask(func(ctx context.Context) { accounts.BuildIndexes(ctx, n.Log) })
 	if writers != nil {
 		n.AddTask(func(ctx context.Context) {
-			sweeper.Run(ctx, book.Store.Sweep, writers, n.Bus.Queue(event.KeySessionWrite), settings.DedupWindow.Std(), n.Log)
+			sweeper.Run(ctx, accounts.Store.Sweep, writers, n.Bus.Queue(event.KeySessionWrite), settings.DedupWindow.Std(), n.Log)
 		})
 	}
 	n.AddTask(func(ctx context.Context) {
 		node.Every(ctx, max(min(sweepInterval, settings.SessionIdle.Std()), minSweepInterval), func() {
-			if err := book.SweepExpired(ctx); err != nil && ctx.Err() == nil && !errors.Is(err, store.ErrUnreachable) {
+			if err := accounts.SweepExpired(ctx); err != nil && ctx.Err() == nil && !errors.Is(err, store.ErrUnreachable) {
 				n.Log.Warn().Err(err).Msg("ended sessions could not be swept")
 			}
 		})

@@ -12,13 +12,15 @@ import (
 
 const entryIDLength = 32
 
-// Audit records what a trusted caller does to an account. occasion tells the change from the user's
-// others, and is the same for a repeat of its request, which thus makes no second entry.
+// Audit records what a trusted caller does to an account. occasion distinguishes this change from the
+// user's other changes. It must be the same for a repeat of the request, so that the repeat makes no
+// second entry.
 //
-// It names the user by id alone, so that an erase leaves nothing personal in admin's database.
-// An account that a service registers with no roles is no operator's doing.
-func (b *Repository) Audit(ctx context.Context, r *event.Request, userID, occasion string) {
-	roles, byService := rawjson.Member(r.Args, "roles"), r.Actor == nil || r.Actor.Source == event.SourceKey
+// The entry names the user by id alone, so that an erase leaves nothing personal in admin's database. A
+// service's registration of an account with no roles is routine, and is not audited.
+func (repo *Repository) Audit(ctx context.Context, r *event.Request, userID, occasion string) {
+	roles := rawjson.Member(r.Args, "roles")
+	byService := r.Actor == nil || r.Actor.Source == event.SourceKey
 	if !Trusted(r.Actor) || r.Op == event.OpUserRegister && roles == nil && byService {
 		return
 	}
@@ -28,5 +30,5 @@ func (b *Repository) Audit(ctx context.Context, r *event.Request, userID, occasi
 		Tenant json.RawMessage `json:"tenant,omitempty"`
 	}{userID, roles, rawjson.Member(r.Args, "tenant")})
 	id := digest(string(r.Op) + " " + userID + " " + occasion + " " + r.ID)[:entryIDLength]
-	b.operated(ctx, node.Operation{Request: r, Args: args, ID: id})
+	repo.operated(ctx, node.Operation{Request: r, Args: args, ID: id})
 }

@@ -24,7 +24,7 @@ type failures struct {
 // Guess is a password that someone offers for an account, which need not exist.
 type Guess struct {
 	Password string
-	// Email is for a User that is nil.
+	// User is nil if no account has the email. Email is used only then.
 	User  *User
 	Email string
 	// Source is where the guess comes from, if that is known.
@@ -36,26 +36,31 @@ func errWrongPassword() *event.Error {
 	return event.Errorf(event.CodeUnauthenticated, "", "the email or the password is wrong")
 }
 
-// Check is nil if the guess is right. It counts within its turn to hash, so guesses that are sent
-// at once pass the limit by no more than there are hashers.
-func (b *Repository) Check(ctx context.Context, g Guess) error {
+// Check returns nil if the guess is right. It reads and updates the count of failures while it holds a
+// hasher, so concurrent guesses can exceed the limit by at most the number of hashers.
+func (repo *Repository) Check(ctx context.Context, g Guess) error {
 	if len(g.Password) > maxPasswordBytes {
 		return errWrongPassword()
 	}
-	account, hash := EmailKey(g.Email), ""
+	account := EmailKey(g.Email)
+	hash := ""
 	if g.User != nil {
-		account, hash = g.User.emailKey, g.User.hash
+		account = g.User.emailKey
+		hash = g.User.hash
 	}
-	ids, limits := []string{account}, map[string]int{account: b.Settings.Throttle.Account}
-	if source := digest("source " + g.Source); g.Source != "" {
-		ids, limits[source] = append(ids, source), b.Settings.Throttle.Source
+	ids := []string{account}
+	limits := map[string]int{account: repo.Settings.Throttle.Account}
+	if g.Source != "" {
+		source := digest("source " + g.Source)
+		ids = append(ids, source)
+		limits[source] = repo.Settings.Throttle.Source
 	}
-	turn, err := b.hashers.Await(ctx)
+	turn, err := repo.hashers.Await(ctx)
 	if err != nil {
 		return err
 	}
 	defer turn.End()
-	counted, err := b.failures.Find(ctx, among(ids), options.Find())
+	counted, err := repo.failures.Find(ctx, among(ids), options.Find())
 	if err != nil {
 		return err
 	}
@@ -68,48 +73,48 @@ func (b *Repository) Check(ctx context.Context, g Guess) error {
 	case err != nil:
 		return err
 	case right && len(counted) > 0:
-		return b.failures.Delete(ctx, where("_id", account))
+		return repo.failures.Delete(ctx, where("_id", account))
 	case right:
 		return nil
 	}
-	if err := b.countFailure(ctx, ids); err != nil {
+	if err := repo.countFailure(ctx, ids); err != nil {
 		return err
 	}
 	return errWrongPassword()
 }
 
-func (b *Repository) countFailure(ctx context.Context, ids []string) error {
+func (repo *Repository) countFailure(ctx context.Context, ids []string) error {
 	now := time.Now()
-	if err := b.failures.Delete(ctx, append(among(ids), where("until", bson.M{"$lte": now})...)); err != nil {
+	if err := repo.failures.Delete(ctx, append(among(ids), where("until", bson.M{"$lte": now})...)); err != nil {
 		return err
 	}
 	var fresh []failures
 	for _, id := range ids {
-		fresh = append(fresh, failures{ID: id, Until: now.Add(b.Settings.Throttle.Window.Std())})
+		fresh = append(fresh, failures{ID: id, Until: now.Add(repo.Settings.Throttle.Window.Std())})
 	}
-	if _, err := b.failures.Insert(ctx, fresh...); err != nil {
+	if _, err := repo.failures.Insert(ctx, fresh...); err != nil {
 		return err
 	}
-	_, err := b.failures.Write(ctx, mongo.NewUpdateManyModel().SetFilter(among(ids)).SetUpdate(bson.M{"$inc": bson.M{"count": 1}}))
+	_, err := repo.failures.Write(ctx, mongo.NewUpdateManyModel().SetFilter(among(ids)).SetUpdate(bson.M{"$inc": bson.M{"count": 1}}))
 	return err
 }
 
 // Unlock forgets the wrong passwords that were tried for a user.
-func (b *Repository) Unlock(ctx context.Context, u *User) error {
-	return b.failures.Delete(ctx, where("_id", u.emailKey))
+func (repo *Repository) Unlock(ctx context.Context, u *User) error {
+	return repo.failures.Delete(ctx, where("_id", u.emailKey))
 }
 
-// CheckNew refuses a password that may not be chosen. argument names it.
-func (b *Repository) CheckNew(argument, password string) *event.Error {
-	if least := b.Settings.MinPasswordLength; utf8.RuneCountInString(password) < least || len(password) > maxPasswordBytes {
+// CheckNew refuses a new password that is too short or too long. argument is its name in the error.
+func (repo *Repository) CheckNew(argument, password string) *event.Error {
+	if least := repo.Settings.MinPasswordLength; utf8.RuneCountInString(password) < least || len(password) > maxPasswordBytes {
 		return event.Errorf(event.CodeInvalid, argument, "%s must have at least %d characters, and at most %d bytes", argument, least, maxPasswordBytes)
 	}
 	return nil
 }
 
-// Hash waits its turn.
-func (b *Repository) Hash(ctx context.Context, password string) (string, error) {
-	turn, err := b.hashers.Await(ctx)
+// Hash waits for a free hasher, and returns the password's hash.
+func (repo *Repository) Hash(ctx context.Context, password string) (string, error) {
+	turn, err := repo.hashers.Await(ctx)
 	if err != nil {
 		return "", err
 	}

@@ -19,21 +19,23 @@ type Edit struct {
 	User *User
 	// Set has the fields' new values, each of its field's type.
 	Set map[string]any
-	// EndsSessions commits with the change, so no session outlives it even for a moment.
+	// EndsSessions ends the user's sessions in the same commit as the change, so none outlives it even for
+	// a moment.
 	EndsSessions bool
-	// IfUnchanged is for a change that a password or token has allowed, which may be void by now.
+	// IfUnchanged applies the edit only if the user has not changed since it was read. Set it when a
+	// password or token authorised the edit, since a concurrent change may have made that invalid.
 	IfUnchanged bool
 }
 
 // Once applies and audits a request's edit unless its receipt answers it. The receipt is read first,
 // because a repeat may bring a password or token that its first copy has used up.
-func (b *Repository) Once(ctx context.Context, r *event.Request, plan func() (Edit, error)) (event.Reply, error) {
-	w := &store.Write{Key: store.KeyOf(b.Users, r), Fingerprint: fingerprint(r), Origin: store.Origin{Request: r}}
-	answered, err := b.answer(ctx, w)
+func (repo *Repository) Once(ctx context.Context, r *event.Request, plan func() (Edit, error)) (event.Reply, error) {
+	w := &store.Write{Key: store.KeyOf(repo.Users, r), Fingerprint: fingerprint(r), Origin: store.Origin{Request: r}}
+	answered, err := repo.answer(ctx, w)
 	if !answered && err == nil {
-		if err = b.apply(ctx, w, plan); err != nil {
-			// A copy may have overtaken this one, and be why it failed.
-			if overtaken, _ := b.answer(ctx, w); overtaken {
+		if err = repo.apply(ctx, w, plan); err != nil {
+			// Another copy of the request may have committed first, and caused this failure.
+			if overtaken, _ := repo.answer(ctx, w); overtaken {
 				err = nil
 			}
 		}
@@ -44,17 +46,18 @@ func (b *Repository) Once(ctx context.Context, r *event.Request, plan func() (Ed
 	if !w.Reply.OK {
 		return reword(w.Reply), nil
 	}
-	// A repeat does these too, since its first copy may have been cut short just after the commit.
+	// The steps below run for a repeat too, since the first copy may have crashed just after its commit.
 	id, _ := rawjson.Text(rawjson.Member(w.Reply.Records[0], "id"))
-	b.Audit(ctx, r, id, string(rawjson.Member(w.Reply.Records[0], "version")))
+	repo.Audit(ctx, r, id, string(rawjson.Member(w.Reply.Records[0], "version")))
 	if r.Op != event.OpUserRegister {
-		err = b.dropEnded(ctx, id)
+		err = repo.dropEnded(ctx, id)
 	}
 	return w.Reply, err
 }
 
-func (b *Repository) answer(ctx context.Context, w *store.Write) (bool, error) {
-	receipts, err := b.Store.Receipts(ctx, []store.Subject{{Template: b.Users, Key: w.Key}})
+// answer fills w's reply from its receipt, and reports whether there was one.
+func (repo *Repository) answer(ctx context.Context, w *store.Write) (bool, error) {
+	receipts, err := repo.Store.Receipts(ctx, []store.Subject{{Template: repo.Users, Key: w.Key}})
 	receipt, found := receipts[w.Key]
 	if !found {
 		return false, err
@@ -63,20 +66,20 @@ func (b *Repository) answer(ctx context.Context, w *store.Write) (bool, error) {
 	return w.Err == nil, w.Err
 }
 
-func (b *Repository) apply(ctx context.Context, w *store.Write, plan func() (Edit, error)) error {
+func (repo *Repository) apply(ctx context.Context, w *store.Write, plan func() (Edit, error)) error {
 	edit, err := plan()
 	if err != nil {
 		return err
 	}
 	var cause *event.Error
-	if w.Change, cause = b.changeOf(edit); cause != nil {
+	if w.Change, cause = repo.changeOf(edit); cause != nil {
 		return cause
 	}
-	b.Store.Write(ctx, []*store.Write{w})
+	repo.Store.Write(ctx, []*store.Write{w})
 	return w.Err
 }
 
-func (b *Repository) changeOf(edit Edit) (*template.Change, *event.Error) {
+func (repo *Repository) changeOf(edit Edit) (*template.Change, *event.Error) {
 	r := event.Request{Op: edit.Op}
 	if edit.User != nil {
 		r.Key = rawjson.AppendString(nil, edit.User.ID)
@@ -93,11 +96,12 @@ func (b *Repository) changeOf(edit Edit) (*template.Change, *event.Error) {
 	if edit.Op == event.OpDelete {
 		r.Select = []string{"id", "version"}
 	}
-	return b.Users.NewChange(&r)
+	return repo.Users.NewChange(&r)
 }
 
-// fingerprint leaves the secrets out: a digest as quick as this would be a way to guess them. It
-// keeps a reset token's public id, which is all that tells one user's reset from another's.
+// fingerprint hashes a request without its secrets, because a fast hash of a password would let a reader
+// of the receipts guess it. It keeps a reset token's public id, which is all that distinguishes one user's
+// reset from another's.
 func fingerprint(r *event.Request) store.Digest {
 	public := *r
 	if rawjson.KindOf(r.Args) == rawjson.Object {
@@ -116,7 +120,7 @@ func fingerprint(r *event.Request) store.Digest {
 	return store.Fingerprint(&public)
 }
 
-// reword puts the store's refusals in the words of the operations.
+// reword replaces the store's generic errors with ones that speak of users.
 func reword(reply event.Reply) event.Reply {
 	switch cause := reply.Error; {
 	case cause == nil:

@@ -18,7 +18,8 @@ import (
 	"github.com/beds-go/beds/services/tercero/internal/password"
 )
 
-// Repository is safe for concurrent use, also by several nodes.
+// Repository stores users, sessions, reset tokens and failed logins. It is safe for concurrent use, also
+// by several nodes.
 type Repository struct {
 	store.Prober
 	Store           *rec.Store
@@ -32,32 +33,43 @@ type Repository struct {
 	failures mongodb.Collection[failures]
 }
 
-// Open does not wait for the server. operated is told of what one caller does to another's account.
+// Open returns the repository without waiting for MongoDB. It calls operated with each operation that must
+// be audited.
 func Open(settings config.Tercero, wbid string, operated func(context.Context, node.Operation)) (*Repository, error) {
-	users, sessions := *template.Users, *template.Sessions
-	users.Table, sessions.Table = wbid+users.Name, wbid+sessions.Name
+	users := *template.Users
+	sessions := *template.Sessions
+	users.Table = wbid + users.Name
+	sessions.Table = wbid + sessions.Name
 	s, err := rec.Open(settings.Rec, []*template.Template{&users, &sessions})
 	if err != nil {
 		return nil, err
 	}
-	b := &Repository{
-		Store: s, Users: &users, Sessions: &sessions, Settings: settings, operated: operated, hashers: make(password.Hashers, settings.Hashers),
-		sessions: mongodb.NewCollection[Session](s.Database(), sessions.Table), resets: mongodb.NewCollection[reset](s.Database(), "beds_resets"), failures: mongodb.NewCollection[failures](s.Database(), "beds_login_failures"),
+	repo := &Repository{
+		Store:    s,
+		Users:    &users,
+		Sessions: &sessions,
+		Settings: settings,
+		operated: operated,
+		hashers:  make(password.Hashers, settings.Hashers),
+		sessions: mongodb.NewCollection[Session](s.Database(), sessions.Table),
+		resets:   mongodb.NewCollection[reset](s.Database(), "beds_resets"),
+		failures: mongodb.NewCollection[failures](s.Database(), "beds_login_failures"),
 	}
-	b.Ping = s.Probe
-	b.Prepare = func(ctx context.Context) error {
-		return errors.Join(b.resets.Index(ctx, "user_id", "expires"), b.failures.Index(ctx, "until"))
+	repo.Ping = s.Probe
+	repo.Prepare = func(ctx context.Context) error {
+		return errors.Join(repo.resets.Index(ctx, "user_id", "expires"), repo.failures.Index(ctx, "until"))
 	}
-	return b, nil
+	return repo, nil
 }
 
-// SweepExpired frees space alone: nothing counts on it for an expiry to hold.
-func (b *Repository) SweepExpired(ctx context.Context) error {
+// SweepExpired deletes expired sessions, reset tokens and failure counts. It only frees space: every read
+// checks the expiry itself.
+func (repo *Repository) SweepExpired(ctx context.Context) error {
 	past := bson.M{"$lt": time.Now()}
 	return errors.Join(
-		b.sessions.Sweep(ctx, where("idle_expires", past)),
-		b.resets.Sweep(ctx, where("expires", past)),
-		b.failures.Sweep(ctx, where("until", past)),
+		repo.sessions.Sweep(ctx, where("idle_expires", past)),
+		repo.resets.Sweep(ctx, where("expires", past)),
+		repo.failures.Sweep(ctx, where("until", past)),
 	)
 }
 

@@ -13,9 +13,10 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// ReadArgs is [operator.ReadArgs] with each argument named as a form's field would be. A name in
-// another letter case is refused, so that what is a secret can be told by its name. So is what the
-// decoder would silently change: a name that is given twice, and text that is not Unicode.
+// ReadArgs is a stricter [operator.ReadArgs], whose errors name an argument as a form would: "email", not
+// "args.email". It refuses names that are not in lower case, so that a secret can be recognised by its
+// name. It also refuses what the decoder would silently change: a name that is given twice, and text that
+// is not Unicode.
 func ReadArgs[T any](r *event.Request, takes ...string) (args T, err error) {
 	if rawjson.KindOf(r.Args) == rawjson.Object {
 		seen := map[string]bool{}
@@ -49,11 +50,11 @@ func SourceOf(r *event.Request, given string) string {
 }
 
 // Fetch answers a query of one of the two templates.
-func (b *Repository) Fetch(ctx context.Context, t *template.Template, r *event.Request) (event.Reply, error) {
+func (repo *Repository) Fetch(ctx context.Context, t *template.Template, r *event.Request) (event.Reply, error) {
 	if !Trusted(r.Actor) {
 		return event.Reply{}, event.Errorf(event.CodeForbidden, "template", "%s needs the role %s", t.Name, event.RoleOperator)
 	}
-	reply, err := store.Answer(ctx, b.Store, t, *r)
+	reply, err := store.Answer(ctx, repo.Store, t, *r)
 	if errors.Is(reply.Err(), event.CodeNotFound) {
 		reply.Error = event.Errorf(event.CodeNotFound, "key", "%s has no record with that key", t.Name)
 	}

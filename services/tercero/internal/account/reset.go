@@ -10,8 +10,9 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// reset is good while its user's epoch stands, and using it ends that. It is also void once the
-// user has another email than the one that it may have been sent to.
+// reset is a stored password reset token. It is valid only while the user's epoch is unchanged, and using
+// it raises the epoch. It also becomes invalid if the user's email changes, since it may have been sent to
+// the old address.
 type reset struct {
 	ID       string    `bson:"_id"`
 	Digest   string    `bson:"digest"`
@@ -21,29 +22,30 @@ type reset struct {
 	Expires  time.Time `bson:"expires"`
 }
 
-// NewReset leaves earlier tokens good, or a repeat of the request would void the one that was answered.
-func (b *Repository) NewReset(ctx context.Context, u *User) (text string, expires time.Time, err error) {
+// NewReset creates a reset token. Earlier tokens stay valid, because otherwise a repeat of the request
+// would cancel the token that the caller already has.
+func (repo *Repository) NewReset(ctx context.Context, u *User) (text string, expires time.Time, err error) {
 	text, proof := token.Reset.New()
-	expires = now().Add(b.Settings.ResetLifetime.Std())
-	_, err = b.resets.Insert(ctx, reset{proof.ID, proof.Digest, u.ID, u.Epoch, u.emailKey, expires})
+	expires = now().Add(repo.Settings.ResetLifetime.Std())
+	_, err = repo.resets.Insert(ctx, reset{proof.ID, proof.Digest, u.ID, u.Epoch, u.emailKey, expires})
 	return text, expires, err
 }
 
 // ResetHolder returns the user whose password the token may set.
-func (b *Repository) ResetHolder(ctx context.Context, text string) (*User, error) {
+func (repo *Repository) ResetHolder(ctx context.Context, text string) (*User, error) {
 	void := event.Errorf(event.CodeUnauthenticated, "token", "the reset token is not known, has been used, or has expired")
 	proof, wellFormed := token.Reset.Read(text)
 	if !wellFormed {
 		return nil, void
 	}
-	found, err := b.resets.Find(ctx, where("_id", proof.ID), options.Find())
+	found, err := repo.resets.Find(ctx, where("_id", proof.ID), options.Find())
 	if err != nil {
 		return nil, err
 	}
 	if len(found) == 0 || !proof.Matches(found[0].Digest) || time.Now().After(found[0].Expires) {
 		return nil, void
 	}
-	u, err := b.find(ctx, found[0].UserID)
+	u, err := repo.find(ctx, found[0].UserID)
 	if err == nil && (u == nil || u.Disabled || u.Epoch != found[0].Epoch || u.emailKey != found[0].EmailKey) {
 		return nil, void
 	}

@@ -26,8 +26,8 @@ type User struct {
 	emailKey, hash string
 }
 
-func (b *Repository) userOf(record template.Record) *User {
-	value := func(name string) template.Value { return record[b.Users.Field(name).Index] }
+func (repo *Repository) userOf(record template.Record) *User {
+	value := func(name string) template.Value { return record[repo.Users.Field(name).Index] }
 	u := &User{
 		ID: value("id").Text, Tenant: value("tenant").Text, Roles: []string{}, Disabled: value("disabled").Int != 0, Record: record,
 		Version: value("version").Int, Epoch: value("epoch").Int, emailKey: value("email_key").Text, hash: value("password_hash").Text,
@@ -38,7 +38,8 @@ func (b *Repository) userOf(record template.Record) *User {
 	return u
 }
 
-// EmailKey is the same for an email in any letter case. Stored users rest on it: never change it.
+// EmailKey returns a key that is the same for an email in any letter case. Stored users are found by it,
+// so its result must never change.
 func EmailKey(email string) string {
 	return digest(norm.NFC.String(cases.Fold().String(norm.NFC.String(strings.TrimSpace(email)))))
 }
@@ -48,14 +49,14 @@ func digest(text string) string {
 	return hex.EncodeToString(sum[:])
 }
 
-// usersByID leaves out those that do not exist.
-func (b *Repository) usersByID(ctx context.Context, ids ...string) (map[string]*User, error) {
+// usersByID returns the users that exist, by id.
+func (repo *Repository) usersByID(ctx context.Context, ids ...string) (map[string]*User, error) {
 	users := make(map[string]*User, len(ids))
 	if len(ids) == 0 {
 		return users, nil
 	}
-	err := b.Store.Get(ctx, b.Users, ids, false, func(record template.Record) bool {
-		u := b.userOf(record)
+	err := repo.Store.Get(ctx, repo.Users, ids, false, func(record template.Record) bool {
+		u := repo.userOf(record)
 		users[u.ID] = u
 		return true
 	})
@@ -63,31 +64,36 @@ func (b *Repository) usersByID(ctx context.Context, ids ...string) (map[string]*
 }
 
 // UserByEmail returns nil if there is none.
-func (b *Repository) UserByEmail(ctx context.Context, email string) (found *User, err error) {
-	is := &template.Filter{Op: template.In, Field: b.Users.Field("email_key"), Values: []template.Value{template.TextValue(EmailKey(email))}}
+func (repo *Repository) UserByEmail(ctx context.Context, email string) (found *User, err error) {
+	is := &template.Filter{Op: template.In, Field: repo.Users.Field("email_key"), Values: []template.Value{template.TextValue(EmailKey(email))}}
 	// email_key is unique, so this order has no ties, and its index gives it without a sort.
 	byEmail := []template.Sort{{Field: is.Field}}
-	q := &template.Query{Template: b.Users, Where: is, Page: is, Order: byEmail, Limit: 1}
-	err = b.Store.Find(ctx, q, func(record template.Record) bool { found = b.userOf(record); return false })
+	q := &template.Query{Template: repo.Users, Where: is, Page: is, Order: byEmail, Limit: 1}
+	err = repo.Store.Find(ctx, q, func(record template.Record) bool {
+		found = repo.userOf(record)
+		return false
+	})
 	return found, err
 }
 
-// Trusted reports whether the actor may act on any user. The gateway has held an API key to its scope.
+// Trusted reports whether the actor may act on any user. An API key is trusted because the gateway has
+// already checked its scope.
 func Trusted(actor *event.Actor) bool {
 	return actor == nil || actor.Source == event.SourceKey || actor.Source == event.SourceCLI ||
 		actor.Source != event.SourceAnonymous && slices.Contains(actor.Roles, event.RoleOperator)
 }
 
-// errNoUser is also what a tenant hears of another's user.
+// errNoUser is the error for a user who does not exist, or who belongs to another tenant.
 func errNoUser() *event.Error {
 	return event.Errorf(event.CodeNotFound, "key", "there is no such user")
 }
 
 // Subject returns the user that a request is about: the one whose id or email is its key, or else
 // the one who asks.
-func (b *Repository) Subject(ctx context.Context, r *event.Request) (*User, error) {
+func (repo *Repository) Subject(ctx context.Context, r *event.Request) (*User, error) {
 	key, isText := rawjson.Text(r.Key)
-	trusted, self := Trusted(r.Actor), r.Key == nil && r.Actor != nil && (r.Actor.Source == event.SourceLogin || !Trusted(r.Actor))
+	trusted := Trusted(r.Actor)
+	self := r.Key == nil && r.Actor != nil && (r.Actor.Source == event.SourceLogin || !Trusted(r.Actor))
 	switch {
 	case !trusted && r.Actor.Source == event.SourceAnonymous:
 		return nil, event.Errorf(event.CodeUnauthenticated, "", "%s needs a login", r.Op)
@@ -96,7 +102,7 @@ func (b *Repository) Subject(ctx context.Context, r *event.Request) (*User, erro
 	case !isText || key == "":
 		return nil, event.Errorf(event.CodeInvalid, "key", "%s takes a user's id or email as its key", r.Op)
 	}
-	u, err := b.find(ctx, key)
+	u, err := repo.find(ctx, key)
 	switch {
 	case err != nil:
 		return nil, err
@@ -110,10 +116,10 @@ func (b *Repository) Subject(ctx context.Context, r *event.Request) (*User, erro
 	return u, nil
 }
 
-func (b *Repository) find(ctx context.Context, key string) (*User, error) {
+func (repo *Repository) find(ctx context.Context, key string) (*User, error) {
 	if strings.Contains(key, "@") {
-		return b.UserByEmail(ctx, key)
+		return repo.UserByEmail(ctx, key)
 	}
-	users, err := b.usersByID(ctx, key)
+	users, err := repo.usersByID(ctx, key)
 	return users[key], err
 }

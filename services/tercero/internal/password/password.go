@@ -61,7 +61,8 @@ func (Turn) Hash(password string) string {
 		encoding.EncodeToString(salt), encoding.EncodeToString(usual.derive(password, salt)))
 }
 
-// Matches does the same work when there is no hash, so that its time does not tell.
+// Matches reports whether the password has the given hash. With an empty hash it still does the work, so
+// that timing does not reveal whether an account exists.
 func (t Turn) Matches(password, hash string) (bool, error) {
 	if hash == "" {
 		t.Hash(password)

@@ -15,12 +15,12 @@ import (
 )
 
 // Pool serves the session.* operations, and the generic ones on Sessions.
-type Pool struct{ Book *account.Repository }
+type Pool struct{ Accounts *account.Repository }
 
-// Reads are the ops of rec.read.session, but for session.verify, which [Pool.Verify] takes.
+// Reads are the ops of rec.read.session, except session.verify, which [Pool.Verify] handles in batches.
 func (p Pool) Reads() operator.Ops {
 	return operator.Ops{event.OpSessionList: p.list, event.OpFetch: func(ctx context.Context, r *event.Request) (event.Reply, error) {
-		return p.Book.Fetch(ctx, p.Book.Sessions, r)
+		return p.Accounts.Fetch(ctx, p.Accounts.Sessions, r)
 	}}
 }
 
@@ -47,9 +47,9 @@ func (p Pool) login(ctx context.Context, r *event.Request) (event.Reply, error) 
 		return event.Reply{}, event.Errorf(event.CodeInvalid, "password", "password is required")
 	}
 	source := account.SourceOf(r, args.Source)
-	u, err := p.Book.UserByEmail(ctx, args.Email)
+	u, err := p.Accounts.UserByEmail(ctx, args.Email)
 	if err == nil {
-		err = p.Book.Check(ctx, account.Guess{Password: args.Password, User: u, Email: args.Email, Source: source})
+		err = p.Accounts.Check(ctx, account.Guess{Password: args.Password, User: u, Email: args.Email, Source: source})
 	}
 	switch {
 	case err != nil:
@@ -59,7 +59,7 @@ func (p Pool) login(ctx context.Context, r *event.Request) (event.Reply, error) 
 	case r.Tenant != "" && r.Tenant != u.Tenant:
 		return event.Reply{}, errOtherTenant()
 	}
-	return shown(p.Book.Begin(ctx, u, source))
+	return shown(p.Accounts.Begin(ctx, u, source))
 }
 
 func errOtherTenant() *event.Error {
@@ -82,7 +82,7 @@ func (p Pool) refresh(ctx context.Context, r *event.Request) (event.Reply, error
 	if err != nil {
 		return event.Reply{}, err
 	}
-	return shown(p.Book.Replace(ctx, args.Token, r.ID))
+	return shown(p.Accounts.Replace(ctx, args.Token, r.ID))
 }
 
 // logout succeeds with no record for a session that has ended or is another's, so a repeat is harmless.
@@ -99,7 +99,7 @@ func (p Pool) logout(ctx context.Context, r *event.Request) (event.Reply, error)
 	case byToken:
 		id = proof.ID
 	}
-	live, err := p.Book.Live(ctx, id)
+	live, err := p.Accounts.Live(ctx, id)
 	s := live[id]
 	switch {
 	case err != nil || s == nil:
@@ -107,19 +107,19 @@ func (p Pool) logout(ctx context.Context, r *event.Request) (event.Reply, error)
 	case byToken && proof.Matches(s.Digest):
 	case !byToken && r.Actor != nil && r.Actor.ID == s.UserID:
 	case !byToken && account.Trusted(r.Actor) && (r.Tenant == "" || r.Tenant == s.User.Tenant):
-		// Beforehand, since a repeat finds no session to tell of.
-		p.Book.Audit(ctx, r, s.UserID, id)
+		// Audit first: once the session has ended, a repeat would find nothing to audit.
+		p.Accounts.Audit(ctx, r, s.UserID, id)
 	default:
 		return event.Reply{OK: true}, nil
 	}
-	return shown(s.Shown(""), p.Book.End(ctx, id))
+	return shown(s.Shown(""), p.Accounts.End(ctx, id))
 }
 
 func (p Pool) list(ctx context.Context, r *event.Request) (event.Reply, error) {
 	if _, err := account.ReadArgs[struct{}](r, "key", "limit", "cursor"); err != nil {
 		return event.Reply{}, err
 	}
-	u, err := p.Book.Subject(ctx, r)
+	u, err := p.Accounts.Subject(ctx, r)
 	if err != nil {
 		return event.Reply{}, err
 	}
@@ -127,16 +127,17 @@ func (p Pool) list(ctx context.Context, r *event.Request) (event.Reply, error) {
 	if err != nil {
 		return event.Reply{}, err
 	}
-	return p.Book.Fetch(ctx, p.Book.Sessions, &event.Request{Where: where, Order: []string{"-created"}, Limit: r.Limit, Cursor: r.Cursor})
+	return p.Accounts.Fetch(ctx, p.Accounts.Sessions, &event.Request{Where: where, Order: []string{"-created"}, Limit: r.Limit, Cursor: r.Cursor})
 }
 
-// revokeAll has a receipt, or a late copy would end the sessions that began after it.
+// revokeAll ends all of a user's sessions. It keeps a receipt, so that a late copy of the request does not
+// end sessions that began afterwards.
 func (p Pool) revokeAll(ctx context.Context, r *event.Request) (event.Reply, error) {
-	return p.Book.Once(ctx, r, func() (account.Edit, error) {
+	return p.Accounts.Once(ctx, r, func() (account.Edit, error) {
 		if _, err := account.ReadArgs[struct{}](r, "key"); err != nil {
 			return account.Edit{}, err
 		}
-		u, err := p.Book.Subject(ctx, r)
+		u, err := p.Accounts.Subject(ctx, r)
 		return account.Edit{Op: event.OpUpdate, User: u, EndsSessions: true}, err
 	})
 }

@@ -10,21 +10,22 @@ import (
 	"github.com/beds-go/beds/services/tercero/internal/account"
 )
 
-// Verify answers session.verify jobs with two reads for them all.
-func (p Pool) Verify(ctx context.Context, jobs []*worker.Task) {
-	proofs := make(map[*worker.Task]token.Proof, len(jobs))
+// Verify answers a batch of session.verify tasks, with two reads for the whole batch.
+func (p Pool) Verify(ctx context.Context, tasks []*worker.Task) {
+	proofs := make(map[*worker.Task]token.Proof, len(tasks))
 	var ids []string
-	for _, job := range jobs {
-		if proof, err := proofOf(&job.Request); err != nil {
-			job.Fail(ctx, err, store.ErrUnreachable)
+	for _, task := range tasks {
+		if proof, err := proofOf(&task.Request); err != nil {
+			task.Fail(ctx, err, store.ErrUnreachable)
 		} else {
-			proofs[job], ids = proof, append(ids, proof.ID)
+			proofs[task] = proof
+			ids = append(ids, proof.ID)
 		}
 	}
 	if len(ids) == 0 {
 		return
 	}
-	live, err := p.Book.Live(ctx, ids...)
+	live, err := p.Accounts.Live(ctx, ids...)
 	var used []*account.Session
 	for _, proof := range proofs {
 		if s := live[proof.ID]; s != nil && proof.Matches(s.Digest) {
@@ -32,24 +33,27 @@ func (p Pool) Verify(ctx context.Context, jobs []*worker.Task) {
 		}
 	}
 	if err == nil {
-		err = p.Book.Touch(ctx, used)
+		err = p.Accounts.Touch(ctx, used)
 	}
-	for job, proof := range proofs {
-		switch s, tenant := live[proof.ID], job.Request.Tenant; {
+	for task, proof := range proofs {
+		s := live[proof.ID]
+		tenant := task.Request.Tenant
+		switch {
 		case err != nil:
-			job.Fail(ctx, err, store.ErrUnreachable)
+			task.Fail(ctx, err, store.ErrUnreachable)
 		case s == nil || !proof.Matches(s.Digest):
-			job.Refuse(account.ErrNoSession())
+			task.Refuse(account.ErrNoSession())
 		case tenant != "" && tenant != s.User.Tenant:
-			job.Refuse(errOtherTenant())
+			task.Refuse(errOtherTenant())
 		default:
 			reply, _ := shown(s.Shown(""), nil) // A session holds nothing that cannot be encoded.
-			job.Reply(reply)
+			task.Reply(reply)
 		}
 	}
 }
 
-// proofOf also takes a token's id and digest, with which the gateway keeps tokens out of RabbitMQ.
+// proofOf reads a request's login token, or the token's id and digest. The gateway sends the latter, to
+// keep tokens out of RabbitMQ.
 func proofOf(r *event.Request) (token.Proof, error) {
 	args, err := account.ReadArgs[struct {
 		tokenArgs

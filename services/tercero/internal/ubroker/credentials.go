@@ -8,8 +8,8 @@ import (
 	"github.com/beds-go/beds/services/tercero/internal/account"
 )
 
-// confirm has users show their password, as a token alone may have been stolen. A trusted caller
-// need not on another's account, but one that does is held to it.
+// confirm requires users to give their current password, since a login token may have been stolen. A
+// trusted caller acting on another's account may leave it out, but a password that is given must be right.
 func (p Pool) confirm(ctx context.Context, r *event.Request, edit *account.Edit, password string) error {
 	self := r.Actor != nil && r.Actor.ID == edit.User.ID
 	if password == "" && !self {
@@ -19,9 +19,10 @@ func (p Pool) confirm(ctx context.Context, r *event.Request, edit *account.Edit,
 		return event.Errorf(event.CodeInvalid, "password", "%s needs the user's current password", r.Op)
 	}
 	edit.IfUnchanged = true
-	err := p.Book.Check(ctx, account.Guess{User: edit.User, Password: password})
+	err := p.Accounts.Check(ctx, account.Guess{User: edit.User, Password: password})
 	if errors.Is(err, event.CodeUnauthenticated) {
-		// Not unauthenticated, which a client would take for the end of its session.
+		// The code is forbidden, because a client would take unauthenticated to mean that its session has
+		// ended.
 		return event.Errorf(event.CodeForbidden, "password", "the current password is wrong")
 	}
 	return err
@@ -35,10 +36,10 @@ func (p Pool) changePassword(ctx context.Context, r *event.Request) (edit accoun
 	if err != nil {
 		return edit, err
 	}
-	if cause := p.Book.CheckNew("new_password", args.NewPassword); cause != nil {
+	if cause := p.Accounts.CheckNew("new_password", args.NewPassword); cause != nil {
 		return edit, cause
 	}
-	if edit.User, err = p.Book.Subject(ctx, r); err == nil {
+	if edit.User, err = p.Accounts.Subject(ctx, r); err == nil {
 		err = p.confirm(ctx, r, &edit, args.Password)
 	}
 	if err != nil {
@@ -55,10 +56,10 @@ func (p Pool) resetPassword(ctx context.Context, r *event.Request) (edit account
 	if err != nil {
 		return edit, err
 	}
-	if cause := p.Book.CheckNew("new_password", args.NewPassword); cause != nil {
+	if cause := p.Accounts.CheckNew("new_password", args.NewPassword); cause != nil {
 		return edit, cause
 	}
-	if edit.User, err = p.Book.ResetHolder(ctx, args.Token); err != nil {
+	if edit.User, err = p.Accounts.ResetHolder(ctx, args.Token); err != nil {
 		return edit, err
 	}
 	edit.IfUnchanged = true
@@ -66,11 +67,13 @@ func (p Pool) resetPassword(ctx context.Context, r *event.Request) (edit account
 }
 
 func (p Pool) setPassword(ctx context.Context, edit account.Edit, password string) (account.Edit, error) {
-	hash, err := p.Book.Hash(ctx, password)
+	hash, err := p.Accounts.Hash(ctx, password)
 	if err == nil {
-		err = p.Book.Unlock(ctx, edit.User)
+		err = p.Accounts.Unlock(ctx, edit.User)
 	}
-	edit.Op, edit.Set, edit.EndsSessions = event.OpUpdate, map[string]any{"password_hash": hash}, true
+	edit.Op = event.OpUpdate
+	edit.Set = map[string]any{"password_hash": hash}
+	edit.EndsSessions = true
 	return edit, err
 }
 
@@ -82,11 +85,11 @@ func (p Pool) erase(ctx context.Context, r *event.Request) (edit account.Edit, e
 		return edit, err
 	}
 	edit.Op = event.OpDelete
-	if edit.User, err = p.Book.Subject(ctx, r); err == nil {
+	if edit.User, err = p.Accounts.Subject(ctx, r); err == nil {
 		err = p.confirm(ctx, r, &edit, args.Password)
 	}
 	if err == nil {
-		err = p.Book.Unlock(ctx, edit.User)
+		err = p.Accounts.Unlock(ctx, edit.User)
 	}
 	return edit, err
 }

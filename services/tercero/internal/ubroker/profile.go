@@ -34,7 +34,8 @@ func (d details) values() (map[string]any, *event.Error) {
 		if parsed, err := mail.ParseAddress(email); err != nil || parsed.Address != email {
 			return nil, event.Errorf(event.CodeInvalid, "email", "email must be one address, like ada@example.com")
 		}
-		set["email"], set["email_key"] = email, account.EmailKey(email)
+		set["email"] = email
+		set["email_key"] = account.EmailKey(email)
 	}
 	if len(d.Profile) > maxProfileBytes {
 		return nil, event.Errorf(event.CodeTooLarge, "profile", "profile is %d bytes; the limit is %d", len(d.Profile), maxProfileBytes)
@@ -63,7 +64,7 @@ func (p Pool) register(ctx context.Context, r *event.Request) (edit account.Edit
 	switch trusted := account.Trusted(r.Actor); {
 	case err != nil:
 		return edit, err
-	case !trusted && !p.Book.Settings.SelfRegistration:
+	case !trusted && !p.Accounts.Settings.SelfRegistration:
 		return edit, event.Errorf(event.CodeForbidden, "", "self-registration is off; an operator makes accounts")
 	case !trusted && len(args.Roles) > 0:
 		return edit, event.Errorf(event.CodeForbidden, "roles", "self-registration grants no roles")
@@ -74,13 +75,14 @@ func (p Pool) register(ctx context.Context, r *event.Request) (edit account.Edit
 	}
 	set, badDetails := args.values()
 	roles, badRoles := checkRoles(args.Roles)
-	if cause := cmp.Or(badDetails, badRoles, p.Book.CheckNew("password", args.Password)); cause != nil {
+	if cause := cmp.Or(badDetails, badRoles, p.Accounts.CheckNew("password", args.Password)); cause != nil {
 		return edit, cause
 	}
-	if set["roles"] = roles; r.Tenant != "" {
+	set["roles"] = roles
+	if r.Tenant != "" {
 		set["tenant"] = r.Tenant
 	}
-	set["password_hash"], err = p.Book.Hash(ctx, args.Password)
+	set["password_hash"], err = p.Accounts.Hash(ctx, args.Password)
 	return account.Edit{Op: event.OpWrite, Set: set}, err
 }
 
@@ -101,7 +103,7 @@ func (p Pool) update(ctx context.Context, r *event.Request) (edit account.Edit, 
 		return edit, event.Errorf(event.CodeInvalid, "args", "%s needs at least one of email, name, profile and tenant", r.Op)
 	case args.Tenant == nil:
 	case !account.Trusted(r.Actor) || r.Tenant != "":
-		return edit, event.Errorf(event.CodeForbidden, "tenant", "only an operator of no tenant moves a user to another")
+		return edit, event.Errorf(event.CodeForbidden, "tenant", "only an operator who has no tenant can move a user to another tenant")
 	case *args.Tenant == "":
 		set["tenant"] = nil
 	case protocol.CheckTenant(*args.Tenant) != nil:
@@ -110,14 +112,15 @@ func (p Pool) update(ctx context.Context, r *event.Request) (edit account.Edit, 
 		set["tenant"] = *args.Tenant
 	}
 	edit = account.Edit{Op: event.OpUpdate, Set: set, EndsSessions: args.Tenant != nil}
-	if edit.User, err = p.Book.Subject(ctx, r); err == nil && args.Email != nil {
+	if edit.User, err = p.Accounts.Subject(ctx, r); err == nil && args.Email != nil {
 		// The email is where a reset token goes, so a stolen login must not be enough to change it.
 		err = p.confirm(ctx, r, &edit, args.Password)
 	}
 	return edit, err
 }
 
-// genericUpdate is an update of Users, which reaches only what no right depends on.
+// genericUpdate serves a plain update of Users. It may set only name and profile, which affect no access
+// rights.
 func (p Pool) genericUpdate(ctx context.Context, r *event.Request) (account.Edit, error) {
 	if !account.Trusted(r.Actor) {
 		return account.Edit{}, event.Errorf(event.CodeForbidden, "template", "Users needs the role %s", event.RoleOperator)
@@ -131,7 +134,8 @@ func (p Pool) genericUpdate(ctx context.Context, r *event.Request) (account.Edit
 		}
 	}
 	same := *r
-	same.Data, same.Args = nil, r.Data
+	same.Data = nil
+	same.Args = r.Data
 	return p.update(ctx, &same)
 }
 
@@ -149,7 +153,7 @@ func (p Pool) roles(ctx context.Context, r *event.Request) (edit account.Edit, e
 	if cause != nil {
 		return edit, cause
 	}
-	u, err := p.Book.Subject(ctx, r)
+	u, err := p.Accounts.Subject(ctx, r)
 	return account.Edit{Op: event.OpUpdate, User: u, Set: map[string]any{"roles": roles}}, err
 }
 
@@ -157,7 +161,7 @@ func (p Pool) setDisabled(ctx context.Context, r *event.Request) (account.Edit, 
 	u, err := p.subject(ctx, r)
 	disabled := r.Op == event.OpUserDisable
 	if err == nil && !disabled {
-		err = p.Book.Unlock(ctx, u)
+		err = p.Accounts.Unlock(ctx, u)
 	}
 	return account.Edit{Op: event.OpUpdate, User: u, Set: map[string]any{"disabled": disabled}, EndsSessions: disabled}, err
 }

@@ -13,12 +13,12 @@ import (
 )
 
 // Pool serves the user.* operations, and the generic ones on Users.
-type Pool struct{ Book *account.Repository }
+type Pool struct{ Accounts *account.Repository }
 
 // Reads are the ops of rec.read.user.
 func (p Pool) Reads() operator.Ops {
 	list := func(ctx context.Context, r *event.Request) (event.Reply, error) {
-		return p.Book.Fetch(ctx, p.Book.Users, r)
+		return p.Accounts.Fetch(ctx, p.Accounts.Users, r)
 	}
 	return operator.Ops{event.OpUserGet: p.get, event.OpUserList: list, event.OpFetch: list}
 }
@@ -41,7 +41,7 @@ type planner func(context.Context, *event.Request) (account.Edit, error)
 
 func (p Pool) once(plan planner) operator.Op {
 	return func(ctx context.Context, r *event.Request) (event.Reply, error) {
-		return p.Book.Once(ctx, r, func() (account.Edit, error) { return plan(ctx, r) })
+		return p.Accounts.Once(ctx, r, func() (account.Edit, error) { return plan(ctx, r) })
 	}
 }
 
@@ -50,7 +50,7 @@ func (p Pool) subject(ctx context.Context, r *event.Request) (*account.User, err
 	if _, err := account.ReadArgs[struct{}](r, "key"); err != nil {
 		return nil, err
 	}
-	return p.Book.Subject(ctx, r)
+	return p.Accounts.Subject(ctx, r)
 }
 
 func (p Pool) get(ctx context.Context, r *event.Request) (event.Reply, error) {
@@ -58,7 +58,7 @@ func (p Pool) get(ctx context.Context, r *event.Request) (event.Reply, error) {
 	if err != nil {
 		return event.Reply{}, err
 	}
-	return event.Reply{OK: true, Count: 1, Records: []json.RawMessage{p.Book.Users.Render(u.Record, nil)}}, nil
+	return event.Reply{OK: true, Count: 1, Records: []json.RawMessage{p.Accounts.Users.Render(u.Record, nil)}}, nil
 }
 
 func (p Pool) resetToken(ctx context.Context, r *event.Request) (event.Reply, error) {
@@ -69,12 +69,12 @@ func (p Pool) resetToken(ctx context.Context, r *event.Request) (event.Reply, er
 	if u.Disabled {
 		return event.Reply{}, event.Errorf(event.CodeConflict, "key", "the user is disabled; enable it first")
 	}
-	text, expires, err := p.Book.NewReset(ctx, u)
+	text, expires, err := p.Accounts.NewReset(ctx, u)
 	if err != nil {
 		return event.Reply{}, err
 	}
 	proof, _ := token.Reset.Read(text)
-	p.Book.Audit(ctx, r, u.ID, proof.ID)
+	p.Accounts.Audit(ctx, r, u.ID, proof.ID)
 	return operator.Records(struct {
 		UserID  string    `json:"user_id"`
 		Token   string    `json:"token"`
