@@ -19,79 +19,79 @@ import (
 
 const apiPrefix = "/v1/"
 
-func (v *pageRequest) respond(status int, contentType string, body []byte) {
-	v.w.Header().Set("Content-Type", contentType)
-	v.w.WriteHeader(status)
-	fmt.Fprintf(v.w, "%s\n", body)
+func (pr *pageRequest) respond(status int, contentType string, body []byte) {
+	pr.w.Header().Set("Content-Type", contentType)
+	pr.w.WriteHeader(status)
+	fmt.Fprintf(pr.w, "%s\n", body)
 }
 
-func (v *pageRequest) refuse(p web.Problem) {
-	status, body := p.Render(v.w.Header())
-	v.respond(status, web.ProblemType, body)
+func (pr *pageRequest) refuse(p web.Problem) {
+	status, body := p.Render(pr.w.Header())
+	pr.respond(status, web.ProblemType, body)
 }
 
-// allows refuses any other method.
-func (v *pageRequest) allows(methods ...string) bool {
-	if slices.Contains(methods, v.r.Method) {
+// allows reports whether the request has one of the methods. If not, it answers 405.
+func (pr *pageRequest) allows(methods ...string) bool {
+	if slices.Contains(methods, pr.r.Method) {
 		return true
 	}
 	allowed := strings.Join(methods, ", ")
-	v.w.Header().Set("Allow", allowed)
-	v.refuse(web.Problem{Cause: event.Errorf(event.CodeInvalid, "", "this path takes %s", allowed), Status: http.StatusMethodNotAllowed})
+	pr.w.Header().Set("Allow", allowed)
+	pr.refuse(web.Problem{Cause: event.Errorf(event.CodeInvalid, "", "this path takes %s", allowed), Status: http.StatusMethodNotAllowed})
 	return false
 }
 
-func (v *pageRequest) apiRoutes() (*page, error) {
-	if !v.allows(http.MethodGet, http.MethodHead) {
+func (pr *pageRequest) apiRoutes() (*page, error) {
+	if !pr.allows(http.MethodGet, http.MethodHead) {
 		return nil, nil
 	}
-	records, err := all[json.RawMessage](v.ask(event.Request{Op: event.OpRouteList}))
+	records, err := all[json.RawMessage](pr.ask(event.Request{Op: event.OpRouteList}))
 	if err != nil {
 		return nil, err
 	}
 	list, err := operator.Encode(records)
 	if err == nil {
-		v.respond(http.StatusOK, "application/json", fmt.Appendf(nil, `{"records":%s,"count":%d}`, list, len(records)))
+		pr.respond(http.StatusOK, "application/json", fmt.Appendf(nil, `{"records":%s,"count":%d}`, list, len(records)))
 	}
 	return nil, err
 }
 
-func (v *pageRequest) apiRoute() (_ *page, err error) {
-	if !v.allows(http.MethodGet, http.MethodHead, http.MethodPut, http.MethodDelete) {
+func (pr *pageRequest) apiRoute() (_ *page, err error) {
+	if !pr.allows(http.MethodGet, http.MethodHead, http.MethodPut, http.MethodDelete) {
 		return nil, nil
 	}
-	r := request(event.OpRouteShow, route.Named{Name: v.r.PathValue("name")})
-	switch v.r.Method {
+	r := request(event.OpRouteShow, route.Named{Name: pr.r.PathValue("name")})
+	switch pr.r.Method {
 	case http.MethodPut:
 		r.Op = event.OpRouteSet
-		if r.Args, err = v.readObject(); err == nil {
-			r.Args, err = v.named(r.Args)
+		if r.Args, err = pr.readObject(); err == nil {
+			r.Args, err = pr.named(r.Args)
 		}
 	case http.MethodDelete:
 		r.Op = event.OpRouteDelete
 	}
 	if err == nil && r.Op != event.OpRouteShow {
-		r.ID = v.r.Header.Get("Idempotency-Key")
-		r.IfVersion, err = guardOf(v.r.Header)
+		r.ID = pr.r.Header.Get("Idempotency-Key")
+		r.IfVersion, err = guardOf(pr.r.Header)
 	}
 	if err != nil {
 		return nil, err
 	}
-	return v.relay(r)
+	return pr.relay(r)
 }
 
 // apiTestRoute tries a message on the route, or on a definition that is not stored.
-func (v *pageRequest) apiTestRoute() (*page, error) {
-	if !v.allows(http.MethodPost) {
+func (pr *pageRequest) apiTestRoute() (*page, error) {
+	if !pr.allows(http.MethodPost) {
 		return nil, nil
 	}
-	args, err := v.readObject()
+	args, err := pr.readObject()
 	if err != nil {
 		return nil, err
 	}
 	if definition := rawjson.Member(args, "route"); rawjson.KindOf(definition) != rawjson.Object {
-		args, err = v.named(args)
-	} else if definition, err = v.named(definition); err == nil {
+		args, err = pr.named(args)
+	} else if definition, err = pr.named(definition); err == nil {
 		members := map[string]json.RawMessage{}
 		_ = json.Unmarshal(args, &members) // It is an object.
 		members["route"] = definition
@@ -100,30 +100,30 @@ func (v *pageRequest) apiTestRoute() (*page, error) {
 	if err != nil {
 		return nil, err
 	}
-	return v.relay(&event.Request{Op: event.OpRouteTest, Args: args})
+	return pr.relay(&event.Request{Op: event.OpRouteTest, Args: args})
 }
 
-// relay answers with the reply's one record.
-func (v *pageRequest) relay(r *event.Request) (*page, error) {
-	reply, err := v.ask(*r)
+// relay sends a request through the queue, and answers with the reply's one record.
+func (pr *pageRequest) relay(r *event.Request) (*page, error) {
+	reply, err := pr.ask(*r)
 	record, err := one[json.RawMessage](reply, err)
 	if err != nil {
 		problem := web.Problem{Cause: causeOf(err)}
 		if !protocol.Expires(r.Op) {
 			problem.ID = reply.ID
 		}
-		v.refuse(problem)
+		pr.refuse(problem)
 		return nil, nil
 	}
 	if version := rawjson.Member(record, "version"); version != nil && r.Op != event.OpRouteDelete {
-		v.w.Header().Set("ETag", `"`+string(version)+`"`)
+		pr.w.Header().Set("ETag", `"`+string(version)+`"`)
 	}
-	v.respond(http.StatusOK, "application/json", record)
+	pr.respond(http.StatusOK, "application/json", record)
 	return nil, nil
 }
 
-func (v *pageRequest) readObject() ([]byte, error) {
-	body, err := io.ReadAll(http.MaxBytesReader(v.w, v.r.Body, event.MaxRequestBytes))
+func (pr *pageRequest) readObject() ([]byte, error) {
+	body, err := io.ReadAll(http.MaxBytesReader(pr.w, pr.r.Body, event.MaxRequestBytes))
 	if err != nil {
 		return nil, err
 	}
@@ -136,9 +136,10 @@ func (v *pageRequest) readObject() ([]byte, error) {
 	return body, nil
 }
 
-// named gives an object the path's name, with which its own must agree. Its reader takes a member in any letter case.
-func (v *pageRequest) named(object []byte) ([]byte, error) {
-	name := v.r.PathValue("name")
+// named adds the route's name from the path to a JSON object. If the object has a name already, it must be
+// the same. That member is matched in any letter case, because the JSON decoder does so.
+func (pr *pageRequest) named(object []byte) ([]byte, error) {
+	name := pr.r.PathValue("name")
 	for member, value := range rawjson.Members(object) {
 		if own, _ := rawjson.Text(value); strings.EqualFold(string(member), "name") && own != name {
 			return nil, event.Errorf(event.CodeInvalid, "name", "the body's name is not the path's, %.64q", name)
@@ -150,9 +151,11 @@ func (v *pageRequest) named(object []byte) ([]byte, error) {
 	return rawjson.WithString(object, "name", name), nil
 }
 
-// guardOf refuses a condition that it cannot keep.
+// guardOf turns If-Match or If-None-Match into if_version. It refuses a condition that if_version cannot
+// express, rather than ignore it.
 func guardOf(header http.Header) (*int64, error) {
-	match, noneMatch := strings.Join(header["If-Match"], ","), strings.Join(header["If-None-Match"], ",")
+	match := strings.Join(header["If-Match"], ",")
+	noneMatch := strings.Join(header["If-None-Match"], ",")
 	version, err := strconv.ParseInt(strings.Trim(strings.TrimPrefix(match, "W/"), `"`), 10, 64)
 	switch {
 	case header["If-Match"] == nil && header["If-None-Match"] == nil:

@@ -23,7 +23,7 @@ type difference struct {
 	Before, After *value
 }
 
-// Differences leaves out the fields that BEDS sets.
+// Differences lists the fields that the change altered, except those that BEDS sets.
 func (e entry) Differences() (found []difference) {
 	side := func(record json.RawMessage, name string) (raw []byte, _ *value) {
 		if rawjson.KindOf(record) != rawjson.Object {
@@ -37,7 +37,8 @@ func (e entry) Differences() (found []difference) {
 		was, before := side(e.Before, m.Name)
 		is, after := side(e.Record, m.Name)
 		if !slices.Contains(seen, m.Name) && !bytes.Equal(was, is) {
-			found, seen = append(found, difference{m.Name, before, after}), append(seen, m.Name)
+			found = append(found, difference{m.Name, before, after})
+			seen = append(seen, m.Name)
 		}
 	}
 	return found
@@ -49,10 +50,10 @@ type trailData struct {
 	Refusal *event.Error
 }
 
-func (v *pageRequest) trail(where event.Filter, order string) (data trailData) {
-	r := event.Request{Op: event.OpAuditList, Order: []string{order}, Limit: pageSize, Cursor: v.query.Get("cursor")}
+func (pr *pageRequest) trail(where event.Filter, order string) (data trailData) {
+	r := event.Request{Op: event.OpAuditList, Order: []string{order}, Limit: pageSize, Cursor: pr.query.Get("cursor")}
 	r.Where, _ = json.Marshal(where) // It holds only strings.
-	reply, err := v.read(v.ctx, &r)
+	reply, err := pr.read(pr.ctx, &r)
 	if data.Entries, err = all[entry](reply, err); err != nil {
 		return trailData{Refusal: causeOf(err)}
 	}
@@ -60,14 +61,14 @@ func (v *pageRequest) trail(where event.Filter, order string) (data trailData) {
 	return data
 }
 
-func (v *pageRequest) audit() (*page, error) {
+func (pr *pageRequest) audit() (*page, error) {
 	where := event.Filter{"sequence": event.Filter{"is": nil}}
-	if v.query.Has("changes") {
+	if pr.query.Has("changes") {
 		where = event.Filter{"not": where}
 	}
-	if actor := strings.TrimSpace(v.query.Get("actor")); actor != "" {
+	if actor := strings.TrimSpace(pr.query.Get("actor")); actor != "" {
 		where["actor.id"] = actor
 	}
-	data := v.trail(where, "-time")
+	data := pr.trail(where, "-time")
 	return &page{template: "audit", Title: "Audit", Data: data, refusal: data.Refusal}, nil
 }

@@ -14,7 +14,7 @@ const (
 	plotPoints = 100
 )
 
-// series is one measure divided by another.
+// series is one line of a chart: the measure "of" divided by the measure "per", times scale.
 type series struct {
 	name, colour string
 	of, per      measure
@@ -47,7 +47,7 @@ type line struct {
 	Mean         float64
 }
 
-// tip is a column that shows its text under the pointer.
+// tip is a column of a chart that shows a tooltip when the pointer is over it.
 type tip struct {
 	X, Width int
 	Text     string
@@ -66,7 +66,8 @@ func (spec chartSpec) draw(samples []sample, from time.Time, length time.Duratio
 	for _, s := range samples {
 		var figures []string
 		for _, each := range spec.series {
-			c.Top, figures = max(c.Top, each.at(&s.sums)), append(figures, each.name+" "+figure(each.at(&s.sums)))
+			c.Top = max(c.Top, each.at(&s.sums))
+			figures = append(figures, each.name+" "+figure(each.at(&s.sums)))
 		}
 		for at, sum := range s.sums {
 			totals[at] += sum
@@ -79,7 +80,8 @@ func (spec chartSpec) draw(samples []sample, from time.Time, length time.Duratio
 	for _, each := range spec.series {
 		c.Lines = append(c.Lines, each.draw(samples, from, length, c.Top))
 		c.Lines[len(c.Lines)-1].Mean = each.at(&totals)
-		if sum += totals[each.of] * each.scale; each.per == seconds {
+		sum += totals[each.of] * each.scale
+		if each.per == seconds {
 			weight = totals[seconds]
 		} else {
 			weight += totals[each.per]
@@ -91,7 +93,7 @@ func (spec chartSpec) draw(samples []sample, from time.Time, length time.Duratio
 	return c
 }
 
-// draw breaks the line where nothing was measured.
+// draw returns the series as SVG paths, with a gap wherever nothing was measured.
 func (s series) draw(samples []sample, from time.Time, length time.Duration, top float64) line {
 	l := line{Name: s.name, Colour: s.colour}
 	var points []string
@@ -111,7 +113,8 @@ func (s series) draw(samples []sample, from time.Time, length time.Duration, top
 		if x-last > 4*plotWidth/plotPoints {
 			finish()
 		}
-		if last = x; points == nil {
+		last = x
+		if points == nil {
 			first = x
 		}
 		points = append(points, fmt.Sprintf("%.1f %.1f", x, plotHeight*(1-s.at(&each.sums)/top)))

@@ -1,7 +1,11 @@
 // Package console is the operator's web console, and admin's HTTP API for routes.
 //
-// It reads what admin stores directly, so that stays readable while RabbitMQ is down. Everything
-// else, and every action, is a request through the queue with the operator as its actor.
+// It reads admin's own database directly, so logs, dead letters and the audit trail stay readable while
+// RabbitMQ is down. Every other read, and every action, is a request through the queue with the operator
+// as its actor.
+//
+// The HTML templates refer to fields and methods by name, which the compiler does not check. Search
+// templates/ before renaming an exported one.
 package console
 
 import (
@@ -27,7 +31,8 @@ const (
 	transferTimeout = time.Minute
 	idleTimeout     = 2 * time.Minute
 
-	// With no inline script or style allowed, markup that escaped a template still could not run.
+	// contentPolicy allows no inline script or style, so injected markup could not run even if a template
+	// failed to escape it.
 	contentPolicy = "default-src 'none'; script-src 'self'; style-src 'self'; img-src 'self'; connect-src 'self'; " +
 		"form-action 'self'; base-uri 'none'; frame-ancestors 'none'"
 )
@@ -57,7 +62,8 @@ type console struct {
 	proxies web.Proxies
 	monitor *monitor
 	sweeps  sweeps
-	// Guesses at a key are counted, and logged too seldom to flood the log.
+	// wrongKeys counts the refused operator keys. wrongKeyWarnings limits how often they are logged, so
+	// that guessing cannot flood the log.
 	wrongKeys        atomic.Int64
 	wrongKeyWarnings rate.Sometimes
 	// life ends when the server shuts down, and with it the streams and sweeps.
@@ -133,11 +139,11 @@ func (c *console) handler() http.Handler {
 		mux.Handle(pattern, c.serve(show))
 	}
 	for pattern, show := range operatorViews {
-		mux.Handle(pattern, c.serve(func(v *pageRequest) (_ *page, err error) {
-			if v.who, err = v.identify(); err != nil {
+		mux.Handle(pattern, c.serve(func(pr *pageRequest) (_ *page, err error) {
+			if pr.who, err = pr.identify(); err != nil {
 				return nil, err
 			}
-			return show(v)
+			return show(pr)
 		}))
 	}
 	return mux
@@ -150,36 +156,37 @@ func (c *console) serve(show view) http.HandlerFunc {
 		header.Set("X-Content-Type-Options", "nosniff")
 		header.Set("Referrer-Policy", "same-origin")
 		header.Set("Cache-Control", "no-store")
-		v := &pageRequest{console: c, w: w, r: r, ctx: r.Context(), query: r.URL.Query()}
+		pr := &pageRequest{console: c, w: w, r: r, ctx: r.Context(), query: r.URL.Query()}
 		var p *page
-		err := v.admit()
+		err := pr.admit()
 		if err == nil {
-			p, err = show(v)
+			p, err = show(pr)
 		}
 		switch {
 		case err != nil:
-			v.fail(causeOf(err))
-		case p != nil && v.streaming():
-			v.follow(p)
+			pr.fail(causeOf(err))
+		case p != nil && pr.streaming():
+			pr.follow(p)
 		case p != nil:
-			v.show(p)
+			pr.show(p)
 		}
 	}
 }
 
-// admit keeps other sites' pages from acting, and from an open console altogether.
-func (v *pageRequest) admit() error {
-	if v.open {
-		if cause := localOnly.Check(v.r, false); cause != nil {
+// admit refuses actions that come from another site's page. An open console also refuses other sites'
+// reads, and other machines.
+func (pr *pageRequest) admit() error {
+	if pr.open {
+		if cause := localOnly.Check(pr.r, false); cause != nil {
 			return cause
 		}
 	}
-	if err := new(http.CrossOriginProtection).Check(v.r); err != nil {
+	if err := new(http.CrossOriginProtection).Check(pr.r); err != nil {
 		return event.Errorf(event.CodeForbidden, "Origin", "the console takes actions only from its own pages")
 	}
 	return nil
 }
 
-func (v *pageRequest) notFound() (*page, error) {
-	return nil, event.Errorf(event.CodeNotFound, "", "there is nothing at %s %.128q", v.r.Method, v.r.URL.Path)
+func (pr *pageRequest) notFound() (*page, error) {
+	return nil, event.Errorf(event.CodeNotFound, "", "there is nothing at %s %.128q", pr.r.Method, pr.r.URL.Path)
 }

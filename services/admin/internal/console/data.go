@@ -14,17 +14,17 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-func (v *pageRequest) descriptions() ([]event.Description, error) {
-	if err := v.needBroker(); err != nil {
+func (pr *pageRequest) descriptions() ([]event.Description, error) {
+	if err := pr.needBroker(); err != nil {
 		return nil, err
 	}
-	ctx, cancel := context.WithTimeout(v.ctx, readPatience)
+	ctx, cancel := context.WithTimeout(pr.ctx, readTimeout)
 	defer cancel()
-	return v.Client.Describe(ctx)
+	return pr.Client.Describe(ctx)
 }
 
-func (v *pageRequest) describe(name string) (event.Description, error) {
-	known, err := v.descriptions()
+func (pr *pageRequest) describe(name string) (event.Description, error) {
+	known, err := pr.descriptions()
 	if err != nil {
 		return event.Description{}, err
 	}
@@ -35,8 +35,8 @@ func (v *pageRequest) describe(name string) (event.Description, error) {
 	return known[at], nil
 }
 
-func (v *pageRequest) templates() (*page, error) {
-	known, err := v.descriptions()
+func (pr *pageRequest) templates() (*page, error) {
+	known, err := pr.descriptions()
 	// Logger has pages of its own.
 	known = slices.DeleteFunc(known, func(t event.Description) bool { return t.Name == "Logger" })
 	return &page{template: "templates", Title: "Data", Data: known}, err
@@ -45,7 +45,7 @@ func (v *pageRequest) templates() (*page, error) {
 type templateData struct {
 	T      event.Description
 	Tenant string
-	// Fields has an object's sub-fields after it, by their dotted paths.
+	// Fields lists every field. An object's sub-fields follow it, named by their dotted paths.
 	Fields []event.FieldDescription
 }
 
@@ -57,10 +57,11 @@ func (d templateData) Searchable(f event.FieldDescription) bool {
 	return !f.Hidden && f.Type != "object"
 }
 
-func (v *pageRequest) template() (data templateData, err error) {
-	data.T, err = v.describe(v.r.PathValue("template"))
-	if data.Fields = flatten("", data.T.Fields); data.T.TenantField != "" {
-		data.Tenant = strings.TrimSpace(v.query.Get("tenant"))
+func (pr *pageRequest) template() (data templateData, err error) {
+	data.T, err = pr.describe(pr.r.PathValue("template"))
+	data.Fields = flatten("", data.T.Fields)
+	if data.T.TenantField != "" {
+		data.Tenant = strings.TrimSpace(pr.query.Get("tenant"))
 	}
 	return data, err
 }
@@ -73,8 +74,8 @@ func flatten(prefix string, fields []event.FieldDescription) (flat []event.Field
 	return flat
 }
 
-func (v *pageRequest) fields() (*page, error) {
-	data, err := v.template()
+func (pr *pageRequest) fields() (*page, error) {
+	data, err := pr.template()
 	return &page{template: "fields", Title: data.T.Name, Data: data}, err
 }
 
@@ -88,7 +89,7 @@ type recordsData struct {
 	Refusal *event.Error
 }
 
-// chip is a filter in force, and the page without it.
+// chip is an active filter. Without is the URL of the page with that filter removed.
 type chip struct{ Text, Without string }
 
 type recordRow struct {
@@ -96,23 +97,24 @@ type recordRow struct {
 	Cells []value
 }
 
-// records keeps each filter in a parameter "where", spelled as the HTTP API spells it.
-func (v *pageRequest) records() (_ *page, err error) {
-	if v.query.Has("field") {
-		return v.redirect(v.withNewFilter(), "")
+// records lists a template's records. Each filter is a "where" parameter of the URL, in the HTTP API's
+// syntax.
+func (pr *pageRequest) records() (_ *page, err error) {
+	if pr.query.Has("field") {
+		return pr.redirect(pr.withNewFilter(), "")
 	}
 	var data recordsData
-	if data.templateData, err = v.template(); err != nil {
+	if data.templateData, err = pr.template(); err != nil {
 		return nil, err
 	}
-	for at, text := range v.query["where"] {
-		rest := maps.Clone(v.query)
+	for at, text := range pr.query["where"] {
+		rest := maps.Clone(pr.query)
 		rest["where"] = slices.Delete(slices.Clone(rest["where"]), at, at+1)
-		data.Filters = append(data.Filters, chip{text, withQuery(v.r.URL.EscapedPath(), rest, "cursor", "")})
+		data.Filters = append(data.Filters, chip{text, withQuery(pr.r.URL.EscapedPath(), rest, "cursor", "")})
 	}
 	data.Columns = columnsOf(data.T)
 	if data.T.TenantField == "" || data.Tenant != "" {
-		err = v.fetchRows(&data)
+		err = pr.fetchRows(&data)
 	}
 	if err != nil {
 		data.Refusal = causeOf(err)
@@ -136,10 +138,13 @@ func columnsOf(t event.Description) []event.FieldDescription {
 	return columns
 }
 
-// withNewFilter folds the form's field, op and value into the URL's filters.
-func (v *pageRequest) withNewFilter() string {
-	query := v.query
-	switch field, op, operand := query.Get("field"), query.Get("op"), query.Get("value"); {
+// withNewFilter returns the page's URL with the form's field, op and value added as a filter.
+func (pr *pageRequest) withNewFilter() string {
+	query := pr.query
+	field := query.Get("field")
+	op := query.Get("op")
+	operand := query.Get("value")
+	switch {
 	case field == "":
 	case strings.HasSuffix(op, "null"):
 		query.Add("where", field+"="+op)
@@ -153,22 +158,23 @@ func (v *pageRequest) withNewFilter() string {
 	default:
 		query.Add("where", field+"="+op+"."+operand)
 	}
-	return withQuery(v.r.URL.EscapedPath(), query, "field", "", "op", "", "value", "", "cursor", "")
+	return withQuery(pr.r.URL.EscapedPath(), query, "field", "", "op", "", "value", "", "cursor", "")
 }
 
-func (v *pageRequest) fetchRows(data *recordsData) error {
+func (pr *pageRequest) fetchRows(data *recordsData) error {
 	r := event.Request{
 		Op: event.OpFetch, Template: data.T.Name, Tenant: data.Tenant, Limit: pageSize,
-		Cursor: v.query.Get("cursor"), Count: v.query.Has("count"), Deleted: v.query.Get("deleted"),
+		Cursor: pr.query.Get("cursor"), Count: pr.query.Has("count"), Deleted: pr.query.Get("deleted"),
 	}
-	if order := v.query.Get("order"); order != "" {
+	if order := pr.query.Get("order"); order != "" {
 		r.Order = []string{order}
 	} else if data.T.Managed && data.T.VersionField != "" {
-		// A key that BEDS makes sorts by creation, and is always indexed. A rollup has its own order.
+		// Show the newest first: a key that BEDS makes sorts by creation time, and is always indexed. A
+		// rollup has no version field, and keeps its own order.
 		r.Order = []string{"-id"}
 	}
 	var params []urlquery.Param
-	for _, text := range v.query["where"] {
+	for _, text := range pr.query["where"] {
 		name, condition, _ := strings.Cut(text, "=")
 		params = append(params, urlquery.Param{Name: name, Value: condition})
 	}
@@ -176,8 +182,9 @@ func (v *pageRequest) fetchRows(data *recordsData) error {
 		return cause
 	}
 	urlquery.MixedOf(data.T).Retype(&r)
-	reply, err := v.ask(r)
-	data.Cursor, data.Total = reply.Cursor, reply.Total
+	reply, err := pr.ask(r)
+	data.Cursor = reply.Cursor
+	data.Total = reply.Total
 	for _, record := range reply.Records {
 		row := recordRow{URL: recordURL(data.T, record, data.Tenant)}
 		for _, column := range data.Columns {
@@ -188,7 +195,8 @@ func (v *pageRequest) fetchRows(data *recordsData) error {
 	return err
 }
 
-// recordURL is empty if the template has no key. A composite one is spelled as the HTTP API takes it.
+// recordURL returns the URL of a record's page, or "" if the template has no key. A composite key is
+// written as in the HTTP API.
 func recordURL(t event.Description, record []byte, tenant string) string {
 	var parts []string
 	for _, name := range t.PrimaryKey {
@@ -210,14 +218,14 @@ func recordURL(t event.Description, record []byte, tenant string) string {
 type recordData struct {
 	templateData
 	Key string
-	// Record is nil for one that is gone, whose history may remain.
+	// Record is nil if the record has been deleted. Its history may remain.
 	Record  json.RawMessage
 	History trailData
 }
 
-func (v *pageRequest) record() (_ *page, err error) {
-	data := recordData{Key: v.query.Get("key")}
-	if data.templateData, err = v.template(); err != nil {
+func (pr *pageRequest) record() (_ *page, err error) {
+	data := recordData{Key: pr.query.Get("key")}
+	if data.templateData, err = pr.template(); err != nil {
 		return nil, err
 	}
 	r := event.Request{Op: event.OpFetch, Template: data.T.Name, Tenant: data.Tenant, Key: rawjson.AppendString(nil, data.Key)}
@@ -226,14 +234,15 @@ func (v *pageRequest) record() (_ *page, err error) {
 		r.Deleted = "include"
 	}
 	var absence error
-	if data.Record, absence = one[json.RawMessage](v.ask(r)); absence != nil && !errors.Is(absence, event.CodeNotFound) {
+	if data.Record, absence = one[json.RawMessage](pr.ask(r)); absence != nil && !errors.Is(absence, event.CodeNotFound) {
 		return nil, absence
 	}
 	where := event.Filter{"template": data.T.Name, "key": data.Key}
 	if data.Tenant != "" {
 		where["tenant"] = data.Tenant
 	}
-	if data.History = v.trail(where, "-sequence"); absence != nil && len(data.History.Entries) == 0 {
+	data.History = pr.trail(where, "-sequence")
+	if absence != nil && len(data.History.Entries) == 0 {
 		return nil, absence
 	}
 	return &page{template: "record", Title: data.T.Name + " record", Data: data}, nil

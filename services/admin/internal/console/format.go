@@ -37,7 +37,7 @@ var functions = template.FuncMap{
 	"brief": func(text string) string { return clip.To(text, briefBytes) },
 }
 
-// value is JSON as it is shown. A number keeps its digits, since it is never decoded.
+// value is a JSON value prepared for display. Numbers are never decoded, so they keep all their digits.
 type value struct{ Kind, Text string }
 
 func valueOf(raw []byte) value {
@@ -67,7 +67,8 @@ func membersOf(object []byte) (members []member) {
 	return members
 }
 
-// pretty changes only the white space, and leaves alone what is not JSON or would swell.
+// pretty indents JSON. It returns the text unchanged if it is not JSON, or is nested so deeply that
+// indenting would make it huge.
 func pretty(text []byte) string {
 	const deepest = 16
 	var out bytes.Buffer
@@ -77,7 +78,8 @@ func pretty(text []byte) string {
 	return out.String()
 }
 
-// sentence starts a message with a capital, unless its first word is a name.
+// sentence capitalises a message if it starts with one of a few ordinary words. Any other first word may
+// be a name, whose case matters.
 func sentence(text string) string {
 	first, _, _ := strings.Cut(text, " ")
 	switch first {
@@ -87,7 +89,7 @@ func sentence(text string) string {
 	return text
 }
 
-// number groups an integer's digits.
+// number formats an integer with commas between its thousands.
 func number(integer any) string {
 	if pointer, ok := integer.(*int64); ok {
 		integer = *pointer

@@ -22,7 +22,8 @@ var (
 	levelParts = map[string]int{"fatal": 0, "error": 0, "warn": 1, "info": 2, "debug": 2, "trace": 2}
 )
 
-// histogram is drawn from admin's counts, which know an event's minute, service and level.
+// histogram is the bar chart above the logs. It is drawn from log.series, so only the filters on time,
+// service and level apply to it.
 type histogram struct {
 	Bars     []bar
 	From, To time.Time
@@ -43,8 +44,10 @@ type barPart struct {
 	Y, Height float64
 }
 
-func (v *pageRequest) histogram(filter logsearch.Filter) (h histogram, err error) {
-	if h.From, h.To = filter.Since, filter.Until; h.To.IsZero() {
+func (pr *pageRequest) histogram(filter logsearch.Filter) (h histogram, err error) {
+	h.From = filter.Since
+	h.To = filter.Until
+	if h.To.IsZero() {
 		h.To = time.Now()
 	}
 	if h.From.IsZero() || !h.From.Before(h.To) {
@@ -60,10 +63,11 @@ func (v *pageRequest) histogram(filter logsearch.Filter) (h histogram, err error
 	}
 	h.From = h.From.UTC().Truncate(h.Step)
 	counts := make([][3]int64, (h.To.Sub(h.From)+h.Step-1)/h.Step)
-	services, wanted := map[string]bool{}, v.query.Get("service")
+	services := map[string]bool{}
+	wanted := pr.query.Get("service")
 	r := request(event.OpLogSeries, map[string]any{"since": h.From, "until": h.To, "step": h.Step.String()})
 	for r.Limit = event.MaxLimit; ; {
-		reply, err := v.read(v.ctx, r)
+		reply, err := pr.read(pr.ctx, r)
 		points, err := all[struct {
 			Time           time.Time
 			Service, Level string
@@ -79,7 +83,8 @@ func (v *pageRequest) histogram(filter logsearch.Filter) (h histogram, err error
 				counts[at][levelParts[p.Level]] += p.Count
 			}
 		}
-		if r.Cursor = reply.Cursor; r.Cursor == "" {
+		r.Cursor = reply.Cursor
+		if r.Cursor == "" {
 			break
 		}
 	}
@@ -91,18 +96,21 @@ func (v *pageRequest) histogram(filter logsearch.Filter) (h histogram, err error
 func (h *histogram) draw(counts [][3]int64) {
 	for _, c := range counts {
 		sum := c[0] + c[1] + c[2]
-		h.Total, h.Top = h.Total+sum, max(h.Top, float64(sum))
+		h.Total = h.Total + sum
+		h.Top = max(h.Top, float64(sum))
 	}
 	h.Top = roundUp(h.Top)
 	width := plotWidth / float64(len(counts))
 	for at, c := range counts {
-		since, y := h.From.Add(time.Duration(at)*h.Step), plotHeight
+		since := h.From.Add(time.Duration(at) * h.Step)
+		y := plotHeight
 		b := bar{
 			X: (float64(at) + 0.1) * width, Width: 0.8 * width, Since: since.Format(time.RFC3339), Until: since.Add(h.Step).Format(time.RFC3339),
 			Text: fmt.Sprintf("%s  %s, %s, %s other", since.Format("Jan 2 15:04"), plural(c[0], "error"), plural(c[1], "warning"), number(c[2])),
 		}
 		for part, count := range c {
-			if height := plotHeight * float64(count) / h.Top; count > 0 {
+			if count > 0 {
+				height := plotHeight * float64(count) / h.Top
 				y -= height
 				b.Parts = append(b.Parts, barPart{barColours[part], y, height})
 			}

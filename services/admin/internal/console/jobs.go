@@ -13,19 +13,20 @@ type jobsData struct {
 	Cursor string
 }
 
-func (v *pageRequest) askJob(op event.Op, ticket string) (event.Job, error) {
-	return one[event.Job](v.ask(event.Request{Op: op, Key: rawjson.AppendString(nil, ticket)}))
+func (pr *pageRequest) askJob(op event.Op, ticket string) (event.Job, error) {
+	return one[event.Job](pr.ask(event.Request{Op: op, Key: rawjson.AppendString(nil, ticket)}))
 }
 
 func unended(job event.Job) bool { return !job.State.Ended() }
 
-// jobs lists once, and then follows by their tickets only the jobs that have not ended.
-func (v *pageRequest) jobs() (_ *page, err error) {
+// jobs lists the jobs once. The live page then polls only those that have not ended, by their tickets.
+func (pr *pageRequest) jobs() (_ *page, err error) {
 	r := request(event.OpJobList, struct {
 		State string `json:"state,omitempty"`
-	}{v.query.Get("state")})
-	r.Limit, r.Cursor = pageSize, v.query.Get("cursor")
-	reply, err := v.ask(*r)
+	}{pr.query.Get("state")})
+	r.Limit = pageSize
+	r.Cursor = pr.query.Get("cursor")
+	reply, err := pr.ask(*r)
 	data := jobsData{Cursor: reply.Cursor}
 	if data.Jobs, err = all[event.Job](reply, err); err != nil {
 		return nil, err
@@ -35,7 +36,7 @@ func (v *pageRequest) jobs() (_ *page, err error) {
 		p.refresh = func() (_ any, _ bool, err error) {
 			for at, job := range data.Jobs {
 				if unended(job) && err == nil {
-					data.Jobs[at], err = v.askJob(event.OpJobStatus, job.ID)
+					data.Jobs[at], err = pr.askJob(event.OpJobStatus, job.ID)
 				}
 			}
 			return data, slices.ContainsFunc(data.Jobs, unended), err
@@ -44,17 +45,17 @@ func (v *pageRequest) jobs() (_ *page, err error) {
 	return p, nil
 }
 
-func (v *pageRequest) job() (*page, error) {
+func (pr *pageRequest) job() (*page, error) {
 	return livePage("job", "Job", func() (any, bool, error) {
-		job, err := v.askJob(event.OpJobStatus, v.r.PathValue("id"))
+		job, err := pr.askJob(event.OpJobStatus, pr.r.PathValue("id"))
 		return job, unended(job), err
 	})
 }
 
-func (v *pageRequest) cancelJob() (*page, error) {
-	job, err := v.askJob(event.OpJobCancel, v.r.PathValue("id"))
+func (pr *pageRequest) cancelJob() (*page, error) {
+	job, err := pr.askJob(event.OpJobCancel, pr.r.PathValue("id"))
 	if err != nil {
 		return nil, err
 	}
-	return v.redirect("/jobs/"+url.PathEscape(job.ID), "")
+	return pr.redirect("/jobs/"+url.PathEscape(job.ID), "")
 }

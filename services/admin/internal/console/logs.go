@@ -16,7 +16,8 @@ import (
 
 const (
 	logPage = 100
-	// tailPause gathers a busy log's events into a few updates a second, each of its newest logPage.
+	// tailPause is the time between updates of the live log. Each update has at most the newest logPage
+	// events.
 	tailPause  = 250 * time.Millisecond
 	treeEvents = 500
 )
@@ -53,60 +54,62 @@ func searchOf(query url.Values) (logsearch.Filter, error) {
 	return filter, nil
 }
 
-func (v *pageRequest) logs() (*page, error) {
+func (pr *pageRequest) logs() (*page, error) {
 	p := &page{template: "logs", Title: "Logs"}
 	var data logsData
-	filter, err := searchOf(v.query)
-	if err == nil && v.query.Has("live") && !v.query.Has("cursor") {
-		p.feed = func(s *stream) error { return v.tail(s, filter) }
+	filter, err := searchOf(pr.query)
+	if err == nil && pr.query.Has("live") && !pr.query.Has("cursor") {
+		p.feed = func(s *stream) error { return pr.tail(s, filter) }
 	}
-	if v.streaming() && p.feed != nil {
+	if pr.streaming() && p.feed != nil {
 		return p, nil
 	}
 	if err == nil {
-		data.Rows, data.Cursor, err = v.newestLogs(filter)
+		data.Rows, data.Cursor, err = pr.newestLogs(filter)
 	}
 	if err == nil {
-		data.Histogram, err = v.histogram(filter)
+		data.Histogram, err = pr.histogram(filter)
 	}
 	if err != nil {
 		data.Refusal = causeOf(err)
 	}
-	p.Data, p.refusal = data, data.Refusal
+	p.Data = data
+	p.refusal = data.Refusal
 	return p, nil
 }
 
-func (v *pageRequest) newestLogs(filter logsearch.Filter) (rows []logRow, cursor string, err error) {
+func (pr *pageRequest) newestLogs(filter logsearch.Filter) (rows []logRow, cursor string, err error) {
 	r, err := logsearch.Query(filter.Where(), logPage, "-created", "-event_id")
 	if err != nil {
 		return nil, "", err
 	}
-	r.Cursor = v.query.Get("cursor")
-	reply, err := v.read(v.ctx, &r)
+	r.Cursor = pr.query.Get("cursor")
+	reply, err := pr.read(pr.ctx, &r)
 	for _, record := range reply.Records {
 		rows = append(rows, logRowOf(record))
 	}
 	return rows, reply.Cursor, err
 }
 
-// tail binds before its one fetch, so that no event falls between the two. The page drops repeats.
-func (v *pageRequest) tail(s *stream, filter logsearch.Filter) error {
-	if err := v.needBroker(); err != nil {
+// tail streams the log. It subscribes to the live feed before it fetches the newest events, so that none
+// falls between the two. The page's script drops the duplicates.
+func (pr *pageRequest) tail(s *stream, filter logsearch.Filter) error {
+	if err := pr.needBroker(); err != nil {
 		return err
 	}
-	feed, err := v.Node.Bus.Tap(v.ctx, event.KeyLogLive)
+	feed, err := pr.Node.Bus.Tap(pr.ctx, event.KeyLogLive)
 	if err != nil {
 		return err
 	}
 	defer feed.Release()
-	rows, _, err := v.newestLogs(filter)
+	rows, _, err := pr.newestLogs(filter)
 	if err == nil {
 		err = sendRows(s, "rows", rows)
 	}
 	var fresh []json.RawMessage
 	for ticks := time.Tick(tailPause); err == nil; {
 		select {
-		case <-v.ctx.Done():
+		case <-pr.ctx.Done():
 			return nil
 		case _, open := <-feed.Dropped:
 			if !open {
@@ -118,18 +121,20 @@ func (v *pageRequest) tail(s *stream, filter logsearch.Filter) error {
 				return link.ErrDisconnected
 			}
 			var records []json.RawMessage
-			_ = json.Unmarshal(delivery.Body, &records) // Only admin's arrays of events count.
+			_ = json.Unmarshal(delivery.Body, &records) // A message that is not an array of events is ignored.
 			fresh = append(fresh, slices.DeleteFunc(records, func(r json.RawMessage) bool { return rawjson.KindOf(r) != rawjson.Object || !filter.Matches(r) })...)
 			fresh = fresh[max(len(fresh)-logPage, 0):]
 			_ = delivery.Ack(false) // If the channel is gone, the deliveries end.
 		case <-ticks:
-			if rows = nil; len(fresh) == 0 {
+			rows = nil
+			if len(fresh) == 0 {
 				continue
 			}
 			for _, record := range slices.Backward(fresh) {
 				rows = append(rows, logRowOf(record))
 			}
-			fresh, err = nil, sendRows(s, "more", rows)
+			fresh = nil
+			err = sendRows(s, "more", rows)
 		}
 	}
 	return err
@@ -146,7 +151,7 @@ func sendRows(s *stream, name string, rows []logRow) error {
 type logEventData struct {
 	logRow
 	Record json.RawMessage
-	// Facts are the members beside the message.
+	// Facts are the event's non-null members, other than its message and its fields.
 	Facts, Fields []member
 	Tree          branch
 	Cut           bool
@@ -159,15 +164,15 @@ type branch struct {
 	Children      []branch
 }
 
-func (v *pageRequest) logEvent() (*page, error) {
-	id := v.query.Get("id")
-	tree, err := logsearch.Trace(v.ctx, v.read, id, treeEvents)
+func (pr *pageRequest) logEvent() (*page, error) {
+	id := pr.query.Get("id")
+	tree, err := logsearch.Trace(pr.ctx, pr.read, id, treeEvents)
 	if err != nil {
 		return nil, err
 	}
 	record := tree.Records[id]
 	if record == nil && (tree.Cut || len(tree.Records) == 0) {
-		if record, err = one[json.RawMessage](v.read(v.ctx, &event.Request{Op: event.OpFetch, Template: "Logger", Key: rawjson.AppendString(nil, id)})); err != nil {
+		if record, err = one[json.RawMessage](pr.read(pr.ctx, &event.Request{Op: event.OpFetch, Template: "Logger", Key: rawjson.AppendString(nil, id)})); err != nil {
 			return nil, err
 		}
 	}
@@ -184,7 +189,8 @@ func (v *pageRequest) logEvent() (*page, error) {
 	}
 	data := logEventData{Record: record, Tree: grow(tree.Root), Cut: tree.Cut}
 	if record != nil {
-		data.logRow, data.Fields = logRowOf(record), membersOf(rawjson.Member(record, "fields"))
+		data.logRow = logRowOf(record)
+		data.Fields = membersOf(rawjson.Member(record, "fields"))
 		data.Facts = slices.DeleteFunc(membersOf(record), func(m member) bool { return m.Kind == "null" || m.Name == "message" || m.Name == "fields" })
 	}
 	return &page{template: "log-event", Title: "Log event", Data: data}, nil

@@ -16,9 +16,9 @@ import (
 const (
 	sampleInterval = 3 * time.Second
 	historySpan    = time.Hour
-	// lookLife lets the open overviews share one look at the cluster.
-	lookLife = time.Second
-	// countLife spaces the counts of the dead letters while they keep coming.
+	// statusLife is how long a cluster status is reused, so that open overview pages share one roll call.
+	statusLife = time.Second
+	// countLife is the least time between two counts of the dead letters.
 	countLife = 5 * time.Second
 )
 
@@ -39,13 +39,13 @@ const (
 	measures
 )
 
-// sample is what happened in the time before at.
+// sample holds what was counted between the previous sample and the time at.
 type sample struct {
 	at   time.Time
 	sums [measures]float64
 }
 
-// poolID tells a pool from its namesake on a node that has restarted.
+// poolID identifies a pool in one run of a node, since a restart resets the pool's counters.
 type poolID struct{ run, key string }
 
 // monitor keeps the last hour's figures in memory, from the nodes' own counters.
@@ -56,13 +56,14 @@ type monitor struct {
 	history []sample
 	rates   map[poolID]float64
 
-	// recount is set when the number of dead letters may have changed. Only then is MongoDB asked.
+	// recount is set when the number of dead letters may have changed. MongoDB is not asked for it
+	// otherwise.
 	recount atomic.Bool
 
-	looking         sync.Mutex
-	status          cluster.Status
-	looked, counted time.Time
-	storeWarnings   []cluster.Warning
+	statusMu            sync.Mutex
+	status              cluster.Status
+	statusAt, countedAt time.Time
+	storeWarnings       []cluster.Warning
 }
 
 func (m *monitor) watch(ctx context.Context) {
@@ -84,15 +85,18 @@ func (m *monitor) watch(ctx context.Context) {
 		if before != nil {
 			m.add(now, now.Sub(last), before, pools)
 		}
-		before, last = pools, now
+		before = pools
+		last = now
 	}
 	take()
 	node.Every(ctx, sampleInterval, take)
 }
 
-// add leaves out a pool that is new since the last sample, whose counts are of an unknown time.
+// add stores a sample of how much the pools' counters have grown. It skips a pool that is new since the
+// last sample, because the period that its counts cover is unknown.
 func (m *monitor) add(now time.Time, elapsed time.Duration, before, pools map[poolID]cluster.Pool) {
-	s, rates := sample{at: now}, map[poolID]float64{}
+	s := sample{at: now}
+	rates := map[poolID]float64{}
 	s.sums[seconds] = elapsed.Seconds()
 	for id, pool := range pools {
 		old, known := before[id]
@@ -100,26 +104,33 @@ func (m *monitor) add(now time.Time, elapsed time.Duration, before, pools map[po
 			continue
 		}
 		grown := func(outcome string) float64 { return float64(max(pool.Outcomes[outcome]-old.Outcomes[outcome], 0)) }
-		ended, micros := grown("ok")+grown("replayed")+grown("refused")+grown("dead_lettered"), float64(max(pool.LatencyMicros-old.LatencyMicros, 0))
+		ended := grown("ok") + grown("replayed") + grown("refused") + grown("dead_lettered")
+		micros := float64(max(pool.LatencyMicros-old.LatencyMicros, 0))
 		rates[id] = ended / elapsed.Seconds()
 		s.sums[refused] += grown("refused")
 		s.sums[retried] += grown("retried")
 		s.sums[deadLettered] += grown("dead_lettered")
-		switch store, rest, _ := strings.Cut(id.key, "."); {
+		store, rest, _ := strings.Cut(id.key, ".")
+		servesRecords := store == "rel" || store == "rec"
+		switch {
 		case id.key == event.KeyLog:
 			s.sums[logged] += grown("ok")
 		case store == event.KeyLog || store == event.KeyAdmin:
-		case store != "rel" && store != "rec":
+		// admin's other pools are not plotted.
+		case !servesRecords:
 			s.sums[others] += ended
 		case strings.HasPrefix(rest, "read"):
-			s.sums[reads], s.sums[readMicros] = s.sums[reads]+ended, s.sums[readMicros]+micros
-		default:
-			s.sums[writes], s.sums[writeMicros] = s.sums[writes]+ended, s.sums[writeMicros]+micros
+			s.sums[reads] = s.sums[reads] + ended
+			s.sums[readMicros] = s.sums[readMicros] + micros
+		case servesRecords:
+			s.sums[writes] = s.sums[writes] + ended
+			s.sums[writeMicros] = s.sums[writeMicros] + micros
 		}
 	}
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	// admin collects a letter a moment after its pool has counted it.
+	// The previous sample matters too, because admin stores a dead letter a moment after its pool counts
+	// it.
 	if s.sums[deadLettered] > 0 || len(m.history) > 0 && m.history[len(m.history)-1].sums[deadLettered] > 0 {
 		m.recount.Store(true)
 	}
@@ -146,22 +157,24 @@ func (m *monitor) recent(from time.Time, step time.Duration) (samples []sample, 
 	return samples, m.rates
 }
 
-// look returns what `beds status` would. Unless it must be fresh, it may be a moment old.
-func (m *monitor) look(ctx context.Context, fresh bool) (cluster.Status, error) {
-	m.looking.Lock()
-	defer m.looking.Unlock()
-	if !fresh && time.Since(m.looked) < lookLife {
+// currentStatus returns what `beds status` would. Unless fresh is set, the result may be up to statusLife
+// old.
+func (m *monitor) currentStatus(ctx context.Context, fresh bool) (cluster.Status, error) {
+	m.statusMu.Lock()
+	defer m.statusMu.Unlock()
+	if !fresh && time.Since(m.statusAt) < statusLife {
 		return m.status, nil
 	}
-	ctx, cancel := context.WithTimeout(ctx, readPatience)
+	ctx, cancel := context.WithTimeout(ctx, readTimeout)
 	defer cancel()
 	survey := m.survey
-	if fresh || time.Since(m.counted) > countLife && (m.recount.Swap(false) || m.status.DeadLetters == nil) {
+	if fresh || time.Since(m.countedAt) > countLife && (m.recount.Swap(false) || m.status.DeadLetters == nil) {
 		survey = m.surveyAndCount
 	}
 	status, err := survey(ctx)
 	if err == nil {
-		m.status, m.looked = status, time.Now()
+		m.status = status
+		m.statusAt = time.Now()
 	}
 	return status, err
 }
@@ -172,7 +185,7 @@ func (m *monitor) surveyAndCount(ctx context.Context) (cluster.Status, error) {
 		m.recount.Store(true)
 		return status, err
 	}
-	m.counted = time.Now()
+	m.countedAt = time.Now()
 	m.storeWarnings = slices.DeleteFunc(slices.Clone(status.Warnings), func(w cluster.Warning) bool {
 		return w.Kind != "dead_letters" && w.Kind != "admin_store"
 	})
@@ -191,6 +204,7 @@ func (m *monitor) survey(ctx context.Context) (cluster.Status, error) {
 		}
 	}
 	status, err := cluster.Survey(ctx, m.Node.Bus, nodes, keys)
-	status.DeadLetters, status.Warnings = m.status.DeadLetters, append(status.Warnings, m.storeWarnings...)
+	status.DeadLetters = m.status.DeadLetters
+	status.Warnings = append(status.Warnings, m.storeWarnings...)
 	return status, err
 }

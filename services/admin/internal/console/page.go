@@ -38,11 +38,11 @@ type page struct {
 	template string
 	Title    string
 	Data     any
-	// refusal gives the page its status.
+	// refusal, if set, decides the page's HTTP status.
 	refusal *event.Error
 	// refresh, if set, makes the page live. It gives the next Data, and whether that may change again.
 	refresh func() (data any, more bool, err error)
-	// feed makes it live in a way of its own.
+	// feed, if set, makes the page live by writing its own events to the stream.
 	feed func(*stream) error
 }
 
@@ -58,13 +58,14 @@ type frame struct {
 	Path     string
 }
 
-func (v *pageRequest) frame(p *page) frame {
+func (pr *pageRequest) frame(p *page) frame {
 	f := frame{
-		page: p, Env: v.Node.Config.ID.EnvName, Version: version.String(), Open: v.open,
-		Outage: v.Node.Bus.Err(), Query: v.query, Path: v.r.URL.EscapedPath(),
+		page: p, Env: pr.Node.Config.ID.EnvName, Version: version.String(), Open: pr.open,
+		Outage: pr.Node.Bus.Err(), Query: pr.query, Path: pr.r.URL.EscapedPath(),
 	}
-	if f.Section, _, _ = strings.Cut(f.Path[1:], "/"); v.who != nil {
-		f.Operator = v.who.name
+	f.Section, _, _ = strings.Cut(f.Path[1:], "/")
+	if pr.who != nil {
+		f.Operator = pr.who.name
 	}
 	return f
 }
@@ -72,7 +73,8 @@ func (v *pageRequest) frame(p *page) frame {
 // Live reports whether the browser should open the page's stream, which has the same URL.
 func (f frame) Live() bool { return f.refresh != nil || f.feed != nil }
 
-// With returns the page's URL, from its first record, with some parameters replaced. An empty value removes one.
+// With returns the page's URL without its cursor, and with the given name and value pairs set. An empty
+// value removes a parameter.
 func (f frame) With(pairs ...string) string {
 	query := maps.Clone(f.Query)
 	query.Del("cursor")
@@ -95,67 +97,70 @@ func render(page, part string, data any) (string, error) {
 	return text.String(), err
 }
 
-func (v *pageRequest) show(p *page) {
-	f := v.frame(p)
-	if f.Notice = v.cookie(noticeCookie); f.Notice != "" {
-		v.setCookie(noticeCookie, "")
+func (pr *pageRequest) show(p *page) {
+	f := pr.frame(p)
+	f.Notice = pr.cookie(noticeCookie)
+	if f.Notice != "" {
+		pr.setCookie(noticeCookie, "")
 	}
 	text, err := render(p.template, "layout", f)
 	if err != nil {
-		v.Node.Log.Error().Err(err).Msg("the console cannot show a page")
-		http.Error(v.w, "The page cannot be shown; admin's log says why.", http.StatusInternalServerError)
+		pr.Node.Log.Error().Err(err).Msg("the console cannot show a page")
+		http.Error(pr.w, "The page cannot be shown; admin's log says why.", http.StatusInternalServerError)
 		return
 	}
-	v.w.Header().Set("Content-Type", "text/html; charset=utf-8")
+	pr.w.Header().Set("Content-Type", "text/html; charset=utf-8")
 	if p.refusal != nil {
-		v.w.WriteHeader(cmp.Or(web.Statuses[p.refusal.Code], http.StatusInternalServerError))
+		pr.w.WriteHeader(cmp.Or(web.Statuses[p.refusal.Code], http.StatusInternalServerError))
 	}
-	fmt.Fprint(v.w, text)
+	fmt.Fprint(pr.w, text)
 }
 
-// redirect leaves a notice for the page that it leads to.
-func (v *pageRequest) redirect(to, notice string) (*page, error) {
+// redirect answers 303. The next page shows the notice, if there is one.
+func (pr *pageRequest) redirect(to, notice string) (*page, error) {
 	if notice != "" {
-		v.setCookie(noticeCookie, notice)
+		pr.setCookie(noticeCookie, notice)
 	}
-	http.Redirect(v.w, v.r, to, http.StatusSeeOther)
+	http.Redirect(pr.w, pr.r, to, http.StatusSeeOther)
 	return nil, nil
 }
 
-func (v *pageRequest) fail(cause *event.Error) {
+// fail reports an error in the form that the caller expects: a stream event, a problem document or a page.
+func (pr *pageRequest) fail(cause *event.Error) {
 	next := ""
-	if v.r.Method == http.MethodGet {
-		next = v.r.URL.RequestURI()
+	if pr.r.Method == http.MethodGet {
+		next = pr.r.URL.RequestURI()
 	}
-	switch signedIn := v.who != nil; {
-	case signedIn && v.streaming():
-		// The browser gives up a stream that is refused, and tries again one that ends.
-		v.follow(&page{feed: func(*stream) error { return cause }})
-	case v.streaming() || strings.HasPrefix(v.r.URL.Path, apiPrefix):
-		v.refuse(web.Problem{Cause: cause})
-	case signedIn || v.open:
-		v.show(&page{template: "error", Title: "That did not work", Data: cause, refusal: cause})
+	switch signedIn := pr.who != nil; {
+	case signedIn && pr.streaming():
+		// Send the error inside a stream. A browser gives up after an HTTP error, but reconnects after a
+		// stream ends.
+		pr.follow(&page{feed: func(*stream) error { return cause }})
+	case pr.streaming() || strings.HasPrefix(pr.r.URL.Path, apiPrefix):
+		pr.refuse(web.Problem{Cause: cause})
+	case signedIn || pr.open:
+		pr.show(&page{template: "error", Title: "That did not work", Data: cause, refusal: cause})
 	case cause == errSignedOut:
-		p := v.signInPage(next, "", nil)
+		p := pr.signInPage(next, "", nil)
 		p.refusal = cause
-		v.show(p)
+		pr.show(p)
 	default:
-		v.show(v.signInPage(next, "", cause))
+		pr.show(pr.signInPage(next, "", cause))
 	}
 }
 
-func (v *pageRequest) static() (*page, error) {
-	name := strings.TrimPrefix(v.r.URL.Path, "/")
+func (pr *pageRequest) static() (*page, error) {
+	name := strings.TrimPrefix(pr.r.URL.Path, "/")
 	content, err := files.ReadFile(name)
 	if err != nil {
-		http.NotFound(v.w, v.r)
+		http.NotFound(pr.w, pr.r)
 		return nil, nil //nolint:nilerr // It has been answered.
 	}
-	v.w.Header().Set("Cache-Control", "no-cache")
-	v.w.Header().Set("ETag", fmt.Sprintf(`"%.12x"`, sha256.Sum256(content)))
-	http.ServeContent(v.w, v.r, name, time.Time{}, bytes.NewReader(content))
+	pr.w.Header().Set("Cache-Control", "no-cache")
+	pr.w.Header().Set("ETag", fmt.Sprintf(`"%.12x"`, sha256.Sum256(content)))
+	http.ServeContent(pr.w, pr.r, name, time.Time{}, bytes.NewReader(content))
 	return nil, nil
 }
 
-// Is tells a shared part which page it is in.
+// Is reports whether the page uses the named template. Shared template parts call it.
 func (p *page) Is(template string) bool { return p.template == template }

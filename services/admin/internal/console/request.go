@@ -16,10 +16,11 @@ import (
 )
 
 const (
-	readPatience = 15 * time.Second
-	// actPatience is long because giving up halfway leaves an action's outcome unknown.
-	actPatience = time.Minute
-	// clockMargin spares an action from a node whose clock runs ahead.
+	readTimeout = 15 * time.Second
+	// actionTimeout is long because giving up halfway leaves an action's outcome unknown.
+	actionTimeout = time.Minute
+	// clockMargin is added to an action's deadline, so that a node whose clock runs ahead does not refuse
+	// it.
 	clockMargin    = time.Minute
 	pageSize       = 50
 	smallFormBytes = 16 << 10
@@ -27,7 +28,7 @@ const (
 	maxFormBytes = 3*event.MaxRequestBytes + 1024
 )
 
-// pageRequest is one HTTP request on its way to an answer.
+// pageRequest is one HTTP request to the console, with its response writer and its operator.
 type pageRequest struct {
 	*console
 	w     http.ResponseWriter
@@ -37,7 +38,8 @@ type pageRequest struct {
 	who   *identity
 }
 
-// needBroker spares the operator a wait that is sure to fail.
+// needBroker returns an error at once if RabbitMQ is down, so that the operator need not wait for a
+// timeout.
 func (c *console) needBroker() error {
 	if err := c.Node.Bus.Err(); err != nil {
 		return event.Errorf(event.CodeUnavailable, "", "this needs RabbitMQ: %v", err)
@@ -45,28 +47,31 @@ func (c *console) needBroker() error {
 	return nil
 }
 
-// send goes through the queue. Its deadline keeps a node that starts much later from obeying.
+// send makes a request through the queue. An action gets a deadline, so that a node that starts much later
+// does not carry it out.
 func (c *console) send(ctx context.Context, who *identity, r event.Request) (event.Reply, error) {
 	if err := c.needBroker(); err != nil {
 		return event.Reply{}, err
 	}
-	patience := readPatience
+	timeout := readTimeout
 	if !protocol.Expires(r.Op) {
-		patience, r.Deadline = actPatience, time.Now().Add(actPatience+clockMargin)
+		timeout = actionTimeout
+		r.Deadline = time.Now().Add(actionTimeout + clockMargin)
 	}
 	if who != nil {
 		r.Actor = &who.actor
 	}
-	ctx, cancel := context.WithTimeout(ctx, patience)
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	return c.Client.Do(ctx, r)
 }
 
-func (v *pageRequest) ask(r event.Request) (event.Reply, error) { return v.send(v.ctx, v.who, r) }
+// ask sends a request as the signed-in operator.
+func (pr *pageRequest) ask(r event.Request) (event.Reply, error) { return pr.send(pr.ctx, pr.who, r) }
 
-// read asks admin's own database.
+// read runs an operation on admin's own database, without RabbitMQ.
 func (c *console) read(ctx context.Context, r *event.Request) (event.Reply, error) {
-	ctx, cancel := context.WithTimeout(ctx, readPatience)
+	ctx, cancel := context.WithTimeout(ctx, readTimeout)
 	defer cancel()
 	reply, err := c.Stored[r.Op](ctx, r)
 	if _, refused := errors.AsType[*event.Error](err); err != nil && !refused {
@@ -77,12 +82,13 @@ func (c *console) read(ctx context.Context, r *event.Request) (event.Reply, erro
 	return reply, reply.Err()
 }
 
-// request takes args that hold nothing which cannot be encoded.
+// request builds a request for an op. The caller must pass args that can be encoded as JSON.
 func request(op event.Op, args any) *event.Request {
 	text, _ := operator.Encode(args)
 	return &event.Request{Op: op, Args: text}
 }
 
+// all decodes a reply's records. It passes on an error that it is given.
 func all[T any](reply event.Reply, err error) ([]T, error) {
 	records := make([]T, len(reply.Records))
 	for at := 0; at < len(records) && err == nil; at++ {
@@ -91,6 +97,7 @@ func all[T any](reply event.Reply, err error) ([]T, error) {
 	return records, err
 }
 
+// one decodes a reply's first record. It passes on an error that it is given.
 func one[T any](reply event.Reply, err error) (record T, _ error) {
 	if err != nil {
 		return record, err
@@ -113,17 +120,18 @@ func causeOf(err error) *event.Error {
 }
 
 // form reads a POST's fields.
-func (v *pageRequest) form(limit int64) (url.Values, error) {
-	v.r.Body = http.MaxBytesReader(v.w, v.r.Body, limit)
-	err := v.r.ParseForm()
+func (pr *pageRequest) form(limit int64) (url.Values, error) {
+	pr.r.Body = http.MaxBytesReader(pr.w, pr.r.Body, limit)
+	err := pr.r.ParseForm()
 	if _, tooLarge := errors.AsType[*http.MaxBytesError](err); err != nil && !tooLarge {
 		err = event.Errorf(event.CodeInvalid, "", "the form cannot be read: %v", err)
 	}
-	return v.r.PostForm, err
+	return pr.r.PostForm, err
 }
 
-// localPath returns a path on this console, and "/" for anything that could lead elsewhere.
-// A browser drops a tab and reads a backslash as a slash, so either could make "//host" of a path.
+// localPath returns text if it is a path on this console, and "/" if it could lead elsewhere. It rejects
+// control characters and backslashes: a browser drops a tab and reads a backslash as a slash, so either
+// could turn a path into "//host".
 func localPath(text string) string {
 	misleads := strings.ContainsFunc(text, func(r rune) bool { return r == '\\' || unicode.IsControl(r) })
 	if _, err := url.Parse(text); err != nil || misleads || !strings.HasPrefix(text, "/") || strings.HasPrefix(text, "//") {

@@ -9,8 +9,8 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-func (v *pageRequest) routes() (*page, error) {
-	statuses, err := all[route.Status](v.ask(event.Request{Op: event.OpRouteList}))
+func (pr *pageRequest) routes() (*page, error) {
+	statuses, err := all[route.Status](pr.ask(event.Request{Op: event.OpRouteList}))
 	return &page{template: "routes", Title: "Routes", Data: statuses}, err
 }
 
@@ -22,23 +22,25 @@ type routeData struct {
 	Refusal   *event.Error
 }
 
-// route also tries the sample message that a POST brings.
-func (v *pageRequest) route() (_ *page, err error) {
+// route shows a route. On a POST it also tries the form's sample message on it.
+func (pr *pageRequest) route() (_ *page, err error) {
 	var data routeData
-	if data.Status, err = one[route.Status](v.ask(*request(event.OpRouteShow, route.Named{Name: v.r.PathValue("name")}))); err != nil {
+	if data.Status, err = one[route.Status](pr.ask(*request(event.OpRouteShow, route.Named{Name: pr.r.PathValue("name")}))); err != nil {
 		return nil, err
 	}
-	if v.r.Method == http.MethodPost {
-		form, err := v.form(maxFormBytes)
+	if pr.r.Method == http.MethodPost {
+		form, err := pr.form(maxFormBytes)
 		if err != nil {
 			return nil, err
 		}
-		data.Key, data.Body = strings.TrimSpace(form.Get("key")), form.Get("body")
+		data.Key = strings.TrimSpace(form.Get("key"))
+		data.Body = form.Get("body")
 		sample := route.Sample{Key: data.Key, Text: data.Body}
 		if body, err := rawjson.Check([]byte(data.Body)); err == nil {
-			sample.Body, sample.Text = body, ""
+			sample.Body = body
+			sample.Text = ""
 		}
-		if data.Trial, err = one[*route.Trial](v.ask(*request(event.OpRouteTest, route.TestArgs{Name: data.Name, Message: sample}))); err != nil {
+		if data.Trial, err = one[*route.Trial](pr.ask(*request(event.OpRouteTest, route.TestArgs{Name: data.Name, Message: sample}))); err != nil {
 			data.Refusal = causeOf(err)
 		}
 	}

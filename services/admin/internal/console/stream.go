@@ -16,7 +16,7 @@ const (
 	streamType = "text/event-stream"
 	// refreshInterval is how often a live page is drawn again, and its operator's credential checked.
 	refreshInterval = 2 * time.Second
-	// stalledWrite ends a stream whose reader has stopped.
+	// stalledWrite is the timeout of a write to a stream. It ends a stream whose reader has stopped.
 	stalledWrite = 20 * time.Second
 )
 
@@ -35,8 +35,8 @@ type stream struct {
 	mu sync.Mutex
 }
 
-func (v *pageRequest) streaming() bool {
-	return v.r.Method == http.MethodGet && v.r.Header.Get("Accept") == streamType
+func (pr *pageRequest) streaming() bool {
+	return pr.r.Method == http.MethodGet && pr.r.Header.Get("Accept") == streamType
 }
 
 func (s *stream) send(name, text string) error {
@@ -52,22 +52,23 @@ func (s *stream) write(format string, args ...any) error {
 	return control.Flush()
 }
 
-// follow streams a page for as long as its operator's credential holds.
-func (v *pageRequest) follow(p *page) {
-	ctx, end := context.WithCancelCause(v.ctx)
-	defer context.AfterFunc(v.life, func() { end(nil) })()
-	v.ctx = ctx
-	v.w.Header().Set("Content-Type", streamType)
-	v.w.Header().Set("X-Accel-Buffering", "no")
+// follow streams a live page until it is done, the browser leaves, or the operator's credential stops
+// being valid.
+func (pr *pageRequest) follow(p *page) {
+	ctx, end := context.WithCancelCause(pr.ctx)
+	defer context.AfterFunc(pr.life, func() { end(nil) })()
+	pr.ctx = ctx
+	pr.w.Header().Set("Content-Type", streamType)
+	pr.w.Header().Set("X-Accel-Buffering", "no")
 	// The server's own deadline for reading a request would end the stream.
-	_ = http.NewResponseController(v.w).SetReadDeadline(time.Time{})
-	s := &stream{w: v.w}
+	_ = http.NewResponseController(pr.w).SetReadDeadline(time.Time{})
+	s := &stream{w: pr.w}
 	err := s.write("retry: %d\n\n", refreshInterval.Milliseconds())
 
 	var guard sync.WaitGroup
 	guard.Go(func() {
 		for retry.Sleep(ctx, refreshInterval) {
-			if _, err := v.identify(); err != nil {
+			if _, err := pr.identify(); err != nil {
 				end(errAccessEnded)
 			} else if err := s.write(":\n\n"); err != nil {
 				end(err)
@@ -77,9 +78,9 @@ func (v *pageRequest) follow(p *page) {
 	if err == nil && p.feed != nil {
 		err = p.feed(s)
 	} else if err == nil {
-		err = v.redraw(p, s)
+		err = pr.redraw(p, s)
 	}
-	// After a failed write there is nobody to tell.
+	// Errors from the last event are ignored, since they mean that the browser has gone.
 	switch {
 	case errors.Is(context.Cause(ctx), errAccessEnded):
 		_ = s.send("leave", "")
@@ -93,13 +94,15 @@ func (v *pageRequest) follow(p *page) {
 	guard.Wait()
 }
 
-func (v *pageRequest) redraw(p *page, s *stream) error {
+// redraw sends the page's main region whenever it changes, until the page is no longer live.
+func (pr *pageRequest) redraw(p *page, s *stream) error {
 	for last := ""; ; {
-		text, err := render(p.template, "main", v.frame(p))
+		text, err := render(p.template, "main", pr.frame(p))
 		if err == nil && text != last {
-			last, err = text, s.send("page", text)
+			last = text
+			err = s.send("page", text)
 		}
-		if err != nil || p.refresh == nil || !retry.Sleep(v.ctx, refreshInterval) {
+		if err != nil || p.refresh == nil || !retry.Sleep(pr.ctx, refreshInterval) {
 			return err
 		}
 		var more bool
@@ -111,12 +114,13 @@ func (v *pageRequest) redraw(p *page, s *stream) error {
 	}
 }
 
-// livePage shows what look gives, again and again while it says that more may change.
-func livePage(template, title string, look func() (data any, more bool, err error)) (*page, error) {
-	data, more, err := look()
+// livePage returns a page that shows what load returns. It is refreshed for as long as load reports that
+// more may change.
+func livePage(template, title string, load func() (data any, more bool, err error)) (*page, error) {
+	data, more, err := load()
 	p := &page{template: template, Title: title, Data: data}
 	if more {
-		p.refresh = look
+		p.refresh = load
 	}
 	return p, err
 }

@@ -11,8 +11,9 @@ import (
 
 const keptSweeps = 100
 
-// sweeps are replays and discards of many letters, a page a request. They go on when the browser
-// leaves, and end with this admin; the letters not reached stay as they were.
+// sweeps tracks the replays and discards of many letters, which take one request for each page of letters.
+// A sweep goes on when the browser leaves, and stops when this admin does. The letters that it has not
+// reached are left unchanged.
 type sweeps struct {
 	mu  sync.Mutex
 	all []*progress
@@ -23,7 +24,8 @@ type progress struct {
 	// Total is counted at the start.
 	Total int
 	dlq.Counts
-	// One that has ended is finished unless it was stopped or failed first.
+	// Ended means that the sweep no longer runs. Finished means that it ended by reaching every letter,
+	// not by a stop or a failure.
 	Stopping, Ended, Finished bool
 	Failure                   *event.Error
 }
@@ -64,20 +66,24 @@ func (s *sweeps) add(p *progress) {
 	s.all = append(s.all, p)
 }
 
-func (v *pageRequest) startSweep(r event.Request, start progress) (id string) {
+func (pr *pageRequest) startSweep(r event.Request, start progress) (id string) {
 	start.ID = ids.New()
-	v.sweeps.add(&start)
-	go v.sweep(start.ID, v.who, r)
+	pr.sweeps.add(&start)
+	go pr.sweep(start.ID, pr.who, r)
 	return start.ID
 }
 
 func (c *console) sweep(id string, who *identity, r event.Request) {
 	for ended := false; !ended; {
 		reply, err := c.send(c.life, who, r)
-		tally, err := one[dlq.Counts](reply, err)
+		counts, err := one[dlq.Counts](reply, err)
 		r.Cursor = reply.Cursor
-		_, _ = c.sweeps.change(id, func(p *progress) { // It is kept until it has ended.
-			p.Done, p.TooOld, p.Commands, p.Redacted = p.Done+tally.Done, p.TooOld+tally.TooOld, p.Commands+tally.Commands, p.Redacted+tally.Redacted
+		// change cannot fail here, because a sweep is only dropped after it has ended.
+		_, _ = c.sweeps.change(id, func(p *progress) {
+			p.Done = p.Done + counts.Done
+			p.TooOld = p.TooOld + counts.TooOld
+			p.Commands = p.Commands + counts.Commands
+			p.Redacted = p.Redacted + counts.Redacted
 			p.Total = max(p.Total, p.Reached())
 			if err != nil {
 				p.Failure = causeOf(err)
@@ -89,18 +95,18 @@ func (c *console) sweep(id string, who *identity, r event.Request) {
 	}
 }
 
-func (v *pageRequest) sweepProgress() (*page, error) {
-	look := func() (any, bool, error) {
-		p, err := v.sweeps.change(v.r.PathValue("id"), func(*progress) {})
+func (pr *pageRequest) sweepProgress() (*page, error) {
+	load := func() (any, bool, error) {
+		p, err := pr.sweeps.change(pr.r.PathValue("id"), func(*progress) {})
 		return p, !p.Ended, err
 	}
-	return livePage("progress", "Dead letters", look)
+	return livePage("progress", "Dead letters", load)
 }
 
-func (v *pageRequest) stopSweep() (*page, error) {
-	p, err := v.sweeps.change(v.r.PathValue("id"), func(p *progress) { p.Stopping = true })
+func (pr *pageRequest) stopSweep() (*page, error) {
+	p, err := pr.sweeps.change(pr.r.PathValue("id"), func(p *progress) { p.Stopping = true })
 	if err != nil {
 		return nil, err
 	}
-	return v.redirect("/progress/"+p.ID, "")
+	return pr.redirect("/progress/"+p.ID, "")
 }
