@@ -17,7 +17,8 @@ const (
 	loadBytes = 8 << 20
 )
 
-// body names stored bytes. Pieces are written before the letter that names them, and never changed.
+// body refers to a message body, which is stored as pieces. The pieces are written before the letter that
+// refers to them, and never change.
 type body struct {
 	Name  string `json:"name"`
 	Bytes int    `json:"bytes"`
@@ -57,10 +58,10 @@ func (l *letter) setBody(data []byte, sum string) (pieces []piece) {
 	return pieces
 }
 
-func (o *Service) storePieces(ctx context.Context, pieces []piece) error {
+func (svc *Service) storePieces(ctx context.Context, pieces []piece) error {
 	for len(pieces) > 0 {
 		count := fitting(pieces, func(p piece) int { return len(p.Data) })
-		if _, err := o.pieces.Insert(ctx, pieces[:count]...); err != nil {
+		if _, err := svc.pieces.Insert(ctx, pieces[:count]...); err != nil {
 			return err
 		}
 		pieces = pieces[count:]
@@ -68,10 +69,12 @@ func (o *Service) storePieces(ctx context.Context, pieces []piece) error {
 	return nil
 }
 
-// fitting counts the first items that come to loadBytes, and is at least 1.
+// fitting returns how many of the first items fit in loadBytes. It counts the first item even if that
+// alone is too large.
 func fitting[T any](items []T, size func(T) int) (count int) {
 	for total := 0; count < len(items); count++ {
-		if total += size(items[count]); total > loadBytes && count > 0 {
+		total += size(items[count])
+		if total > loadBytes && count > 0 {
 			break
 		}
 	}
@@ -79,14 +82,14 @@ func fitting[T any](items []T, size func(T) int) (count int) {
 }
 
 // readBodies returns each body's bytes, or nil for one that has been discarded meanwhile.
-func (o *Service) readBodies(ctx context.Context, bodies ...body) ([][]byte, error) {
+func (svc *Service) readBodies(ctx context.Context, bodies ...body) ([][]byte, error) {
 	var ids []string
 	for _, b := range bodies {
 		ids = append(ids, b.pieceIDs()...)
 	}
 	found := map[string][]byte{}
 	if len(ids) > 0 {
-		if err := o.pieces.Each(ctx, among("_id", ids), options.Find(), func(p piece) { found[p.ID] = p.Data }); err != nil {
+		if err := svc.pieces.Each(ctx, among("_id", ids), options.Find(), func(p piece) { found[p.ID] = p.Data }); err != nil {
 			return nil, err
 		}
 	}

@@ -15,11 +15,11 @@ import (
 
 const (
 	usualPage = 100
-	// pageBytes is where a page ends early, and the size of a piece of dlq.body.
+	// pageBytes is the size at which a page of letters ends early, and the size of a piece of dlq.body.
 	pageBytes = 3 << 20
 )
 
-func (o *Service) list(ctx context.Context, r *event.Request) (event.Reply, error) {
+func (svc *Service) list(ctx context.Context, r *event.Request) (event.Reply, error) {
 	var args dlq.ListArgs
 	cause := operator.ReadArgs(r, &args, "limit", "cursor")
 	c, badChoice := choose(args.Selection, nil)
@@ -30,25 +30,29 @@ func (o *Service) list(ctx context.Context, r *event.Request) (event.Reply, erro
 	if args.Full {
 		fields = allFields
 	}
-	letters, more, err := o.page(ctx, c, r, usualPage, fields)
+	letters, more, err := svc.page(ctx, c, r, usualPage, fields)
 	if err != nil {
 		return event.Reply{}, err
 	}
 	if count := fitting(letters, func(l *letter) int { return min(l.Standing.Body.Bytes, inlineBytes) }); args.Full && count < len(letters) {
-		letters, more = letters[:count], true
+		letters = letters[:count]
+		more = true
 	}
-	views, err := o.view(ctx, letters, args.Full)
-	reply, size := event.Reply{OK: true}, 0
+	views, err := svc.view(ctx, letters, args.Full)
+	reply := event.Reply{OK: true}
+	size := 0
 	for _, view := range views {
 		record, err := operator.Encode(view)
 		if err != nil {
 			return event.Reply{}, err
 		}
-		if size += len(record); size > pageBytes && reply.Count > 0 {
+		size += len(record)
+		if size > pageBytes && reply.Count > 0 {
 			more = true
 			break
 		}
-		reply.Records, reply.Count = append(reply.Records, record), reply.Count+1
+		reply.Records = append(reply.Records, record)
+		reply.Count = reply.Count + 1
 	}
 	if more && err == nil {
 		reply.Cursor = letters[reply.Count-1].Order
@@ -56,13 +60,14 @@ func (o *Service) list(ctx context.Context, r *event.Request) (event.Reply, erro
 	return reply, err
 }
 
-// one returns the letter that a request names, with the body that it asks for as its own.
-func (o *Service) one(ctx context.Context, r *event.Request) (*letter, dlq.ShowArgs, error) {
+// one returns the letter that a request names. If the request asks for the original body, that replaces
+// the edited one in the result.
+func (svc *Service) one(ctx context.Context, r *event.Request) (*letter, dlq.ShowArgs, error) {
 	var args dlq.ShowArgs
 	if cause := operator.ReadArgs(r, &args); cause != nil {
 		return nil, args, cause
 	}
-	found, err := o.byID(ctx, []string{clip.Short(args.Letter)}, allFields)
+	found, err := svc.byID(ctx, []string{clip.Short(args.Letter)}, allFields)
 	l := found[args.Letter]
 	switch {
 	case err != nil:
@@ -70,34 +75,36 @@ func (o *Service) one(ctx context.Context, r *event.Request) (*letter, dlq.ShowA
 	case l == nil:
 		return nil, args, noLetter(args.Letter)
 	case args.Original && l.edited():
-		// Its template may have been another, so no hidden name is ruled out.
-		l.Standing.Body, l.Standing.About.Folded = l.Original, ""
+		// The original may name another template, so clear the template to mask every template's hidden
+		// fields.
+		l.Standing.Body = l.Original
+		l.Standing.About.Folded = ""
 	}
 	return l, args, nil
 }
 
-func (o *Service) show(ctx context.Context, r *event.Request) (event.Reply, error) {
-	l, _, err := o.one(ctx, r)
+func (svc *Service) show(ctx context.Context, r *event.Request) (event.Reply, error) {
+	l, _, err := svc.one(ctx, r)
 	if err != nil {
 		return event.Reply{}, err
 	}
-	views, err := o.view(ctx, []*letter{l}, true)
+	views, err := svc.view(ctx, []*letter{l}, true)
 	if err != nil {
 		return event.Reply{}, err
 	}
 	return operator.Records(views...)
 }
 
-func (o *Service) body(ctx context.Context, r *event.Request) (event.Reply, error) {
-	l, args, err := o.one(ctx, r)
+func (svc *Service) body(ctx context.Context, r *event.Request) (event.Reply, error) {
+	l, args, err := svc.one(ctx, r)
 	if err != nil {
 		return event.Reply{}, err
 	}
-	hidden, err := o.roster.Hidden(ctx)
+	hidden, err := svc.registry.Hidden(ctx)
 	if err != nil {
 		return event.Reply{}, err
 	}
-	data, err := o.readBody(ctx, l)
+	data, err := svc.readBody(ctx, l)
 	if err != nil {
 		return event.Reply{}, err
 	}
@@ -107,13 +114,14 @@ func (o *Service) body(ctx context.Context, r *event.Request) (event.Reply, erro
 	}
 	p := dlq.Piece{Data: shown[args.Offset:], Masked: masked}
 	if len(p.Data) > pageBytes {
-		p.Data, p.Next = p.Data[:pageBytes], args.Offset+pageBytes
+		p.Data = p.Data[:pageBytes]
+		p.Next = args.Offset + pageBytes
 	}
 	return operator.Records(p)
 }
 
-func (o *Service) readBody(ctx context.Context, l *letter) ([]byte, error) {
-	bodies, err := o.readBodies(ctx, l.Standing.Body)
+func (svc *Service) readBody(ctx context.Context, l *letter) ([]byte, error) {
+	bodies, err := svc.readBodies(ctx, l.Standing.Body)
 	if err != nil {
 		return nil, err
 	}
@@ -127,8 +135,9 @@ func discarded(l *letter) *event.Error {
 	return event.Errorf(event.CodeNotFound, "", "the dead letter %s was discarded, and its body is gone", l.ID)
 }
 
-// find tells whether one of the actor's own requests is a dead letter. A replay makes it pending again.
-func (o *Service) find(ctx context.Context, r *event.Request) (event.Reply, error) {
+// find answers dlq.find: whether one of the actor's own requests is a dead letter. A replayed request
+// counts as pending again.
+func (svc *Service) find(ctx context.Context, r *event.Request) (event.Reply, error) {
 	id, cause := operator.SubjectID(r)
 	if cause != nil {
 		return event.Reply{}, cause
@@ -138,14 +147,15 @@ func (o *Service) find(ctx context.Context, r *event.Request) (event.Reply, erro
 		actor = r.Actor.ID
 	}
 	filter := and(among("requests", []string{requestName(r.Tenant, actor, r.Template, id)}), "state", bson.M{"$ne": dlq.Replayed})
-	letters, err := o.letters.Find(ctx, filter, withoutHistory.find().SetSort(bson.M{"touched": -1}).SetLimit(1))
+	letters, err := svc.letters.Find(ctx, filter, withoutHistory.find().SetSort(bson.M{"touched": -1}).SetLimit(1))
 	if err != nil {
 		return event.Reply{}, err
 	}
 	if len(letters) == 0 {
 		return operator.Records(event.RequestStatus{ID: id, State: event.RequestPending})
 	}
-	// A fault's own words are for the operator, and the caller may be an outsider.
+	// The reason for an internal or broker failure is for operators only, and this caller may be an
+	// outsider.
 	s := &letters[0].Standing
 	why := event.Errorf(s.Code, s.Field, "%s", s.Reason)
 	if s.Code == event.CodeInternal || s.Code == bus.CodeBroker {

@@ -10,7 +10,7 @@ const maxCauseBytes = 300
 
 // The parts of a reason that differ from one request to the next.
 var (
-	// A quotation may have lost its end when the reason was cut.
+	// quoted also matches a quotation whose closing mark was lost when the reason was truncated.
 	quoted = regexp.MustCompile(`"(?:[^"\\]|\\.)*(?:"|\\?$)|\B'[^']*'\B`)
 	listed = regexp.MustCompile(`\[[^\[\]]*\]`)
 	number = regexp.MustCompile(`\b[0-9a-fA-F]{8}(?:-[0-9a-fA-F]{4}){3}-[0-9a-fA-F]{12}\b|(?:\B-)?\b\d+(?:[.:]\d+)*(?:[eE][+-]?\d+|[a-zµ]{1,2})?\b`)
@@ -23,6 +23,7 @@ func causeOf(reason string) string {
 	return clip.Within(cause, maxCauseBytes)
 }
 
+// regroup sets the group's id, which letters with the same template, code, field and cause share.
 func (s *standing) regroup() {
 	s.Group = digest(groupIDLength, s.About.Folded, string(s.Code), s.Field, causeOf(s.Reason))
 }

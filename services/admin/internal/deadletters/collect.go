@@ -15,9 +15,11 @@ import (
 )
 
 const (
-	// rosterInterval is how soon a new node's queues are noticed. The roster is in memory.
-	rosterInterval = 200 * time.Millisecond
-	// searchInterval is how often RabbitMQ is asked for the usual queues that no node has told of.
+	// registryInterval is how soon a new node's queues are noticed. It can be short because the node
+	// registry is in memory.
+	registryInterval = 200 * time.Millisecond
+	// searchInterval is how often RabbitMQ is asked whether the standard queues exist that no node has
+	// reported.
 	searchInterval = 10 * time.Minute
 
 	batchLetters = 250
@@ -26,37 +28,40 @@ const (
 )
 
 // Collect empties every dead-letter queue of the environment into MongoDB, until ctx ends.
-func (o *Service) Collect(ctx context.Context) {
-	collected := promauto.With(o.node.Metrics).NewCounterVec(prometheus.CounterOpts{
+func (svc *Service) Collect(ctx context.Context) {
+	collected := promauto.With(svc.node.Metrics).NewCounterVec(prometheus.CounterOpts{
 		Name: "beds_dead_letters_collected_total", Help: "Messages moved from a dead-letter queue into MongoDB.",
 	}, []string{"queue"})
 	var collectors sync.WaitGroup
 	defer collectors.Wait()
 	var served []string
 	var searched time.Time
-	for ; ctx.Err() == nil; retry.Sleep(ctx, rosterInterval) {
-		keys := o.roster.Keys()
+	for ; ctx.Err() == nil; retry.Sleep(ctx, registryInterval) {
+		keys := svc.registry.Keys()
 		if time.Since(searched) > searchInterval {
-			if found, err := o.search(ctx, slices.Concat(served, keys)); err == nil {
-				keys, searched = append(keys, found...), time.Now()
+			if found, err := svc.search(ctx, slices.Concat(served, keys)); err == nil {
+				keys = append(keys, found...)
+				searched = time.Now()
 			}
 		}
 		for _, key := range keys {
-			if queue := o.node.Bus.Queue(key); !slices.Contains(served, key) {
-				served = append(served, key)
-				collectors.Go(func() { o.collect(ctx, queue, collected.WithLabelValues(queue.Name())) })
+			if slices.Contains(served, key) {
+				continue
 			}
+			served = append(served, key)
+			queue := svc.node.Bus.Queue(key)
+			collectors.Go(func() { svc.collect(ctx, queue, collected.WithLabelValues(queue.Name())) })
 		}
 	}
 }
 
 // search finds the queues of nodes that came and went before any admin had started.
-func (o *Service) search(ctx context.Context, known []string) (found []string, err error) {
+func (svc *Service) search(ctx context.Context, known []string) (found []string, err error) {
 	for _, key := range cluster.UsualKeys {
 		if slices.Contains(known, key) {
 			continue
 		}
-		exists, err := o.node.Bus.Queue(key).HasDeadLetterQueue(ctx)
+		exists, err := svc.node.Bus.Queue(key).HasDeadLetterQueue(ctx)
 		if err != nil {
 			return nil, err
 		}
@@ -67,13 +72,14 @@ func (o *Service) search(ctx context.Context, known []string) (found []string, e
 	return found, nil
 }
 
-func (o *Service) collect(ctx context.Context, queue bus.Queue, collected prometheus.Counter) {
-	told := false
+// collect empties one dead-letter queue until ctx ends, and retries after failures.
+func (svc *Service) collect(ctx context.Context, queue bus.Queue, collected prometheus.Counter) {
+	warned := false
 	for failures := 1; ; failures++ {
 		began := time.Now()
-		err := o.prober.Probe(ctx)
+		err := svc.prober.Probe(ctx)
 		if err == nil {
-			err = o.drain(ctx, queue, collected, func() { told = false })
+			err = svc.drain(ctx, queue, collected, func() { warned = false })
 		}
 		if ctx.Err() != nil {
 			return
@@ -81,17 +87,19 @@ func (o *Service) collect(ctx context.Context, queue bus.Queue, collected promet
 		if time.Since(began) > 2*maxPause {
 			failures = 1
 		}
-		// Shipped, a warning about the logs' dead letters could make more of them.
-		if !told && failures > 1 {
-			told = true
-			o.node.LocalLog.Warn().Err(err).Str("queue", queue.Name()).Msg("dead letters cannot be collected for now; they wait in RabbitMQ")
+		// The warning goes to the local log only. If it were shipped, a warning about dead log events
+		// could create more of them.
+		if !warned && failures > 1 {
+			warned = true
+			svc.node.LocalLog.Warn().Err(err).Str("queue", queue.Name()).Msg("dead letters cannot be collected for now; they wait in RabbitMQ")
 		}
 		retry.Sleep(ctx, retry.Backoff(firstPause, maxPause, failures))
 	}
 }
 
-// drain acks a letter only once it is stored. Those in hand go back to the queue when it fails.
-func (o *Service) drain(ctx context.Context, queue bus.Queue, collected prometheus.Counter, stored func()) error {
+// drain stores a queue's letters in batches, and acks each only once it is stored. If it fails, the
+// unacked ones go back to the queue.
+func (svc *Service) drain(ctx context.Context, queue bus.Queue, collected prometheus.Counter, stored func()) error {
 	consumer, err := queue.ConsumeDeadLetters(ctx)
 	if err != nil {
 		return err
@@ -109,7 +117,7 @@ func (o *Service) drain(ctx context.Context, queue bus.Queue, collected promethe
 				batch = append(batch, <-consumer.Deliveries())
 				size += len(batch[len(batch)-1].Body())
 			}
-			if err := o.file(ctx, arrivalsOf(queue.Key(), batch)); err != nil {
+			if err := svc.file(ctx, arrivalsOf(queue.Key(), batch)); err != nil {
 				return err
 			}
 			for _, delivery := range batch {

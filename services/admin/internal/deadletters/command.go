@@ -14,27 +14,29 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// command runs act on a page of the chosen letters, and records who did what to which.
-func (o *Service) command(ctx context.Context, r *event.Request, c choice, fields projection, args any, act func([]*letter, *dlq.Counts) ([]*letter, error)) (event.Reply, error) {
-	page, more, err := o.page(ctx, c, r, commandPage, fields)
+// command calls act with one page of the chosen letters, and writes an audit entry. Letters that an
+// earlier copy of the request has changed are counted as done, and not passed to act.
+func (svc *Service) command(ctx context.Context, r *event.Request, c choice, fields projection, args any, act func([]*letter, *dlq.Counts) ([]*letter, error)) (event.Reply, error) {
+	page, more, err := svc.page(ctx, c, r, commandPage, fields)
 	if err != nil {
 		return event.Reply{}, err
 	}
 	letters := slices.DeleteFunc(slices.Clone(page), func(l *letter) bool { return slices.Contains(l.Commands, commandName(r)) })
-	tally := dlq.Counts{Done: len(page) - len(letters)}
-	done, err := act(letters, &tally)
-	tally.Done += len(done)
+	counts := dlq.Counts{Done: len(page) - len(letters)}
+	done, err := act(letters, &counts)
+	counts.Done += len(done)
 
 	operation := node.Operation{Request: r, Err: err}
 	operation.Args, _ = operator.Encode(args) // Both hold only strings, numbers and flags.
 	operation.Result, _ = operator.Encode(struct {
 		dlq.Counts
 		Letters []string `json:"letters"`
-	}{tally, idsOf(done)})
-	if o.node.Operated(ctx, operation); err != nil {
+	}{counts, idsOf(done)})
+	svc.node.Operated(ctx, operation)
+	if err != nil {
 		return event.Reply{}, err
 	}
-	reply, err := operator.Records(tally)
+	reply, err := operator.Records(counts)
 	if more {
 		reply.Cursor = page[len(page)-1].Order
 	}
@@ -49,9 +51,10 @@ func idsOf(letters []*letter) []string {
 	return ids
 }
 
-// mark records an act. A letter takes the state only if it has not failed again since it was read,
-// which a replayed one may have done already.
-func (o *Service) mark(ctx context.Context, r *event.Request, letters []*letter, state dlq.State, what string) error {
+// mark adds an operator's act to the letters' history, and sets their state. A letter that has failed
+// again since it was read keeps its state. That can happen to a replayed one, which is sent before it is
+// marked.
+func (svc *Service) mark(ctx context.Context, r *event.Request, letters []*letter, state dlq.State, what string) error {
 	type version struct {
 		revision int64
 		failures int
@@ -62,7 +65,8 @@ func (o *Service) mark(ctx context.Context, r *event.Request, letters []*letter,
 		alike[v] = append(alike[v], l)
 	}
 	for v, letters := range alike {
-		these, now := and(among("_id", idsOf(letters)), "commands", bson.M{"$ne": commandName(r)}), time.Now()
+		these := and(among("_id", idsOf(letters)), "commands", bson.M{"$ne": commandName(r)})
+		now := time.Now()
 		done, err := operator.Encode(act{now.UTC(), what, operatorOf(r), v.failures})
 		if err != nil {
 			return err
@@ -72,9 +76,9 @@ func (o *Service) mark(ctx context.Context, r *event.Request, letters []*letter,
 		if state == dlq.Discarded {
 			standing["revision"] = v.revision + 1
 		}
-		matched, err := o.letters.Write(ctx, updateAll(and(these, "revision", v.revision), standing, record))
+		matched, err := svc.letters.Write(ctx, updateAll(and(these, "revision", v.revision), standing, record))
 		if err == nil && matched < len(letters) && state == dlq.Replayed {
-			_, err = o.letters.Write(ctx, updateAll(these, bson.M{"touched": now}, record))
+			_, err = svc.letters.Write(ctx, updateAll(these, bson.M{"touched": now}, record))
 		}
 		if err != nil {
 			return err

@@ -14,8 +14,8 @@ import (
 )
 
 // edit stores the letter with a new body, so that a second replay sends what the first did.
-func (o *Service) edit(ctx context.Context, l *letter, edited []byte) error {
-	old, err := o.readBody(ctx, l)
+func (svc *Service) edit(ctx context.Context, l *letter, edited []byte) error {
+	old, err := svc.readBody(ctx, l)
 	if err != nil {
 		return err
 	}
@@ -30,21 +30,22 @@ func (o *Service) edit(ctx context.Context, l *letter, edited []byte) error {
 	s := &l.Standing
 	s.Revision++
 	s.About = describe(s.Key, envelope, data)
-	if err := o.storePieces(ctx, l.setBody(data, sumOf(data))); err != nil {
+	if err := svc.storePieces(ctx, l.setBody(data, sumOf(data))); err != nil {
 		return err
 	}
-	matched, err := o.letters.Write(ctx, update(l, s.Revision-1))
+	matched, err := svc.letters.Write(ctx, update(l, s.Revision-1))
 	if err == nil && matched == 0 {
 		return event.Errorf(event.CodeConflict, "", "the dead letter %s has just changed; look at it again", l.ID)
 	}
 	return err
 }
 
-// revise returns the edited body with its secrets back in place, and with all that names the
-// request's receipt as it was.
+// revise returns the edited body with its masked secrets restored. It keeps the members that identify the
+// request's receipt: template, tenant, actor and id.
 func (l *letter) revise(old, edited []byte) ([]byte, *event.Error) {
 	old, _ = rawjson.Check(old)
-	kind, s := rawjson.KindOf(edited), &l.Standing
+	kind := rawjson.KindOf(edited)
+	s := &l.Standing
 	single := rawjson.KindOf(old) == rawjson.Object
 	switch {
 	case s.About.Bundle:
@@ -56,15 +57,17 @@ func (l *letter) revise(old, edited []byte) ([]byte, *event.Error) {
 	if cause := findHidden(edited, old, "the body", &spans, &values); cause != nil {
 		return nil, cause
 	}
-	if edited = splice(edited, spans, values); !single || isLogKey(s.Key) {
+	edited = splice(edited, spans, values)
+	if !single || isLogKey(s.Key) {
 		return edited, nil
 	}
 	for _, member := range []string{"template", "tenant", "actor", "id"} {
-		was, is := rawjson.Member(old, member), rawjson.Member(edited, member)
+		was := rawjson.Member(old, member)
+		is := rawjson.Member(edited, member)
 		if member == "id" && rawjson.KindOf(was) == rawjson.Null && s.About.RequestID != "" {
 			was = rawjson.AppendString(nil, s.About.RequestID)
 		}
-		// A member that was the very cause has never named a receipt.
+		// A member that caused the failure may be changed, since no receipt was ever stored under it.
 		atFault := s.Field == member && s.State == dlq.Dead && (s.Code == event.CodeInvalid || s.Code == event.CodeNotFound)
 		switch {
 		case atFault || same(member, was, is):
@@ -113,7 +116,8 @@ func findHidden(edited, old []byte, path string, spans, values *[][]byte) *event
 		if rawjson.KindOf(old) == rawjson.Array {
 			olds = slices.Collect(rawjson.Elements(old))
 		}
-		elements, before := slices.Collect(rawjson.Elements(edited)), len(*spans)
+		elements := slices.Collect(rawjson.Elements(edited))
+		before := len(*spans)
 		for at, element := range elements {
 			var was []byte
 			if at < len(olds) {
@@ -133,7 +137,8 @@ func findHidden(edited, old []byte, path string, spans, values *[][]byte) *event
 		if old == nil {
 			return operator.Invalid("body", "%s is %q, and the letter has no value there to put back", clip.Short(path), dlq.Hidden)
 		}
-		*spans, *values = append(*spans, edited), append(*values, old)
+		*spans = append(*spans, edited)
+		*values = append(*values, old)
 	}
 	return nil
 }

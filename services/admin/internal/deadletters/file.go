@@ -21,7 +21,7 @@ import (
 const (
 	keptFailures   = 50
 	maxReasonBytes = 2000
-	// maxRounds bounds a batch's races with other admins.
+	// maxRounds is how many times a batch is tried when other admins change the same letters.
 	maxRounds = 20
 )
 
@@ -32,9 +32,11 @@ type arrival struct {
 	data         []byte
 	about        about
 	failure      failure
-	// stamped means that a stored failure with the same stamp is this one.
+	// stamped is true if the stamp identifies this failure, so that a stored failure with the same stamp
+	// is a duplicate.
 	stamped bool
-	// anonymous means that only its bytes tell it from another message.
+	// anonymous is true if the message has no request id, so that only its bytes distinguish it from
+	// another.
 	anonymous bool
 }
 
@@ -42,16 +44,18 @@ func arrivalsOf(key string, deliveries []*bus.Delivery) (arrivals []*arrival) {
 	stamps := map[string]bool{}
 	for _, delivery := range deliveries {
 		a := newArrival(key, delivery.Death(), delivery.Body())
-		// A node's stamp is unique. RabbitMQ's counts seconds, so two messages in hand may share one.
+		// A failure that a node reports has a unique stamp. RabbitMQ records times in whole seconds, so
+		// two of its failures in one batch may share a stamp.
 		byNode := a.Attempts[len(a.Attempts)-1].Code != bus.CodeBroker
 		a.stamped = byNode || a.Redelivered && !stamps[a.failure.Stamp]
-		stamps[a.failure.Stamp], arrivals = true, append(arrivals, a)
+		stamps[a.failure.Stamp] = true
+		arrivals = append(arrivals, a)
 	}
 	return arrivals
 }
 
 func newArrival(key string, death bus.Death, data []byte) *arrival {
-	// What RabbitMQ itself dead-letters comes whole.
+	// A message that RabbitMQ itself dead-lettered has not been redacted by any node.
 	data = redact.Body(data, key, death.Type)
 	a := &arrival{Death: death, key: key, data: data, sum: sumOf(data), about: describe(key, death.Envelope, data)}
 	last := death.Attempts[len(death.Attempts)-1]
@@ -60,7 +64,9 @@ func newArrival(key string, death bus.Death, data []byte) *arrival {
 		if attempt.At.IsZero() || attempt.At.Year() < 1970 || attempt.At.Year() > 9998 {
 			attempt.At = time.Now().UTC()
 		}
-		attempt.Node, attempt.Queue, attempt.Field = clip.Short(attempt.Node), clip.Short(attempt.Queue), clip.Short(attempt.Field)
+		attempt.Node = clip.Short(attempt.Node)
+		attempt.Queue = clip.Short(attempt.Queue)
+		attempt.Field = clip.Short(attempt.Field)
 		attempt.Code = event.Code(clip.Short(string(attempt.Code)))
 		attempt.Reason = clip.Within(attempt.Reason, maxReasonBytes)
 		a.failure.Attempts = append(a.failure.Attempts, attempt)
@@ -68,7 +74,8 @@ func newArrival(key string, death bus.Death, data []byte) *arrival {
 	// A route's copies of one message share a queue, and differ only in where they are going.
 	target, _ := death.Headers[bus.HeaderParcel].(string)
 	a.id = digest(letterIDLength, key+target, a.about.RequestID, a.sum)
-	if a.anonymous = a.about.RequestID == ""; a.anonymous {
+	a.anonymous = a.about.RequestID == ""
+	if a.anonymous {
 		a.id = digest(letterIDLength, key, a.failure.Stamp)
 	}
 	if len(a.ReplayOf) != letterIDLength || strings.Trim(a.ReplayOf, "0123456789abcdef") != "" {
@@ -77,16 +84,18 @@ func newArrival(key string, death bus.Death, data []byte) *arrival {
 	return a
 }
 
-// file adds each arrival to its letter, and returns once a read has shown or an insert has stored all.
-func (o *Service) file(ctx context.Context, arrivals []*arrival) error {
+// file adds each arrival to its letter, and returns once all are stored. After losing a race with another
+// admin, it reads the letters again and retries.
+func (svc *Service) file(ctx context.Context, arrivals []*arrival) error {
 	for range maxRounds {
 		var wanted []string
 		for _, a := range arrivals {
-			if wanted = append(wanted, a.id); a.ReplayOf != "" {
+			wanted = append(wanted, a.id)
+			if a.ReplayOf != "" {
 				wanted = append(wanted, a.ReplayOf)
 			}
 		}
-		letters, err := o.byID(ctx, wanted, allFields)
+		letters, err := svc.byID(ctx, wanted, allFields)
 		if err != nil {
 			return err
 		}
@@ -94,14 +103,14 @@ func (o *Service) file(ctx context.Context, arrivals []*arrival) error {
 		if arrivals = slices.DeleteFunc(arrivals, f.add); len(arrivals) == 0 {
 			return nil
 		}
-		if done, err := o.write(ctx, &f); done || err != nil {
+		if done, err := svc.write(ctx, &f); done || err != nil {
 			return err
 		}
 	}
 	return errors.New("other admins kept changing the same dead letters")
 }
 
-// filing is a round's changes.
+// filing holds the changes of one round of file.
 type filing struct {
 	letters map[string]*letter
 	// read has the stored revision of each letter that changes; 0 is a new one.
@@ -109,7 +118,8 @@ type filing struct {
 	pieces []piece
 }
 
-// add reports true, and changes nothing, if the arrival is stored already.
+// add records an arrival in its letter, in memory. If the letter has it already, add changes nothing and
+// returns true.
 func (f *filing) add(a *arrival) (stored bool) {
 	l := f.letters[a.id]
 	// The requests of a replayed bundle come back one by one, each as a letter of its own.
@@ -120,9 +130,11 @@ func (f *filing) add(a *arrival) (stored bool) {
 		return true
 	}
 	if l != nil && a.anonymous && l.ID == a.id {
-		a.id, l = digest(letterIDLength, a.id, a.failure.Nonce), nil
+		a.id = digest(letterIDLength, a.id, a.failure.Nonce)
+		l = nil
 	}
-	first, last := a.failure.Attempts[0], a.failure.Attempts[len(a.failure.Attempts)-1]
+	first := a.failure.Attempts[0]
+	last := a.failure.Attempts[len(a.failure.Attempts)-1]
 	if l == nil {
 		l = &letter{ID: a.id, First: first.At, Order: first.At.UTC().Format("20060102150405.000000") + a.id}
 		f.letters[l.ID] = l
@@ -131,29 +143,40 @@ func (f *filing) add(a *arrival) (stored bool) {
 	if _, changed := f.read[l.ID]; !changed {
 		f.read[l.ID] = s.Revision
 	}
-	if s.Revision++; s.Body.Sum != a.sum || s.State == dlq.Discarded {
+	s.Revision++
+	if s.Body.Sum != a.sum || s.State == dlq.Discarded {
 		f.pieces = append(f.pieces, l.setBody(a.data, a.sum)...)
 	}
-	if s.FailureCount++; s.FailureCount == 1 {
+	s.FailureCount++
+	if s.FailureCount == 1 {
 		l.Original = s.Body
 	}
 	a.failure.Number = s.FailureCount
-	if s.Failures = append(s.Failures, a.failure); len(s.Failures) > keptFailures {
+	s.Failures = append(s.Failures, a.failure)
+	if len(s.Failures) > keptFailures {
 		s.Failures = slices.Delete(s.Failures, 1, 2)
 	}
-	s.State, s.Touched, s.Key, s.Envelope, s.About = dlq.Dead, time.Now(), a.key, seal(a.Envelope), a.about
-	s.Code, s.Field, s.Reason, s.Last = last.Code, last.Field, last.Reason, last.At
+	s.State = dlq.Dead
+	s.Touched = time.Now()
+	s.Key = a.key
+	s.Envelope = seal(a.Envelope)
+	s.About = a.about
+	s.Code = last.Code
+	s.Field = last.Field
+	s.Reason = last.Reason
+	s.Last = last.At
 	s.regroup()
 	return false
 }
 
+// is reports whether a stored failure is this arrival.
 func (a *arrival) is(f failure) bool {
 	return f.Nonce == a.failure.Nonce || a.stamped && f.Stamp == a.failure.Stamp
 }
 
-// write reports whether every change was made.
-func (o *Service) write(ctx context.Context, f *filing) (done bool, err error) {
-	if err := o.storePieces(ctx, f.pieces); err != nil {
+// write stores a round's changes. done is false if another admin changed one of the letters first.
+func (svc *Service) write(ctx context.Context, f *filing) (done bool, err error) {
+	if err := svc.storePieces(ctx, f.pieces); err != nil {
 		return false, err
 	}
 	var fresh []letter
@@ -165,15 +188,16 @@ func (o *Service) write(ctx context.Context, f *filing) (done bool, err error) {
 			updates = append(updates, update(f.letters[id], revision))
 		}
 	}
-	taken, err := o.letters.Insert(ctx, fresh...)
+	taken, err := svc.letters.Insert(ctx, fresh...)
 	if err != nil {
 		return false, err
 	}
-	matched, err := o.letters.Write(ctx, updates...)
+	matched, err := svc.letters.Write(ctx, updates...)
 	return len(taken) == 0 && matched == len(updates), err
 }
 
-// update stores a letter's standing, if it is still at a revision.
+// update returns the write that stores a letter, provided that the stored one is still at the given
+// revision.
 func update(l *letter, revision int64) mongo.WriteModel {
 	return mongo.NewUpdateOneModel().SetFilter(and(among("_id", []string{l.ID}), "revision", revision)).SetUpdate(bson.M{"$set": l.row()})
 }

@@ -16,20 +16,20 @@ import (
 )
 
 // groups returns the largest groups first. The reply's total counts them all.
-func (o *Service) groups(ctx context.Context, r *event.Request) (event.Reply, error) {
+func (svc *Service) groups(ctx context.Context, r *event.Request) (event.Reply, error) {
 	var args dlq.Selection
 	cause := operator.ReadArgs(r, &args)
 	c, badChoice := choose(args, nil)
 	if cause = cmp.Or(cause, badChoice); cause != nil {
 		return event.Reply{}, cause
 	}
-	features, err := o.database.Features(ctx)
+	features, err := svc.database.Features(ctx)
 	if err != nil {
-		return event.Reply{}, o.database.Classify(ctx, err)
+		return event.Reply{}, svc.database.Classify(ctx, err)
 	}
-	group := o.aggregateGroups
+	group := svc.aggregateGroups
 	if features.FerretDB {
-		group = o.scanGroups
+		group = svc.scanGroups
 	}
 	largest, total, err := group(ctx, c)
 	if err != nil {
@@ -62,9 +62,9 @@ func (set groupSet) add(l letter) {
 }
 
 // scanGroups reads every chosen letter. It is for FerretDB, which cannot run aggregateGroups.
-func (o *Service) scanGroups(ctx context.Context, c choice) (largest []*dlq.Group, total int, err error) {
+func (svc *Service) scanGroups(ctx context.Context, c choice) (largest []*dlq.Group, total int, err error) {
 	set := groupSet{}
-	err = o.letters.Each(ctx, c.filter(), groupFields.find(), func(l letter) {
+	err = svc.letters.Each(ctx, c.filter(), groupFields.find(), func(l letter) {
 		set.add(l)
 		set[l.Standing.Group].Count++
 	})
@@ -87,8 +87,8 @@ type groupSummary struct {
 }
 
 // aggregateGroups lets MongoDB count the chosen letters, and then reads a few of each large group.
-func (o *Service) aggregateGroups(ctx context.Context, c choice) (largest []*dlq.Group, total int, err error) {
-	summaries, err := o.summarize(ctx, c)
+func (svc *Service) aggregateGroups(ctx context.Context, c choice) (largest []*dlq.Group, total int, err error) {
+	summaries, err := svc.summarize(ctx, c)
 	if err != nil || len(summaries) == 0 {
 		return nil, 0, err
 	}
@@ -100,7 +100,7 @@ func (o *Service) aggregateGroups(ctx context.Context, c choice) (largest []*dlq
 		samples = append(samples, summary.OldestOrder, summary.LastTouched.Order)
 	}
 	set := groupSet{}
-	if err := o.letters.Each(ctx, among("order", samples), groupFields.find(), set.add); err != nil {
+	if err := svc.letters.Each(ctx, among("order", samples), groupFields.find(), set.add); err != nil {
 		return nil, 0, err
 	}
 
@@ -115,10 +115,10 @@ func (o *Service) aggregateGroups(ctx context.Context, c choice) (largest []*dlq
 		if g.Count == 1 {
 			continue
 		}
-		// Letters are not always stored in the order in which they failed. But each is touched after it
-		// fails, so any that failed later than the samples is among these.
+		// Letters are not always stored in the order in which they failed, so the samples may miss the
+		// newest failure. A letter is always touched after it fails, so this search finds any newer one.
 		later := c.filter(bson.M{"group": g.ID, "touched": bson.M{"$gte": g.Newest}})
-		if err := o.letters.Each(ctx, later, groupFields.find(), set.add); err != nil {
+		if err := svc.letters.Each(ctx, later, groupFields.find(), set.add); err != nil {
 			return nil, 0, err
 		}
 	}
@@ -126,7 +126,7 @@ func (o *Service) aggregateGroups(ctx context.Context, c choice) (largest []*dlq
 }
 
 // summarize returns every group of the chosen letters, the largest first.
-func (o *Service) summarize(ctx context.Context, c choice) ([]groupSummary, error) {
+func (svc *Service) summarize(ctx context.Context, c choice) ([]groupSummary, error) {
 	// MongoDB compares documents field by field, so the greatest of these is the one touched last.
 	touch := bson.D{{Key: "touched", Value: "$touched"}, {Key: "order", Value: "$order"}}
 	pipeline := mongo.Pipeline{
@@ -139,7 +139,7 @@ func (o *Service) summarize(ctx context.Context, c choice) ([]groupSummary, erro
 		}),
 	}
 	var summaries []groupSummary
-	err := o.summaries.Aggregate(ctx, pipeline, func(summary groupSummary) { summaries = append(summaries, summary) })
+	err := svc.summaries.Aggregate(ctx, pipeline, func(summary groupSummary) { summaries = append(summaries, summary) })
 	slices.SortFunc(summaries, func(x, y groupSummary) int { return cmp.Or(y.Count-x.Count, cmp.Compare(x.ID, y.ID)) })
 	return summaries, err
 }

@@ -25,14 +25,14 @@ var searchIndexes = []mongodb.Index{
 }
 
 // createCollections builds the indexes that must exist before the first letter is stored.
-func (o *Service) createCollections(ctx context.Context) error {
-	if err := o.letters.Index(ctx, "order"); err != nil {
+func (svc *Service) createCollections(ctx context.Context) error {
+	if err := svc.letters.Index(ctx, "order"); err != nil {
 		return err
 	}
-	return o.pieces.Index(ctx, "letter")
+	return svc.pieces.Index(ctx, "letter")
 }
 
 // BuildIndexes builds the search indexes that the collection lacks. Letters are served meanwhile.
-func (o *Service) BuildIndexes(ctx context.Context) {
-	o.letters.BuildIndexes(ctx, o.prober.Probe, o.node.LocalLog, searchIndexes...)
+func (svc *Service) BuildIndexes(ctx context.Context) {
+	svc.letters.BuildIndexes(ctx, svc.prober.Probe, svc.node.LocalLog, searchIndexes...)
 }

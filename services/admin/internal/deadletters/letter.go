@@ -1,8 +1,9 @@
 // Package deadletters moves dead letters from RabbitMQ into MongoDB, and serves the dlq.* operations.
 //
-// A letter is one request with one body, however often it fails. Its bodies are kept apart from it,
-// in pieces, so that any message fits and browsing reads none. Every change that matters to another
-// admin raises the letter's revision, and is made on condition of the one that was read.
+// A letter is one request with one body, however often it fails. Bodies are stored separately, in pieces,
+// so that a message of any size fits and a listing need not read them. Several admins may work on the same
+// letters: a change that matters to the others raises the letter's revision, and is written only if the
+// revision is still the one that was read.
 package deadletters
 
 import (
@@ -12,17 +13,10 @@ import (
 	"encoding/gob"
 	"encoding/hex"
 	"strconv"
-	"strings"
 	"time"
 
-	"github.com/beds-go/beds/internal/base/clip"
-	"github.com/beds-go/beds/internal/base/rawjson"
-	"github.com/beds-go/beds/internal/base/trace"
 	"github.com/beds-go/beds/internal/bus"
-	"github.com/beds-go/beds/internal/protocol"
 	"github.com/beds-go/beds/internal/protocol/dlq"
-	"github.com/beds-go/beds/internal/protocol/redact"
-	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -32,7 +26,8 @@ const (
 	groupIDLength  = 8
 )
 
-// letter is stored as a row, which has what is not in its JSON.
+// letter is a dead letter. It is stored as a [row]: the fields tagged "-" have places of their own there,
+// and the others are kept as JSON.
 type letter struct {
 	ID string `json:"-"`
 	// Order sorts letters by their first failure, and is the cursor.
@@ -60,7 +55,8 @@ type standing struct {
 	Field  string     `json:"field,omitempty"`
 	Reason string     `json:"reason"`
 	Last   time.Time  `json:"last"`
-	// Failures holds the first and the latest of FailureCount.
+	// Failures holds the first failure and the latest ones, keptFailures at most. FailureCount counts them
+	// all.
 	Failures     []failure `json:"-"`
 	FailureCount int       `json:"failure_count"`
 }
@@ -76,7 +72,7 @@ type about struct {
 	Tenant    string `json:"tenant,omitempty"`
 	TraceID   string `json:"trace_id,omitempty"`
 	Bundle    bool   `json:"bundle,omitempty"`
-	// Redacted means that a password or token was taken out, and with it the request's meaning.
+	// Redacted is true if a password or token was removed from the body, so that it cannot be replayed.
 	Redacted bool `json:"redacted,omitempty"`
 	// Requests holds the requestName of each request in the body.
 	Requests []string `json:"-"`
@@ -85,17 +81,19 @@ type about struct {
 // failure is one arrival in a dead-letter queue.
 type failure struct {
 	Number int `json:"number"`
-	// Stamp is the same for every delivery of one message. Nonce is one delivery's alone.
+	// Stamp is the same for every delivery of one message. Nonce is unique to one delivery.
 	Stamp    string        `json:"stamp"`
 	Nonce    string        `json:"nonce"`
 	Attempts []bus.Attempt `json:"attempts"`
 }
 
+// act is something that an operator did to a letter.
 type act struct {
 	At   time.Time `json:"at"`
 	What string    `json:"what"`
 	By   string    `json:"by"`
-	// After is the number of the failure that it followed, which orders it without a clock.
+	// After is the number of the failure that the act followed. It orders the history without relying on
+	// clocks.
 	After int `json:"after"`
 }
 
@@ -107,60 +105,7 @@ func digest(length int, parts ...string) string {
 	return hex.EncodeToString(sum.Sum(nil))[:length]
 }
 
-// requestName identifies a request as its receipt does.
-func requestName(tenant, actor, templateName, id string) string {
-	return digest(32, tenant, actor, strings.ToLower(templateName), id)
-}
-
-func isLogKey(key string) bool {
-	return key == event.KeyLog || strings.HasPrefix(key, event.KeyLog+".")
-}
-
-func text(object []byte, name string) string {
-	value, _ := rawjson.Text(rawjson.Member(object, name))
-	return value
-}
-
-func describe(key string, e bus.Envelope, data []byte) about {
-	header, _ := e.Headers[trace.Header].(string)
-	tenant, _ := e.Headers[event.HeaderTenant].(string)
-	a := about{RequestID: e.MessageID, Op: e.Type, TraceID: trace.ID(header), Requests: []string{}}
-	name := func(request []byte, defaultID string) string {
-		a.Redacted = a.Redacted || redact.Done(request)
-		return requestName(cmp.Or(text(request, "tenant"), tenant), text(rawjson.Member(request, "actor"), "id"), text(request, "template"), cmp.Or(text(request, "id"), defaultID))
-	}
-	value, _ := rawjson.Check(data)
-	switch a.Bundle = rawjson.KindOf(value) == rawjson.Array; {
-	case isLogKey(key):
-		a.Template, a.RequestID = template.Logger.Name, cmp.Or(text(value, "event_id"), e.MessageID)
-	case a.Bundle:
-		for request := range rawjson.Elements(value) {
-			if len(a.Requests) == event.MaxBundle {
-				break
-			}
-			if len(a.Requests) == 0 {
-				a.Template = text(request, "template")
-			} else if !strings.EqualFold(a.Template, text(request, "template")) {
-				a.Template = ""
-			}
-			if op := event.Op(text(request, "op")); protocol.IsAdmin(op) {
-				a.Op = string(op)
-			}
-			a.Requests = append(a.Requests, name(request, e.MessageID+":"+strconv.Itoa(len(a.Requests))))
-		}
-	case rawjson.KindOf(value) == rawjson.Object:
-		a.Template, a.Op, a.RequestID = text(value, "template"), cmp.Or(text(value, "op"), e.Type), cmp.Or(text(value, "id"), e.MessageID)
-		a.Actor, a.Tenant = text(rawjson.Member(value, "actor"), "id"), cmp.Or(text(value, "tenant"), tenant)
-		a.TraceID, a.Requests = cmp.Or(trace.ID(text(value, trace.Header)), a.TraceID), []string{name(value, e.MessageID)}
-	}
-	for _, given := range []*string{&a.Template, &a.Op, &a.RequestID, &a.Actor, &a.Tenant} {
-		*given = clip.Short(*given)
-	}
-	a.Folded = strings.ToLower(a.Template)
-	return a
-}
-
-// seal keeps an envelope as bytes, since its texts need not be UTF-8.
+// seal encodes an envelope with gob. JSON would damage its strings, which need not be UTF-8.
 func seal(e bus.Envelope) []byte {
 	var sealed bytes.Buffer
 	_ = gob.NewEncoder(&sealed).Encode(e) // Its headers are all of basic types.
@@ -169,7 +114,8 @@ func seal(e bus.Envelope) []byte {
 
 func (l *letter) envelope() (e bus.Envelope, err error) {
 	err = gob.NewDecoder(bytes.NewReader(l.Standing.Envelope)).Decode(&e)
-	// With no id of its own, a request that is replayed twice would be applied twice.
+	// Give a message without an id a fixed one. Otherwise a request that is replayed twice would be
+	// applied twice.
 	e.MessageID = cmp.Or(e.MessageID, "dlq-"+l.ID)
 	return e, err
 }

@@ -22,7 +22,7 @@ const (
 	parallelPublishes = 8
 )
 
-func (o *Service) replay(ctx context.Context, r *event.Request) (event.Reply, error) {
+func (svc *Service) replay(ctx context.Context, r *event.Request) (event.Reply, error) {
 	var args dlq.ReplayArgs
 	cause := operator.ReadArgs(r, &args, "limit", "cursor")
 	c, badChoice := choose(args.Selection, r)
@@ -42,27 +42,31 @@ func (o *Service) replay(ctx context.Context, r *event.Request) (event.Reply, er
 		// An edit stores the whole letter again.
 		fields = allFields
 	}
-	return o.command(ctx, r, c, fields, shown, func(letters []*letter, tally *dlq.Counts) ([]*letter, error) {
-		letters, err := o.replayable(letters, len(c.named) > 0, args.Force, tally)
+	return svc.command(ctx, r, c, fields, shown, func(letters []*letter, counts *dlq.Counts) ([]*letter, error) {
+		letters, err := svc.replayable(letters, len(c.named) > 0, args.Force, counts)
 		if err != nil || len(letters) == 0 {
 			return nil, err
 		}
 		what := "replayed"
 		if args.Body != nil {
-			if what, err = "edited and replayed", o.edit(ctx, letters[0], args.Body); err != nil {
+			what = "edited and replayed"
+			err = svc.edit(ctx, letters[0], args.Body)
+			if err != nil {
 				return nil, err
 			}
 		}
-		sent, err := o.send(ctx, letters)
-		return sent, cmp.Or(o.mark(ctx, r, sent, dlq.Replayed, what), err)
+		sent, err := svc.send(ctx, letters)
+		return sent, cmp.Or(svc.mark(ctx, r, sent, dlq.Replayed, what), err)
 	})
 }
 
-// replayable leaves out the letters that may not be replayed. If they were named, that is an error.
-func (o *Service) replayable(letters []*letter, named, force bool, tally *dlq.Counts) (fit []*letter, err error) {
-	window := o.roster.DedupWindow()
+// replayable returns the letters that may be replayed, and counts the others by reason. If the letters
+// were chosen by id, one that may not be replayed is an error.
+func (svc *Service) replayable(letters []*letter, named, force bool, counts *dlq.Counts) (fit []*letter, err error) {
+	window := svc.registry.DedupWindow()
 	for _, l := range letters {
-		// A log event is stored once by its id for as long as it is kept.
+		// Log events are never too old: a duplicate is recognised by its id for as long as the event is
+		// kept.
 		tooOld := time.Since(l.First) > window && !force && !isLogKey(l.Standing.Key)
 		switch gone := l.Standing.State == dlq.Discarded; {
 		case gone && named:
@@ -73,21 +77,25 @@ func (o *Service) replayable(letters []*letter, named, force bool, tally *dlq.Co
 			return nil, event.Errorf(event.CodeConflict, "args.force",
 				"%s first failed longer ago than the dedup window of %s, so it would be applied even if it has been since; force it if it has not", l.ID, window)
 		case gone:
+			continue
 		case l.Standing.About.Redacted:
-			tally.Redacted++
+			counts.Redacted++
+			continue
 		case protocol.IsAdmin(event.Op(l.Standing.About.Op)) && !named:
-			tally.Commands++
+			counts.Commands++
+			continue
 		case tooOld:
-			tally.TooOld++
-		default:
-			fit = append(fit, l)
+			counts.TooOld++
+			continue
 		}
+		fit = append(fit, l)
 	}
 	return fit, nil
 }
 
-// send returns the letters that RabbitMQ has confirmed, also when it fails for others.
-func (o *Service) send(ctx context.Context, letters []*letter) (sent []*letter, err error) {
+// send publishes letters to their queues. It returns those that RabbitMQ confirmed, even when it also
+// returns an error.
+func (svc *Service) send(ctx context.Context, letters []*letter) (sent []*letter, err error) {
 	var mu sync.Mutex
 	for len(letters) > 0 && err == nil {
 		count := fitting(letters, func(l *letter) int { return l.Standing.Body.Bytes })
@@ -96,7 +104,7 @@ func (o *Service) send(ctx context.Context, letters []*letter) (sent []*letter, 
 			wanted[at] = l.Standing.Body
 		}
 		var bodies [][]byte
-		bodies, err = o.readBodies(ctx, wanted...)
+		bodies, err = svc.readBodies(ctx, wanted...)
 		publishes, ctx := errgroup.WithContext(ctx)
 		publishes.SetLimit(parallelPublishes)
 		for at, data := range bodies {
@@ -104,7 +112,7 @@ func (o *Service) send(ctx context.Context, letters []*letter) (sent []*letter, 
 				if data == nil || ctx.Err() != nil {
 					return nil
 				}
-				err := o.publish(ctx, letters[at], data)
+				err := svc.publish(ctx, letters[at], data)
 				mu.Lock()
 				defer mu.Unlock()
 				if err == nil {
@@ -119,12 +127,12 @@ func (o *Service) send(ctx context.Context, letters []*letter) (sent []*letter, 
 	return sent, cmp.Or(err, ctx.Err())
 }
 
-func (o *Service) publish(ctx context.Context, l *letter, data []byte) error {
+func (svc *Service) publish(ctx context.Context, l *letter, data []byte) error {
 	envelope, err := l.envelope()
 	if err != nil {
 		return err
 	}
-	queue := o.node.Bus.Queue(l.Standing.Key)
+	queue := svc.node.Bus.Queue(l.Standing.Key)
 	if err = queue.Replay(ctx, l.ID, envelope, data); errors.Is(err, link.ErrUnroutable) {
 		err = errors.New(link.NoQueue(l.Standing.Key))
 	}

@@ -53,7 +53,8 @@ func (p projection) find() *options.FindOptionsBuilder {
 	return options.Find().SetProjection(bson.M(p))
 }
 
-// row leaves out the id, and the acts and commands, which are only ever appended to.
+// row returns the fields that an update sets. It leaves out the id, and the acts and commands, which are
+// only ever appended to.
 func (l *letter) row() row {
 	s := &l.Standing
 	// Both hold only texts, numbers and times that were read as RFC 3339 or checked.
@@ -65,14 +66,14 @@ func (l *letter) row() row {
 	}
 }
 
-// MarshalBSON is for a new letter.
+// MarshalBSON encodes a new letter for its insert.
 func (l letter) MarshalBSON() ([]byte, error) {
 	r := l.row()
 	r.ID = l.ID
 	return bson.Marshal(r)
 }
 
-// UnmarshalBSON also takes a projection.
+// UnmarshalBSON decodes a row, which a projection may have left incomplete.
 func (l *letter) UnmarshalBSON(document []byte) error {
 	var r row
 	err := bson.Unmarshal(document, &r)
@@ -87,8 +88,16 @@ func (l *letter) UnmarshalBSON(document []byte) error {
 	for at, text := range r.Acts {
 		err = errors.Join(err, json.Unmarshal(text, &l.Acts[at]))
 	}
-	l.ID, l.Order, l.Commands = r.ID, r.Order, r.Commands
-	s.Revision, s.State, s.Touched, s.Group, s.Key, s.Code = r.Revision, r.State, r.Touched, r.Group, r.Key, r.Code
-	s.About.Folded, s.About.Requests = r.Folded, r.Requests
+	l.ID = r.ID
+	l.Order = r.Order
+	l.Commands = r.Commands
+	s.Revision = r.Revision
+	s.State = r.State
+	s.Touched = r.Touched
+	s.Group = r.Group
+	s.Key = r.Key
+	s.Code = r.Code
+	s.About.Folded = r.Folded
+	s.About.Requests = r.Requests
 	return err
 }

@@ -26,13 +26,13 @@ import (
 
 func TestMain(m *testing.M) { testbed.Main(m) }
 
-// emptyRoster knows of no node.
-type emptyRoster struct{ NodeRegistry }
+// emptyRegistry knows of no node.
+type emptyRegistry struct{ NodeRegistry }
 
-func (emptyRoster) Hidden(context.Context) (map[string][]string, error) { return nil, nil }
+func (emptyRegistry) Hidden(context.Context) (map[string][]string, error) { return nil, nil }
 
-// officeWith stores letters, and returns their office and a count of the bytes that MongoDB then sends.
-func officeWith(t *testing.T, letters []letter) (*Service, *atomic.Int64) {
+// serviceWith stores letters, and returns their service and a count of the bytes that MongoDB then sends.
+func serviceWith(t *testing.T, letters []letter) (*Service, *atomic.Int64) {
 	t.Helper()
 	received := new(atomic.Int64)
 	counting := options.Client().SetMonitor(&driverevent.CommandMonitor{
@@ -42,16 +42,16 @@ func officeWith(t *testing.T, letters []letter) (*Service, *atomic.Int64) {
 	db, err := mongodb.Open(config.Rec{URI: config.Secret(uri), Database: name}, counting)
 	must(t, err)
 	t.Cleanup(db.Close)
-	o := &Service{
-		roster:    emptyRoster{},
+	svc := &Service{
+		registry:  emptyRegistry{},
 		letters:   mongodb.NewCollection[letter](db, "letters"),
 		summaries: mongodb.NewCollection[groupSummary](db, "letters"),
 		database:  db,
 	}
-	_, err = o.letters.Insert(t.Context(), letters...)
+	_, err = svc.letters.Insert(t.Context(), letters...)
 	must(t, err)
 	received.Store(0)
-	return o, received
+	return svc, received
 }
 
 func must(t *testing.T, err error) {
@@ -103,14 +103,14 @@ func TestAggregatedGroupsEqualScannedGroups(t *testing.T) {
 		{"more groups than a reply holds", 1200, 20000, dlq.Selection{State: dlq.Any}},
 	} {
 		t.Run(c.name, func(t *testing.T) {
-			o, _ := officeWith(t, randomLetters(c.letters, c.groups))
+			svc, _ := serviceWith(t, randomLetters(c.letters, c.groups))
 			chosen, cause := choose(c.selection, nil)
 			if cause != nil {
 				t.Fatal(cause)
 			}
-			want, wantTotal, err := o.scanGroups(t.Context(), chosen)
+			want, wantTotal, err := svc.scanGroups(t.Context(), chosen)
 			must(t, err)
-			got, total, err := o.aggregateGroups(t.Context(), chosen)
+			got, total, err := svc.aggregateGroups(t.Context(), chosen)
 			must(t, err)
 			if diff := cmp.Diff(want, got); diff != "" || total != wantTotal {
 				t.Errorf("%d groups; want %d\n%s", total, wantTotal, diff)
@@ -126,7 +126,7 @@ func TestBrowsingReadsLittle(t *testing.T) {
 		letters[n] = newLetter(n, "total")
 		letters[n].Standing.Failures = slices.Repeat([]failure{{Attempts: []bus.Attempt{{Reason: strings.Repeat("x", reasonBytes)}}}}, 5)
 	}
-	o, received := officeWith(t, letters)
+	svc, received := serviceWith(t, letters)
 
 	for _, r := range []event.Request{
 		{Op: event.OpDLQGroups},
@@ -135,7 +135,7 @@ func TestBrowsingReadsLittle(t *testing.T) {
 	} {
 		t.Run(string(r.Op), func(t *testing.T) {
 			received.Store(0)
-			reply, err := o.Reads()[r.Op](t.Context(), &r)
+			reply, err := svc.Reads()[r.Op](t.Context(), &r)
 			must(t, err)
 			if reply.Count == 0 || received.Load() >= 5*reasonBytes {
 				t.Errorf("%d records took %d bytes from MongoDB; want some, for less than one letter's history", reply.Count, received.Load())
@@ -145,11 +145,11 @@ func TestBrowsingReadsLittle(t *testing.T) {
 }
 
 func TestACommandsPageHasTheLettersThatItChanged(t *testing.T) {
-	o, _ := officeWith(t, []letter{newLetter(0, "total"), newLetter(1, "total"), newLetter(2, "total"), newLetter(3, "total"), newLetter(4, "total")})
+	svc, _ := serviceWith(t, []letter{newLetter(0, "total"), newLetter(1, "total"), newLetter(2, "total"), newLetter(3, "total"), newLetter(4, "total")})
 	replay := &event.Request{Op: event.OpDLQReplay, ID: "repeated", Limit: 3}
 	markReplayed := func(r *event.Request, n int) {
 		l := newLetter(n, "total")
-		must(t, o.mark(t.Context(), r, []*letter{&l}, dlq.Replayed, "replayed"))
+		must(t, svc.mark(t.Context(), r, []*letter{&l}, dlq.Replayed, "replayed"))
 	}
 	markReplayed(&event.Request{Op: event.OpDLQReplay, ID: "another"}, 0)
 	markReplayed(replay, 2)
@@ -158,7 +158,7 @@ func TestACommandsPageHasTheLettersThatItChanged(t *testing.T) {
 	if cause != nil {
 		t.Fatal(cause)
 	}
-	page, more, err := o.page(t.Context(), chosen, replay, commandPage, withoutHistory)
+	page, more, err := svc.page(t.Context(), chosen, replay, commandPage, withoutHistory)
 	must(t, err)
 	want := []string{newLetter(1, "").ID, newLetter(2, "").ID, newLetter(3, "").ID}
 	if got := idsOf(page); !slices.Equal(got, want) || !more {

@@ -26,10 +26,12 @@ var (
 // since a request that failed may have it in the wrong place.
 type secrets map[string]bool
 
-// secretsOf takes every template's hidden fields unless the letter is plainly about one that is
-// known. If none is known at all, any value might be a secret.
+// secretsOf returns the names to mask in a letter. If the letter is clearly about one known template,
+// those are that template's hidden fields. Otherwise they are every template's. If no template is known at
+// all, every value is masked.
 func secretsOf(l *letter, hidden map[string][]string) secrets {
-	s, a := secrets{}, &l.Standing.About
+	s := secrets{}
+	a := &l.Standing.About
 	if len(hidden) == 0 && !isLogKey(l.Standing.Key) {
 		for _, member := range valueMembers {
 			s[member] = true
@@ -48,7 +50,7 @@ func secretsOf(l *letter, hidden map[string][]string) secrets {
 	return s
 }
 
-// has takes a name or a dotted path.
+// has reports whether a name, or any part of a dotted path, is a secret.
 func (s secrets) has(path string) bool {
 	for name := range strings.SplitSeq(strings.ToLower(path), ".") {
 		if s[name] || slices.Contains(credentialNames, name) || strings.Contains(name, "passw") || strings.Contains(name, "passphrase") {
@@ -58,8 +60,8 @@ func (s secrets) has(path string) bool {
 	return false
 }
 
-// mentionedIn looks for a secret's name before a value, in any syntax. Without its NULs, UTF-16
-// reads as ASCII.
+// mentionedIn reports whether text has a secret's name before ":", "=" or ">", which covers most syntaxes.
+// It removes NULs first, so that UTF-16 reads as ASCII.
 func (s secrets) mentionedIn(text []byte) bool {
 	text = bytes.ReplaceAll(text, []byte{0}, nil)
 	for {
@@ -92,7 +94,8 @@ func (s secrets) mask(data []byte) (shown []byte, masked bool) {
 	return splice(data, spans, replacements), len(spans) > 0
 }
 
-// find adds the values to hide, in order. A string may be a document that was encoded twice.
+// find appends the values to mask, in order. A string that mentions a secret is masked whole, since it may
+// be a document that was encoded twice.
 func (s secrets) find(value []byte, spans *[][]byte) {
 	switch rawjson.KindOf(value) {
 	case rawjson.Object:
@@ -119,18 +122,21 @@ func splice(data []byte, spans, replacements [][]byte) []byte {
 	if len(spans) == 0 {
 		return data
 	}
-	out, at := make([]byte, 0, len(data)), 0
+	out := make([]byte, 0, len(data))
+	at := 0
 	for i, span := range spans {
 		start := at
 		for &data[start] != &span[0] {
 			start++
 		}
-		out, at = append(append(out, data[at:start]...), replacements[i]...), start+len(span)
+		out = append(append(out, data[at:start]...), replacements[i]...)
+		at = start + len(span)
 	}
 	return append(out, data[at:]...)
 }
 
-// reason leaves the values out of one that may quote a secret, as a database's own errors do.
+// reason returns a failure's reason, without its quotations if they may hold a secret. A database's own
+// errors quote values.
 func (s secrets) reason(code event.Code, field, reason string) string {
 	if s.has(field) || code == event.CodeInternal && len(s) > 0 {
 		return quoted.ReplaceAllString(reason, "…")

@@ -28,8 +28,9 @@ type choice struct {
 	command string
 }
 
-// choose checks a selection. One for a command must be narrowed, or say that it means all. It also
-// takes the letters that the command has changed already, so that a repeat counts the same.
+// choose checks a selection. If it is for a command, it must have a condition or say "all". A command's
+// choice also includes the letters that the command has already changed, so that a repeat gives the same
+// counts.
 func choose(s dlq.Selection, command *event.Request) (c choice, cause *event.Error) {
 	var groups []string
 	for _, id := range s.Letters {
@@ -55,7 +56,8 @@ func choose(s dlq.Selection, command *event.Request) (c choice, cause *event.Err
 	case len(groups) > 0:
 		c.conditions = append(c.conditions, among("group", groups))
 	case len(c.named) > 0:
-		c.conditions, s.State = append(c.conditions, among("_id", c.named)), cmp.Or(s.State, dlq.Any)
+		c.conditions = append(c.conditions, among("_id", c.named))
+		s.State = cmp.Or(s.State, dlq.Any)
 	}
 	for field, value := range map[string]string{"folded": strings.ToLower(s.Template), "key": s.Key, "code": string(s.Code)} {
 		if value != "" {
@@ -94,25 +96,25 @@ func (c choice) changedFilter(more ...any) bson.D {
 }
 
 // page returns the chosen letters that follow the request's cursor, oldest first, and whether more do.
-func (o *Service) page(ctx context.Context, c choice, r *event.Request, usualLimit int, fields projection) (letters []*letter, more bool, err error) {
+func (svc *Service) page(ctx context.Context, c choice, r *event.Request, usualLimit int, fields projection) (letters []*letter, more bool, err error) {
 	limit := cmp.Or(r.Limit, usualLimit)
 	if limit > event.MaxLimit {
 		return nil, false, event.Errorf(event.CodeTooLarge, "limit", "limit is at most %d", event.MaxLimit)
 	}
-	if err := o.checkNamed(ctx, c, r); err != nil {
+	if err := svc.checkNamed(ctx, c, r); err != nil {
 		return nil, false, err
 	}
 	afterCursor := bson.M{"order": bson.M{"$gt": r.Cursor}}
 	filters := []bson.D{c.filter(afterCursor)}
 	if c.command != "" {
-		// This is a second search because no one index gives both in order. It comes last, so that it
-		// finds any letter that a copy of the command took from the first.
+		// This is a second search because no single index returns both sets in order. It runs last, so
+		// that it finds any letter that a concurrent copy of the command moved out of the first set.
 		filters = append(filters, c.changedFilter(afterCursor))
 	}
 	found := map[string]*letter{}
 	for _, filter := range filters {
 		how := fields.find().SetSort(bson.M{"order": 1}).SetLimit(int64(limit + 1))
-		if err := o.letters.Each(ctx, filter, how, func(l letter) { found[l.ID] = &l }); err != nil {
+		if err := svc.letters.Each(ctx, filter, how, func(l letter) { found[l.ID] = &l }); err != nil {
 			return nil, false, err
 		}
 	}
@@ -120,11 +122,11 @@ func (o *Service) page(ctx context.Context, c choice, r *event.Request, usualLim
 	return letters[:min(len(letters), limit)], len(letters) > limit, nil
 }
 
-func (o *Service) checkNamed(ctx context.Context, c choice, r *event.Request) error {
+func (svc *Service) checkNamed(ctx context.Context, c choice, r *event.Request) error {
 	if r.Cursor != "" {
 		return nil
 	}
-	found, err := o.byID(ctx, c.named, stateFields)
+	found, err := svc.byID(ctx, c.named, stateFields)
 	for _, id := range c.named {
 		if err == nil && found[id] == nil {
 			return noLetter(id)
@@ -137,12 +139,12 @@ func noLetter(id string) *event.Error {
 	return event.Errorf(event.CodeNotFound, "", "there is no dead letter %q", clip.Short(id))
 }
 
-func (o *Service) byID(ctx context.Context, ids []string, fields projection) (map[string]*letter, error) {
+func (svc *Service) byID(ctx context.Context, ids []string, fields projection) (map[string]*letter, error) {
 	letters := map[string]*letter{}
 	if len(ids) == 0 {
 		return letters, nil
 	}
-	err := o.letters.Each(ctx, among("_id", ids), fields.find(), func(l letter) { letters[l.ID] = &l })
+	err := svc.letters.Each(ctx, among("_id", ids), fields.find(), func(l letter) { letters[l.ID] = &l })
 	return letters, err
 }
 

@@ -15,7 +15,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// NodeRegistry is what the office needs to know of the nodes.
+// NodeRegistry is what the service needs to know of the nodes.
 type NodeRegistry interface {
 	// Keys lists the routing keys that nodes have served.
 	Keys() []string
@@ -26,46 +26,47 @@ type NodeRegistry interface {
 
 // Service keeps the dead letters. It is safe for concurrent use, also by several admins.
 type Service struct {
-	node    *node.Node
-	roster  NodeRegistry
-	letters mongodb.Collection[letter]
-	pieces  mongodb.Collection[piece]
+	node     *node.Node
+	registry NodeRegistry
+	letters  mongodb.Collection[letter]
+	pieces   mongodb.Collection[piece]
 	// summaries is the collection of letters, as an aggregation by group reads it.
 	summaries mongodb.Collection[groupSummary]
 	database  *mongodb.Database
 	prober    store.Prober
 }
 
-// Open returns the office whose letters are in admin's database.
-func Open(n *node.Node, s *rec.Store, roster NodeRegistry) *Service {
+// Open returns a service that keeps its letters in admin's database.
+func Open(n *node.Node, s *rec.Store, registry NodeRegistry) *Service {
 	name := n.Config.ID.WBID + "DeadLetters"
 	db := s.Database()
-	o := &Service{
+	svc := &Service{
 		node:      n,
-		roster:    roster,
+		registry:  registry,
 		letters:   mongodb.NewCollection[letter](db, name),
 		pieces:    mongodb.NewCollection[piece](db, name+"Bodies"),
 		summaries: mongodb.NewCollection[groupSummary](db, name),
 		database:  db,
 	}
-	o.prober.Ping = s.Probe
-	o.prober.Prepare = o.createCollections
-	return o
+	svc.prober.Ping = s.Probe
+	svc.prober.Prepare = svc.createCollections
+	return svc
 }
 
 // Ops are the dlq.* operations.
-func (o *Service) Ops() operator.Ops {
-	ops := o.Reads()
-	ops[event.OpDLQReplay], ops[event.OpDLQDiscard] = o.replay, o.discard
+func (svc *Service) Ops() operator.Ops {
+	ops := svc.Reads()
+	ops[event.OpDLQReplay] = svc.replay
+	ops[event.OpDLQDiscard] = svc.discard
 	return ops
 }
 
-// Reads are those of them that change nothing, and need no RabbitMQ.
-func (o *Service) Reads() operator.Ops {
-	return operator.Ops{event.OpDLQGroups: o.groups, event.OpDLQList: o.list, event.OpDLQShow: o.show, event.OpDLQBody: o.body, event.OpDLQFind: o.find}
+// Reads are the dlq.* operations that change nothing. They work without RabbitMQ.
+func (svc *Service) Reads() operator.Ops {
+	return operator.Ops{event.OpDLQGroups: svc.groups, event.OpDLQList: svc.list, event.OpDLQShow: svc.show, event.OpDLQBody: svc.body, event.OpDLQFind: svc.find}
 }
 
 // CountDead counts the letters that wait for an operator.
-func (o *Service) CountDead(ctx context.Context) (int64, error) {
-	return o.letters.Count(ctx, bson.D{{Key: "state", Value: dlq.Dead}})
+func (svc *Service) CountDead(ctx context.Context) (int64, error) {
+	return svc.letters.Count(ctx, bson.D{{Key: "state", Value: dlq.Dead}})
 }

@@ -11,8 +11,8 @@ import (
 const inlineBytes = 512 << 10
 
 // view returns letters as they may be shown. full adds their histories and bodies.
-func (o *Service) view(ctx context.Context, letters []*letter, full bool) ([]dlq.Letter, error) {
-	hidden, err := o.roster.Hidden(ctx)
+func (svc *Service) view(ctx context.Context, letters []*letter, full bool) ([]dlq.Letter, error) {
+	hidden, err := svc.registry.Hidden(ctx)
 	if err != nil {
 		return nil, err
 	}
@@ -22,13 +22,15 @@ func (o *Service) view(ctx context.Context, letters []*letter, full bool) ([]dlq
 			wanted[at] = l.Standing.Body
 		}
 	}
-	bodies, err := o.readBodies(ctx, wanted...)
+	bodies, err := svc.readBodies(ctx, wanted...)
 	if err != nil {
 		return nil, err
 	}
 	views := make([]dlq.Letter, len(letters))
 	for at, l := range letters {
-		s, a, secrets := &l.Standing, &l.Standing.About, secretsOf(l, hidden)
+		s := &l.Standing
+		a := &l.Standing.About
+		secrets := secretsOf(l, hidden)
 		views[at] = dlq.Letter{
 			ID: l.ID, State: s.State, Group: s.Group, Key: s.Key, Template: a.Template, Op: a.Op, RequestID: a.RequestID,
 			Actor: a.Actor, Tenant: a.Tenant, TraceID: a.TraceID, Code: s.Code, Field: s.Field, Reason: secrets.reason(s.Code, s.Field, s.Reason),
@@ -42,18 +44,21 @@ func (o *Service) view(ctx context.Context, letters []*letter, full bool) ([]dlq
 	return views, nil
 }
 
+// showBody adds the masked body to a view, or else the reason why it is left out.
 func showBody(view *dlq.Letter, data []byte, s secrets) {
-	switch {
-	case view.State != dlq.Discarded && view.Bytes > inlineBytes:
+	if view.State != dlq.Discarded && view.Bytes > inlineBytes {
 		view.BodyOmitted = dlq.OmittedLarge
-	case view.State == dlq.Discarded || data == nil:
+		return
+	}
+	if view.State == dlq.Discarded || data == nil {
 		view.BodyOmitted = dlq.OmittedDiscarded
-	default:
-		if data, view.Masked = s.mask(data); utf8.Valid(data) {
-			view.Body = new(string(data))
-		} else {
-			view.BodyBase64 = data
-		}
+		return
+	}
+	data, view.Masked = s.mask(data)
+	if utf8.Valid(data) {
+		view.Body = new(string(data))
+	} else {
+		view.BodyBase64 = data
 	}
 }
 
