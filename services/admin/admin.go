@@ -28,19 +28,22 @@ func Run(ctx context.Context, settings *config.Config, options node.Options) err
 	}, options)
 }
 
-// admin is what the pools and the console both work on.
+// admin holds the stores and services that the pools and the console share.
 type admin struct {
-	store  *rec.Store
-	logs   template.Template
-	audit  trail.Trail
-	series *graphbroker.Series
-	office *deadletters.Service
-	nodes  brokerout.Cluster
+	store       *rec.Store
+	logs        template.Template
+	audit       trail.Trail
+	series      *graphbroker.Series
+	deadLetters *deadletters.Service
+	nodes       brokerout.Cluster
 }
 
+// open connects admin to its MongoDB and starts the console. It does not need RabbitMQ.
 func (a *admin) open(n *node.Node) (err error) {
-	wbid, entries := n.Config.ID.WBID, *template.Audit
-	a.logs.Table, entries.Table = wbid+"Logs", wbid+"Audit"
+	wbid := n.Config.ID.WBID
+	entries := *template.Audit
+	a.logs.Table = wbid + "Logs"
+	entries.Table = wbid + "Audit"
 	a.logs.Indexes = logsbroker.StartupIndexes()
 	if a.store, err = rec.Open(n.Config.Admin.Rec, []*template.Template{&a.logs, &entries}); err != nil {
 		return err
@@ -48,17 +51,19 @@ func (a *admin) open(n *node.Node) (err error) {
 	n.OnStop(a.store.Close)
 	a.audit = trail.Trail{Store: a.store, Entries: &entries}
 	a.series = graphbroker.New(mongodb.NewCounters(a.store.Database(), wbid+"LogSeries"), n.Config.Admin.Series, n.Metrics)
-	roster := brokerin.NewNodeRegistry(n, a.store)
-	a.office = deadletters.Open(n, a.store, roster)
-	a.nodes = brokerout.Cluster{Node: n, Roster: roster, CountDead: a.office.CountDead}
+	registry := brokerin.NewNodeRegistry(n, a.store)
+	a.deadLetters = deadletters.Open(n, a.store, registry)
+	a.nodes = brokerout.Cluster{Node: n, Registry: registry, CountDead: a.deadLetters.CountDead}
 	if n.Config.Admin.Listen == "" {
 		return nil
 	}
 	return a.serveConsole(n)
 }
 
+// setUp adds admin's pools and background tasks.
 func (a *admin) setUp(n *node.Node) error {
-	settings, s := n.Config.Admin, a.store
+	settings := n.Config.Admin
+	s := a.store
 	keeper := logsbroker.Keeper{Store: s, Logs: &a.logs, Bus: n.Bus}
 	n.AddTask(func(ctx context.Context) { keeper.BuildIndexes(ctx, n.LocalLog) })
 	storing := n.AddPool(worker.Spec{
@@ -74,9 +79,11 @@ func (a *admin) setUp(n *node.Node) error {
 	if err := addSyslog(n); err != nil {
 		return err
 	}
+	adm := a.addControl(n, brokerout.Handler(s, &a.logs, a.series))
+	handle := addAudit(n, a.audit, adm)
 	n.AddSiftedPool(worker.Spec{
 		Name: "adminBrokerOut", Key: event.KeyAdmin, Workers: settings.Pools.AdminBrokerOut,
-		Probe: node.Probe(s), Handle: addAudit(n, a.audit, a.addControl(n, brokerout.Handler(s, &a.logs, a.series))),
+		Probe: node.Probe(s), Handle: handle,
 	}, a.audit.Sift)
 	return nil
 }

@@ -11,19 +11,20 @@ import (
 	"github.com/beds-go/beds/services/admin/internal/trail"
 )
 
-// addAudit adds the audit trail's indexes and retention, and returns the handler of adm with its reads.
+// addAudit starts the audit trail's index build and retention, and adds audit.list to the intake. It
+// returns the handler of the adm queue, which treats a fetch of Audit as audit.list.
 func addAudit(n *node.Node, audit trail.Trail, in *intake.Intake) worker.Handler {
 	n.AddTask(func(ctx context.Context) { audit.BuildIndexes(ctx, n.Log) })
 	if age := n.Config.Admin.AuditRetention.Std(); age > 0 {
 		n.AddTask(func(ctx context.Context) { audit.Retain(ctx, age, n.Log) })
 	}
 	in.Out[event.OpAuditList] = audit.List
-	return func(ctx context.Context, jobs []*worker.Task) {
-		for _, job := range jobs {
-			if r := &job.Request; r.Op == event.OpFetch && strings.EqualFold(r.Template, audit.Entries.Name) {
+	return func(ctx context.Context, tasks []*worker.Task) {
+		for _, task := range tasks {
+			if r := &task.Request; r.Op == event.OpFetch && strings.EqualFold(r.Template, audit.Entries.Name) {
 				r.Op = event.OpAuditList
 			}
 		}
-		in.Handle(ctx, jobs)
+		in.Handle(ctx, tasks)
 	}
 }

@@ -12,22 +12,24 @@ import (
 	"github.com/beds-go/beds/services/admin/internal/routes"
 )
 
-// addControl adds the watch on the cluster and the dead letters, and returns the intake of adm.
+// addControl starts the tasks that watch the cluster and manage dead letters. It returns the intake of the
+// adm queue, which passes requests on records to the records handler.
 func (a *admin) addControl(n *node.Node, records worker.Handler) *intake.Intake {
-	s, roster, office, nodes := a.store, a.nodes.Roster, a.office, a.nodes
+	registry := a.nodes.Registry
+	deadLetters := a.deadLetters
 
-	// On the control queue these work while MongoDB is away and adm waits for it.
-	n.AddControl(event.OpClusterStatus, nodes.Status)
-	n.AddControl(protocol.OpClusterHeartbeat, roster.Overhear)
+	// These two are also served on the control queue, so they work while adm waits for MongoDB.
+	n.AddControl(event.OpClusterStatus, a.nodes.Status)
+	n.AddControl(protocol.OpClusterHeartbeat, registry.Overhear)
 
-	n.AddTask(roster.Watch)
-	n.AddTask(office.BuildIndexes)
-	n.AddTask(func(ctx context.Context) { office.Retain(ctx, n.Config.Admin.DeadLetterRetention.Std()) })
+	n.AddTask(registry.Watch)
+	n.AddTask(deadLetters.BuildIndexes)
+	n.AddTask(func(ctx context.Context) { deadLetters.Retain(ctx, n.Config.Admin.DeadLetterRetention.Std()) })
 	if n.Config.Admin.CollectDeadLetters {
-		n.AddTask(office.Collect)
+		n.AddTask(deadLetters.Collect)
 	}
-	out := nodes.Ops()
-	maps.Copy(out, office.Ops())
-	maps.Copy(out, routes.Add(n, s, roster))
-	return &intake.Intake{In: roster.Ops(), Out: out, Records: records}
+	out := a.nodes.Ops()
+	maps.Copy(out, deadLetters.Ops())
+	maps.Copy(out, routes.Add(n, a.store, registry))
+	return &intake.Intake{In: registry.Ops(), Out: out, Records: records}
 }

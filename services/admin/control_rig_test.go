@@ -139,13 +139,14 @@ func records[T any](r *controlRig, op, args string) (all []T) {
 			all = append(all, *new(T))
 			r.must(json.Unmarshal(record, &all[len(all)-1]))
 		}
-		if request.Cursor = reply.Cursor; reply.Cursor == "" {
+		request.Cursor = reply.Cursor
+		if reply.Cursor == "" {
 			return all
 		}
 	}
 }
 
-func (r *controlRig) tally(op, args string) (total dlq.Counts) {
+func (r *controlRig) command(op, args string) (total dlq.Counts) {
 	r.t.Helper()
 	for _, page := range records[dlq.Counts](r, op, args) {
 		total.Done, total.TooOld, total.Commands = total.Done+page.Done, total.TooOld+page.TooOld, total.Commands+page.Commands

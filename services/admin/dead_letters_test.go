@@ -56,7 +56,7 @@ func TestAThousandDeadLettersReplayedTwiceApplyOnce(t *testing.T) {
 	var replays sync.WaitGroup
 	for range 2 {
 		replays.Go(func() {
-			if done := r.tally("dlq.replay", fmt.Sprintf(`{"letters":[%q,%q],"state":"any"}`, groups[0].ID, groups[1].ID)).Done; done != letters {
+			if done := r.command("dlq.replay", fmt.Sprintf(`{"letters":[%q,%q],"state":"any"}`, groups[0].ID, groups[1].ID)).Done; done != letters {
 				t.Errorf("%d letters were replayed", done)
 			}
 		})
@@ -114,7 +114,8 @@ func TestAnEditedReplayKeepsItsIDAndSecretsAndDoublesNothing(t *testing.T) {
 	r.must(err)
 	defer db.Close()
 	var pin string
-	if r.must(db.QueryRowContext(t.Context(), "SELECT pin FROM msrel").Scan(&pin)); pin != "4711-x" {
+	r.must(db.QueryRowContext(t.Context(), "SELECT pin FROM msrel").Scan(&pin))
+	if pin != "4711-x" {
 		t.Errorf("the replay wrote the pin %q", pin)
 	}
 	if everything, _ := json.Marshal(records[dlq.Letter](r, "dlq.list", `{"state":"any","full":true}`)); bytes.Contains(everything, []byte("4711-x")) || strings.Contains(app.Log(), "4711-x") {
@@ -166,7 +167,7 @@ func TestLettersOfAbsentNodesAndOfRabbitMQItselfAreCollected(t *testing.T) {
 
 	r.start(appserver.Run, "app-1")
 	for range 2 {
-		r.tally("dlq.replay", `{"key":"rec.write","code":"broker","state":"any"}`)
+		r.command("dlq.replay", `{"key":"rec.write","code":"broker","state":"any"}`)
 	}
 	r.awaitEnded(event.KeyRecWrite, 8)
 	r.holds(r.record("rec", "k"), `"n":12,`)
@@ -216,7 +217,7 @@ func TestBodiesAreKeptExactlyAndAckedOnlyOnceStored(t *testing.T) {
 	binary := r.letter("binary", 1)
 	r.ok(r.replay(binary, `,"body":{"op":"write","template":"rel","key":"k","data":{"n":1}}`))
 	r.awaitRecord("rel", "k", `"n":1`)
-	if done := r.tally("dlq.discard", `{"all":true}`).Done; done != 2 {
+	if done := r.command("dlq.discard", `{"all":true}`).Done; done != 2 {
 		t.Errorf("%d letters were discarded", done)
 	}
 	r.refused(r.replay(r.letter("large", 1), ""), event.CodeNotFound, "discarded")
@@ -238,7 +239,7 @@ func TestOldLettersNeedForceAndCommandsTheirOwnID(t *testing.T) {
 	r.ok(`{"op":"write","template":"rel","key":"k","data":{"n":0}}`)
 	testbed.Eventually(t, "the window to pass", func() bool { return time.Since(l.FirstFailed) > time.Second })
 	r.refused(r.replay(l, ""), event.CodeConflict, "dedup window of 1s")
-	if got := r.tally("dlq.replay", `{"all":true}`); got != (dlq.Counts{TooOld: 1, Commands: 1}) {
+	if got := r.command("dlq.replay", `{"all":true}`); got != (dlq.Counts{TooOld: 1, Commands: 1}) {
 		t.Errorf("without force: %+v", got)
 	}
 	forced := `{"id":"once","op":"dlq.replay","args":{"all":true,"force":true}}`

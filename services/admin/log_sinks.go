@@ -19,7 +19,8 @@ const (
 	declareTimeout = 10 * time.Second
 )
 
-// declareLogQueues lets the events that were spooled before admin's first start reach the side pools too.
+// declareLogQueues declares the log queue together with the queues of the enabled side pools. Events that
+// were spooled before admin's first start then reach the side pools too.
 func declareLogQueues(n *node.Node) {
 	var sides []bus.Queue
 	settings := n.Config.Admin
@@ -34,7 +35,7 @@ func declareLogQueues(n *node.Node) {
 	_ = n.Bus.Queue(event.KeyLog).DeclareWithSides(ctx, sides) // Each pool declares its queue again, and reports a fault.
 }
 
-// addSeries adds adminGraphBroker. The series can be asked also where that pool is off.
+// addSeries adds adminGraphBroker. An admin with that pool off still answers log.series.
 func addSeries(n *node.Node, s *rec.Store, series *graphbroker.Series) {
 	settings := n.Config.Admin
 	pool := addSidePool(n, worker.Spec{
@@ -55,15 +56,19 @@ func addSyslog(n *node.Node) error {
 			return err
 		}
 		n.OnStop(forwarder.Close)
-		spec.Workers, spec.Probe, spec.Handle = settings.Pools.AdminSyslogBroker, forwarder.Probe, forwarder.Handle
+		spec.Workers = settings.Pools.AdminSyslogBroker
+		spec.Probe = forwarder.Probe
+		spec.Handle = forwarder.Handle
 	}
 	addSidePool(n, spec)
 	return nil
 }
 
-// addSidePool returns nil for a pool that is off, whose old queue is then kept from filling.
+// addSidePool adds a pool that gets a copy of every log event. If the pool is off, it returns nil and
+// retires the pool's old queue, which would otherwise keep filling.
 func addSidePool(n *node.Node, spec worker.Spec) *worker.Pool {
-	spec.IDMember, spec.Log = "event_id", n.LocalLog
+	spec.IDMember = "event_id"
+	spec.Log = n.LocalLog
 	pool := n.AddPool(spec)
 	if pool == nil {
 		n.AddTask(func(ctx context.Context) { retire(ctx, n, spec) })
@@ -73,6 +78,8 @@ func addSidePool(n *node.Node, spec worker.Spec) *worker.Pool {
 	return pool
 }
 
+// retire stops a side pool's queue from receiving log events. It retries until it succeeds, the error is
+// permanent, or ctx ends.
 func retire(ctx context.Context, n *node.Node, spec worker.Spec) {
 	queue := n.Bus.Queue(spec.Key)
 	for {

@@ -124,10 +124,10 @@ func (r *logRig) metric(prefix string, nodes ...*nodetest.Node) (sum int) {
 	return sum
 }
 
-// awaitOutcomes waits until a pool has ended that many jobs in one way.
+// awaitOutcomes waits until a pool has ended that many tasks with one outcome.
 func (r *logRig) awaitOutcomes(pool, outcome string, want int, nodes ...*nodetest.Node) {
 	r.t.Helper()
-	testbed.Eventually(r.t, pool+" to end "+strconv.Itoa(want)+" jobs as "+outcome, func() bool {
+	testbed.Eventually(r.t, pool+" to end "+strconv.Itoa(want)+" tasks as "+outcome, func() bool {
 		return r.metric(`beds_requests_total{outcome="`+outcome+`",pool="`+pool+`"`, nodes...) == want
 	})
 }

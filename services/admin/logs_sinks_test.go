@@ -35,7 +35,8 @@ func (r *logRig) series(args string) (points []seriesPoint) {
 				r.t.Fatalf("a point is %s", record)
 			}
 		}
-		if request.Cursor = page.Cursor; page.Cursor == "" {
+		request.Cursor = page.Cursor
+		if page.Cursor == "" {
 			return points
 		}
 	}
@@ -81,7 +82,8 @@ func TestTenThousandLogEventsEachReachTheStoreSyslogAndTheSeries(t *testing.T) {
 
 	// Every fourth bundle is sent twice, and the two admins get one copy each.
 	for at := 0; at < total; at += bundle {
-		if r.send("", numberedEvents(at, bundle)); at%(4*bundle) == 0 {
+		r.send("", numberedEvents(at, bundle))
+		if at%(4*bundle) == 0 {
 			r.send("", numberedEvents(at, bundle))
 		}
 	}

@@ -11,7 +11,8 @@ import (
 	"github.com/beds-go/beds/services/admin/internal/console"
 )
 
-// serveConsole needs no RabbitMQ to start, so an admin that starts during an outage shows what it has stored.
+// serveConsole starts the web console. It does not need RabbitMQ, so an admin that starts during an outage
+// can still show what it has stored.
 func (a *admin) serveConsole(n *node.Node) error {
 	settings, err := n.Config.Broker.Client(n.Name + " console")
 	if err != nil {
@@ -23,8 +24,8 @@ func (a *admin) serveConsole(n *node.Node) error {
 	}
 	n.OnStop(c.Close)
 	stored := operator.Ops{event.OpFetch: brokerout.Fetch(a.store, &a.logs), event.OpLogSeries: a.series.List, event.OpAuditList: a.audit.List}
-	maps.Copy(stored, a.office.Reads())
-	server, err := console.New(console.Options{Node: n, Client: c, Stored: stored, Status: a.nodes.Status, RollCall: a.nodes.Roster.RollCall})
+	maps.Copy(stored, a.deadLetters.Reads())
+	server, err := console.New(console.Options{Node: n, Client: c, Stored: stored, Status: a.nodes.Status, RollCall: a.nodes.Registry.RollCall})
 	if err != nil {
 		return err
 	}

@@ -11,13 +11,14 @@ import (
 	"github.com/beds-go/beds/internal/cluster"
 )
 
-// fact is what stays true of dead letters after the node that told of it is forgotten. It is one of
-// "key KEY", "template NAME" and "template NAME HIDDEN-FIELD".
+// fact is something that a node reported and that dead letters still need after the node is forgotten: a
+// routing key, a template, or a hidden field. Its text is "key KEY", "template NAME" or "template NAME
+// HIDDEN-FIELD".
 type fact struct {
 	Text string `bson:"_id"`
 }
 
-// learn needs r.mu.
+// learn adds the facts in a report. The caller must hold r.mu.
 func (r *NodeRegistry) learn(report *cluster.Report) {
 	add := func(words ...string) {
 		if f := (fact{strings.Join(words, " ")}); !r.facts[f] {

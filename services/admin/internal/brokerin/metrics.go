@@ -14,7 +14,7 @@ type gauges struct {
 }
 
 var (
-	nodesMetric     = prometheus.NewDesc("beds_cluster_nodes", "Nodes on the roster.", []string{"service", "state"}, nil)
+	nodesMetric     = prometheus.NewDesc("beds_cluster_nodes", "Nodes in the registry.", []string{"service", "state"}, nil)
 	setsMetric      = prometheus.NewDesc("beds_cluster_template_sets", "Different sets of templates among the nodes that answer.", nil, nil)
 	messagesMetric  = prometheus.NewDesc("beds_queue_messages", "Messages that no consumer holds: ready, delayed, or dead and not yet collected.", []string{"queue", "lane"}, nil)
 	consumersMetric = prometheus.NewDesc("beds_queue_consumers", "Nodes that answer and consume the queue.", []string{"queue"}, nil)
@@ -31,12 +31,14 @@ func (g *gauges) Collect(to chan<- prometheus.Metric) {
 		to <- prometheus.MustNewConstMetric(metric, prometheus.GaugeValue, float64(value), labels...)
 	}
 	status := g.status.Load()
-	counts, sets := map[string]map[cluster.State]int{}, map[string]bool{}
+	counts := map[string]map[cluster.State]int{}
+	sets := map[string]bool{}
 	for _, report := range status.Nodes {
 		if counts[report.Service] == nil {
 			counts[report.Service] = map[cluster.State]int{}
 		}
-		if counts[report.Service][report.State]++; report.State.Alive() && report.Templates != "" {
+		counts[report.Service][report.State]++
+		if report.State.Alive() && report.Templates != "" {
 			sets[report.Templates] = true
 		}
 	}

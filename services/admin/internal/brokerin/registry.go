@@ -1,7 +1,8 @@
-// Package brokerin is adminBrokerIn, which takes the nodes' heartbeats and keeps the roster.
+// Package brokerin is adminBrokerIn, which takes the nodes' heartbeats and keeps the node registry.
 //
-// The roster says who should answer a roll call, and never who is alive. It is in MongoDB, so that
-// every admin knows of the same absent nodes, and in memory, for when MongoDB is away.
+// The registry lists the nodes that should answer a roll call. Only an answer shows that a node is alive.
+// The registry is stored in MongoDB, so that every admin knows of the same absent nodes. It is also kept
+// in memory, so that it works while MongoDB is down.
 package brokerin
 
 import (
@@ -21,7 +22,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// How long a node that has gone stays on the roster, unless another replaces it.
+// How long a node that has gone stays in the registry, unless another replaces it.
 const (
 	stoppedStay = time.Hour
 	downStay    = 24 * time.Hour
@@ -32,7 +33,7 @@ var (
 	keyForm  = regexp.MustCompile(`^[\w.-]{1,160}$`)
 )
 
-// NodeRegistry is the nodes that have been heard of. It is safe for concurrent use.
+// NodeRegistry lists the nodes that have sent a heartbeat. It is safe for concurrent use.
 type NodeRegistry struct {
 	node    *node.Node
 	entries mongodb.Collection[storedEntry]
@@ -49,11 +50,12 @@ type entry struct {
 	report cluster.Report
 	// gone is when the node was first missed, or zero.
 	gone time.Time
-	// changes counts those worth storing, and saved how many of them are stored.
+	// changes counts the changes that must be stored, and saved how many of them have been.
 	changes, saved int
 }
 
-// rank orders a run's reports. The one that says it stopped is the last, whenever it arrives.
+// rank orders the reports of one run of a node. A report that says "stopped" ranks last, even if it
+// arrives early.
 func rank(report *cluster.Report) int64 {
 	if report.State == cluster.Stopped {
 		return 1 << 62
@@ -61,7 +63,7 @@ func rank(report *cluster.Report) int64 {
 	return report.Sequence
 }
 
-// NewNodeRegistry returns an empty roster, which Watch fills.
+// NewNodeRegistry returns an empty registry, which Watch fills.
 func NewNodeRegistry(n *node.Node, s *rec.Store) *NodeRegistry {
 	wbid := n.Config.ID.WBID
 	return &NodeRegistry{
@@ -81,7 +83,7 @@ func (r *NodeRegistry) Ops() operator.Ops {
 	}}
 }
 
-// Overhear takes a heartbeat that was sent unasked, and does not wait to store it.
+// Overhear records a heartbeat in memory, and returns without waiting for MongoDB.
 func (r *NodeRegistry) Overhear(_ context.Context, request *event.Request) (event.Reply, error) {
 	report, err := cluster.ReadReport(request.Args)
 	if err != nil || !wellFormed(&report) {
@@ -98,7 +100,7 @@ func wellFormed(report *cluster.Report) bool {
 		!slices.ContainsFunc(report.Pools, func(p cluster.Pool) bool { return !keyForm.MatchString(p.Key) })
 }
 
-// hear needs r.mu.
+// hear records a report, unless a later one of that run is known. The caller must hold r.mu.
 func (r *NodeRegistry) hear(report cluster.Report) *entry {
 	r.learn(&report)
 	e := r.byRun[report.Run]
@@ -114,7 +116,8 @@ func (r *NodeRegistry) hear(report cluster.Report) *entry {
 	return e
 }
 
-// RollCall returns every node on the roster, each as alive only if it answers now.
+// RollCall asks every node to report, and returns all registered nodes. A node counts as alive only if it
+// answers this call.
 func (r *NodeRegistry) RollCall(ctx context.Context) ([]cluster.Report, error) {
 	r.mu.Lock()
 	var expected []cluster.Report
@@ -126,7 +129,7 @@ func (r *NodeRegistry) RollCall(ctx context.Context) ([]cluster.Report, error) {
 	r.mu.Unlock()
 	answers, err := cluster.RollCall(ctx, r.node.Bus, expected)
 	if err == nil && !slices.ContainsFunc(answers, func(a cluster.Report) bool { return a.Run == r.node.Run() }) {
-		err = errDeaf
+		err = errOwnAnswerMissing
 	}
 	if err != nil {
 		return nil, event.Errorf(event.CodeUnavailable, "", "the nodes cannot be asked: %v", err)
@@ -154,6 +157,8 @@ func (r *NodeRegistry) RollCall(ctx context.Context) ([]cluster.Report, error) {
 	return r.prune(slices.Collect(maps.Values(nodes))), nil
 }
 
+// setGone records when the node went missing, or with a zero time that it is back. A node that is already
+// missing keeps its first time.
 func (e *entry) setGone(at time.Time) {
 	if e.gone.IsZero() != at.IsZero() {
 		e.gone = at
@@ -161,7 +166,8 @@ func (e *entry) setGone(at time.Time) {
 	}
 }
 
-// absent leaves out what was true only while the node ran.
+// absent marks the node as gone and returns its last report, without the parts that hold only while it
+// runs, such as its pools.
 func (e *entry) absent() cluster.Report {
 	e.setGone(time.Now().UTC().Truncate(time.Second))
 	last := &e.report
@@ -175,7 +181,7 @@ func (e *entry) absent() cluster.Report {
 	}
 }
 
-// prune drops the nodes that are long gone or have been replaced. It needs r.mu.
+// prune drops the nodes that are long gone or have been replaced. The caller must hold r.mu.
 func (r *NodeRegistry) prune(nodes []cluster.Report) (kept []cluster.Report) {
 	for _, report := range nodes {
 		stay := downStay
@@ -197,7 +203,7 @@ func (r *NodeRegistry) drop(run string) {
 	r.dropped = append(r.dropped, run)
 }
 
-// Running lists the nodes that have not missed a roll call, without calling one.
+// Running lists the nodes that have not missed a roll call. It does not make a new call.
 func (r *NodeRegistry) Running() (nodes []cluster.Report) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
@@ -209,7 +215,7 @@ func (r *NodeRegistry) Running() (nodes []cluster.Report) {
 	return nodes
 }
 
-// Forget takes runs off the roster.
+// Forget removes runs from the registry.
 func (r *NodeRegistry) Forget(ctx context.Context, runs []string) error {
 	r.mu.Lock()
 	for _, run := range runs {

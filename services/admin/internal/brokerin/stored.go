@@ -12,7 +12,7 @@ import (
 	"github.com/beds-go/beds/internal/cluster"
 )
 
-// syncTimeout keeps a MongoDB in trouble from holding up a status.
+// syncTimeout limits how long a slow MongoDB can delay cluster.status.
 const syncTimeout = 3 * time.Second
 
 type storedEntry struct {
@@ -32,7 +32,8 @@ func (r *NodeRegistry) Sync(ctx context.Context) error {
 	if err := r.loadFacts(ctx); err != nil {
 		return err
 	}
-	// Only an entry that was stored before the read is forgotten by being missing from it.
+	// An entry that is missing from MongoDB was forgotten by another admin, but only if it had been stored
+	// before this read. So the candidates are noted first.
 	r.mu.Lock()
 	missing := maps.Clone(r.byRun)
 	maps.DeleteFunc(missing, func(_ string, e *entry) bool { return e.saved == 0 })
@@ -79,7 +80,8 @@ func (r *NodeRegistry) save(ctx context.Context) error {
 	for run, e := range r.byRun {
 		if e.changes > e.saved {
 			report, _ := json.Marshal(e.report) // It was decoded from JSON.
-			entries, changes[e] = append(entries, storedEntry{run, rank(&e.report), string(report), e.gone}), e.changes
+			entries = append(entries, storedEntry{run, rank(&e.report), string(report), e.gone})
+			changes[e] = e.changes
 		}
 	}
 	dropped := r.dropped

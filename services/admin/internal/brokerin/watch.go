@@ -11,23 +11,28 @@ import (
 
 const (
 	callInterval = 3 * time.Second
-	// callsPerSurvey is how often the queues are counted, and the roster read again while a node is down.
+	// On every callsPerSurvey-th roll call the queues are counted. If a node is down, the registry is also
+	// read from MongoDB again.
 	callsPerSurvey = 5
-	// missesToWarn passes over a node that is only slower to reconnect than this one.
+	// missesToWarn is how many roll calls a node must miss before a warning. One miss may only mean that
+	// it reconnects more slowly than this admin.
 	missesToWarn = 2
 )
 
-var errDeaf = errors.New("admin does not hear its own answer")
+var errOwnAnswerMissing = errors.New("admin did not receive its own answer to the roll call")
 
-// Watch calls the roll until ctx ends. It logs each node that goes down, and keeps the metrics.
+// Watch makes roll calls until ctx ends. It logs each node that goes down, and updates the metrics.
 func (r *NodeRegistry) Watch(ctx context.Context) {
 	view := &gauges{}
 	view.status.Store(&cluster.Status{})
 	r.node.Metrics.MustRegister(view)
-	misses, synced := map[string]int{}, false
-	for calls, pause := 0, time.Duration(0); retry.Sleep(ctx, pause); calls++ {
+	misses := map[string]int{}
+	synced := false
+	var pause time.Duration // The first call is made at once.
+	for calls := 0; retry.Sleep(ctx, pause); calls++ {
 		surveys := calls%callsPerSurvey == 1
-		if pause = callInterval; !synced || surveys && len(misses) > 0 {
+		pause = callInterval
+		if !synced || surveys && len(misses) > 0 {
 			synced = r.Sync(ctx) == nil || synced
 		}
 		nodes, err := r.RollCall(ctx)
@@ -48,12 +53,14 @@ func (r *NodeRegistry) Watch(ctx context.Context) {
 	}
 }
 
-// logChanges returns how many calls in a row each node that is down has missed.
+// logChanges logs the nodes that went down or came back. It returns, for each node that is down, how many
+// calls in a row it has missed.
 func (r *NodeRegistry) logChanges(nodes []cluster.Report, before map[string]int) map[string]int {
 	misses := map[string]int{}
 	for _, report := range nodes {
 		if report.State == cluster.Down {
-			if misses[report.Run] = before[report.Run] + 1; misses[report.Run] == missesToWarn {
+			misses[report.Run] = before[report.Run] + 1
+			if misses[report.Run] == missesToWarn {
 				r.node.Log.Warn().Str("peer", report.Node).Msg("a node is down")
 			}
 		} else if report.State.Alive() && before[report.Run] >= missesToWarn {

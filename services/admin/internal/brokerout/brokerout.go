@@ -17,21 +17,22 @@ import (
 // Handler answers fetches of log events. It knows no other template, so it hands every other
 // request on records over to appServer.
 func Handler(s store.Reader, logs *template.Template, series *graphbroker.Series) worker.Handler {
-	return func(ctx context.Context, jobs []*worker.Task) {
-		for _, job := range jobs {
-			switch r := &job.Request; r.Op {
+	return func(ctx context.Context, tasks []*worker.Task) {
+		for _, task := range tasks {
+			r := &task.Request
+			switch r.Op {
 			case event.OpFetch, event.OpDescribe:
 				if r.Op == event.OpFetch && strings.EqualFold(r.Template, logs.Name) {
-					node.Serve(ctx, job, Fetch(s, logs))
+					node.Serve(ctx, task, Fetch(s, logs))
 				} else {
-					job.HandOver(event.KeyRecRead, nil)
+					task.HandOver(event.KeyRecRead, nil)
 				}
 			case event.OpWrite, event.OpUpsert, event.OpUpdate, event.OpDelete, event.OpRestore:
-				job.HandOver(event.KeyRecWrite, nil)
+				task.HandOver(event.KeyRecWrite, nil)
 			case event.OpLogSeries:
-				node.Serve(ctx, job, series.List)
+				node.Serve(ctx, task, series.List)
 			default:
-				job.Refuse(event.Errorf(event.CodeInvalid, "op", "there is no op %q on adm; it takes ping, cluster.*, node.*, dlq.*, audit.list, log.series, and fetch of Logger and Audit", r.Op[:min(len(r.Op), 64)]))
+				task.Refuse(event.Errorf(event.CodeInvalid, "op", "there is no op %q on adm; it takes ping, cluster.*, node.*, dlq.*, audit.list, log.series, and fetch of Logger and Audit", r.Op[:min(len(r.Op), 64)]))
 			}
 		}
 	}

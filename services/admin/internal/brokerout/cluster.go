@@ -14,16 +14,16 @@ import (
 )
 
 const (
-	// commandPatience is how long a node has to obey a command that admin passes on.
-	commandPatience = 20 * time.Second
-	// countTimeout keeps a status from waiting on the dead letters' collection.
+	// commandTimeout is how long a node has to obey a command that admin passes on.
+	commandTimeout = 20 * time.Second
+	// countTimeout limits how long cluster.status waits for the count of dead letters.
 	countTimeout = 2 * time.Second
 )
 
-// Cluster answers for the nodes.
+// Cluster serves the operations that inspect and command nodes.
 type Cluster struct {
-	Node   *node.Node
-	Roster *brokerin.NodeRegistry
+	Node     *node.Node
+	Registry *brokerin.NodeRegistry
 	// CountDead counts the stored letters that wait for an operator.
 	CountDead func(context.Context) (int64, error)
 }
@@ -37,17 +37,17 @@ func (c Cluster) Ops() operator.Ops {
 	return ops
 }
 
-// Status answers cluster.status, with MongoDB or without.
+// Status answers cluster.status. If MongoDB is down, it still answers, with a warning.
 func (c Cluster) Status(ctx context.Context, r *event.Request) (event.Reply, error) {
 	if cause := operator.ReadArgs(r, &struct{}{}); cause != nil {
 		return event.Reply{}, cause
 	}
-	outage := c.Roster.Sync(ctx)
-	nodes, err := c.Roster.RollCall(ctx)
+	outage := c.Registry.Sync(ctx)
+	nodes, err := c.Registry.RollCall(ctx)
 	if err != nil {
 		return event.Reply{}, err
 	}
-	status, err := cluster.Survey(ctx, c.Node.Bus, nodes, slices.Concat(cluster.UsualKeys, c.Roster.Keys()))
+	status, err := cluster.Survey(ctx, c.Node.Bus, nodes, slices.Concat(cluster.UsualKeys, c.Registry.Keys()))
 	if err != nil {
 		return event.Reply{}, event.Errorf(event.CodeUnavailable, "", "the queues cannot be counted: %v", err)
 	}
@@ -57,37 +57,42 @@ func (c Cluster) Status(ctx context.Context, r *event.Request) (event.Reply, err
 	}
 	counting, cancel := context.WithTimeout(ctx, countTimeout)
 	defer cancel()
-	if count, err := c.CountDead(counting); err != nil {
+	count, err := c.CountDead(counting)
+	if err != nil {
 		status.Warn("admin_store", "admin's MongoDB has not counted the dead letters within %s", countTimeout)
-	} else if status.DeadLetters = &count; count > 0 {
+		return operator.Records(status)
+	}
+	status.DeadLetters = &count
+	if count > 0 {
 		status.Warn("dead_letters", "dead letters wait for an operator (%d); `beds dlq` lists them", count)
 	}
 	return operator.Records(status)
 }
 
-// passOn sends a node.* request to the nodes that it names. Each of them records it.
+// passOn sends a node.* request to the nodes that it names. Each of them writes its own audit entry.
 func (c Cluster) passOn(ctx context.Context, r *event.Request) (event.Reply, error) {
 	if _, cause := cluster.ReadArgs(r); cause != nil {
 		return event.Reply{}, cause
 	}
-	nodes, err := c.Roster.RollCall(ctx)
+	nodes, err := c.Registry.RollCall(ctx)
 	if err != nil {
 		return event.Reply{}, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, commandPatience)
+	ctx, cancel := context.WithTimeout(ctx, commandTimeout)
 	defer cancel()
 	outcomes, err := cluster.Command(ctx, c.Node.Bus, nodes, r)
 	if err != nil {
 		return event.Reply{}, err
 	}
 	reply, err := operator.Records(outcomes...)
-	if reply.Error = cluster.Failure(outcomes); reply.Error != nil {
+	reply.Error = cluster.Failure(outcomes)
+	if reply.Error != nil {
 		reply.OK = false
 	}
 	return reply, err
 }
 
-// forget takes nodes that are down or stopped off the roster.
+// forget removes nodes that are down or stopped from the registry.
 func (c Cluster) forget(ctx context.Context, r *event.Request) (event.Reply, error) {
 	var args struct {
 		Node string `json:"node"`
@@ -95,10 +100,10 @@ func (c Cluster) forget(ctx context.Context, r *event.Request) (event.Reply, err
 	if cause := operator.ReadArgs(r, &args); cause != nil {
 		return event.Reply{}, cause
 	}
-	if err := c.Roster.Sync(ctx); err != nil {
+	if err := c.Registry.Sync(ctx); err != nil {
 		return event.Reply{}, err
 	}
-	nodes, err := c.Roster.RollCall(ctx)
+	nodes, err := c.Registry.RollCall(ctx)
 	if err != nil {
 		return event.Reply{}, err
 	}
@@ -110,8 +115,9 @@ func (c Cluster) forget(ctx context.Context, r *event.Request) (event.Reply, err
 	for at, report := range nodes {
 		runs[at] = report.Run
 	}
-	err = c.Roster.Forget(ctx, runs)
-	if c.Node.Operated(ctx, node.Operation{Request: r, Args: r.Args, Err: err}); err != nil {
+	err = c.Registry.Forget(ctx, runs)
+	c.Node.Operated(ctx, node.Operation{Request: r, Args: r.Args, Err: err})
+	if err != nil {
 		return event.Reply{}, err
 	}
 	return operator.Records(nodes...)

@@ -24,11 +24,13 @@ import (
 )
 
 const (
-	// After a small batch the worker lingers, so that a trickle neither costs two writes an event
-	// nor hurries through the window's batches.
+	// After a batch smaller than smallBatch, the worker pauses for linger so that events gather. Without
+	// the pause, a trickle would cost two writes for each event, and its tiny batches would quickly push
+	// older ones out of the window.
 	smallBatch = 32
 	linger     = 200 * time.Millisecond
-	// An event dated further ahead than this counts on arrival, or retention would never reach it.
+	// An event dated more than maxAhead in the future is counted at its arrival time. Retention would
+	// otherwise never remove its count.
 	maxAhead = time.Hour
 
 	firstTrim    = time.Second
@@ -49,11 +51,11 @@ type Series struct {
 
 	mu     sync.Mutex
 	window window
-	// current means that the window's last batch is applied, and that no later one is known of.
+	// current is true if the window's last batch has been applied and no later batch is known.
 	current bool
 }
 
-// New returns the series that a counters holds, and registers its metric.
+// New returns the series that is stored in counters, and registers its metric.
 func New(counters *mongodb.Counters, settings config.Series, registry prometheus.Registerer) *Series {
 	events := promauto.With(registry).NewCounterVec(prometheus.CounterOpts{
 		Name: "beds_log_events_total", Help: "Log events that this admin counted, by their service and level.",
@@ -74,37 +76,41 @@ type sample struct {
 }
 
 // Handle counts a batch of log events.
-func (s *Series) Handle(ctx context.Context, jobs []*worker.Task) {
+func (s *Series) Handle(ctx context.Context, tasks []*worker.Task) {
 	now := time.Now()
-	samples, counting := make([]sample, 0, len(jobs)), make([]*worker.Task, 0, len(jobs))
-	for _, job := range jobs {
-		record, _, cause := logevent.Receive(job, now)
+	samples := make([]sample, 0, len(tasks))
+	counting := make([]*worker.Task, 0, len(tasks))
+	for _, task := range tasks {
+		record, _, cause := logevent.Receive(task, now)
 		if cause != nil {
-			job.Skip()
+			task.Skip()
 			continue
 		}
 		at := time.UnixMilli(record[createdAt].Int)
 		if at.After(now.Add(maxAhead)) {
 			at = now
 		}
-		counting, samples = append(counting, job), append(samples, sample{
+		counting = append(counting, task)
+		samples = append(samples, sample{
 			id: digestOf(template.Logger.KeyOf(record)), minute: at.UTC().Truncate(time.Minute),
 			service: record[serviceAt].Text, level: record[levelAt].Text,
 		})
 	}
 	err := s.count(ctx, samples)
-	for at, job := range counting {
+	for at, task := range counting {
 		if err != nil {
-			job.Fail(ctx, err, store.ErrUnreachable)
+			task.Fail(ctx, err, store.ErrUnreachable)
 		} else {
-			job.Reply(event.Reply{OK: true, Replayed: samples[at].repeated})
+			task.Reply(event.Reply{OK: true, Replayed: samples[at].repeated})
 		}
 	}
-	if len(jobs) < smallBatch {
+	if len(tasks) < smallBatch {
 		retry.Sleep(ctx, linger)
 	}
 }
 
+// count adds the samples that are not repeats to the journal, and then to the counters. If another admin
+// adds a batch first, it catches up and tries again.
 func (s *Series) count(ctx context.Context, samples []sample) error {
 	s.mu.Lock()
 	defer s.mu.Unlock()
@@ -135,7 +141,8 @@ func (s *Series) count(ctx context.Context, samples []sample) error {
 	}
 }
 
-// catchUp reads what others have added. Only the last batch can be unapplied.
+// catchUp reads the batches that other admins have added to the journal. It applies the last one, which is
+// the only one that a crash can have left unapplied.
 func (s *Series) catchUp(ctx context.Context) error {
 	if s.current {
 		return nil
@@ -155,20 +162,27 @@ func (s *Series) catchUp(ctx context.Context) error {
 	return nil
 }
 
-// nextBatch holds the samples that are not repeats. totals, by label, has those too that are past retention.
+// nextBatch marks the repeated samples, and builds the journal's next batch from the others. totals counts
+// those by label, for the metric. Unlike the batch's counts, it includes samples that are older than the
+// retention.
 func (s *Series) nextBatch(samples []sample) (b mongodb.Batch, totals map[string]int) {
-	b.Number, totals = s.window.head+1, map[string]int{}
+	b.Number = s.window.head + 1
+	totals = map[string]int{}
 	oldest := time.Now().Add(-s.retention).Truncate(time.Minute)
-	inBatch, counts := make(map[digest]bool, len(samples)), map[mongodb.Count]int64{}
+	inBatch := make(map[digest]bool, len(samples))
+	counts := map[mongodb.Count]int64{}
 	for at := range samples {
 		one := &samples[at]
 		_, counted := s.window.counted[one.id]
-		if one.repeated = counted || inBatch[one.id]; one.repeated {
+		one.repeated = counted || inBatch[one.id]
+		if one.repeated {
 			continue
 		}
-		inBatch[one.id], b.Members = true, append(b.Members, one.id[:]...)
+		inBatch[one.id] = true
+		b.Members = append(b.Members, one.id[:]...)
 		name := label(s.window.place(one.service, b.Number), one.level)
-		if totals[name]++; !one.minute.Before(oldest) {
+		totals[name]++
+		if !one.minute.Before(oldest) {
 			counts[mongodb.Count{Minute: one.minute, Label: name}]++
 		}
 	}

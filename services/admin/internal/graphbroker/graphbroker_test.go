@@ -75,11 +75,13 @@ func TestEachEventCountsOnceAcrossAdminsAndCrashes(t *testing.T) {
 			sent[id] = true
 		}
 		// An admin dies after adding its batch, or after applying it, and the message is delivered again.
-		if at := random.IntN(len(admins)); random.IntN(3) == 0 {
+		at := random.IntN(len(admins))
+		if random.IntN(3) == 0 {
 			c.must(admins[at].catchUp(t.Context()))
 			batch, _ := admins[at].nextBatch(samplesOf("shop", ids...))
 			added, err := c.counters.Add(t.Context(), batch)
-			if c.must(err); added && random.IntN(2) == 0 {
+			c.must(err)
+			if added && random.IntN(2) == 0 {
 				c.must(c.counters.Apply(t.Context(), batch))
 			}
 			admins[at] = c.admin(1000)

@@ -57,9 +57,12 @@ func invalid(field, format string, args ...any) *event.Error {
 }
 
 func parseQuery(r event.Request, now time.Time) (query, *event.Error) {
-	args, cursor := r.Args, r.Cursor
+	args := r.Args
+	cursor := r.Cursor
 	q := query{until: now.Add(maxAhead), step: time.Minute, levels: logform.Levels, limit: cmp.Or(r.Limit, defaultLimit)}
-	r.Args, r.Cursor, r.Limit = nil, "", 0
+	r.Args = nil
+	r.Cursor = ""
+	r.Limit = 0
 	switch cause := template.CheckMembers(&r); {
 	case cause != nil:
 		return q, cause
@@ -101,14 +104,17 @@ func (q *query) set(name string, value []byte) *event.Error {
 		q.until, ok = logform.Time(value)
 		form = aTime
 	case name == "service":
-		q.service, form = &text, "a string"
+		q.service = &text
+		form = "a string"
 	case name == "level":
 		q.levels = logform.AtLeast(text)
-		ok, form = q.levels != nil, "one of "+strings.Join(logform.Levels, ", ")
+		ok = q.levels != nil
+		form = "one of " + strings.Join(logform.Levels, ", ")
 	case name == "step":
 		var step config.Duration
 		err := step.UnmarshalText([]byte(text))
-		q.step, form = step.Std(), `whole minutes, like "5m", "1h" or "1d"`
+		q.step = step.Std()
+		form = `whole minutes, like "5m", "1h" or "1d"`
 		ok = err == nil && q.step > 0 && q.step%time.Minute == 0
 	default:
 		return invalid("args", "%s has no argument %.64q; it takes since, until, step, service and level", event.OpLogSeries, name)
@@ -119,7 +125,8 @@ func (q *query) set(name string, value []byte) *event.Error {
 	return nil
 }
 
-// page reads whole steps until it has a point more than it returns.
+// page returns one page of points. It reads whole steps, and stops once it has more points than the limit,
+// which shows that a next page exists.
 func (s *Series) page(ctx context.Context, q query) (event.Reply, error) {
 	sums := map[point]int64{}
 	first := q.since.UTC().Truncate(q.step)
@@ -130,7 +137,8 @@ func (s *Series) page(ctx context.Context, q query) (event.Reply, error) {
 			return false
 		}
 		step = p.Time
-		if p.Service, p.Level = splitLabel(count.Label); slices.Contains(q.levels, p.Level) && (q.service == nil || *q.service == p.Service) {
+		p.Service, p.Level = splitLabel(count.Label)
+		if slices.Contains(q.levels, p.Level) && (q.service == nil || *q.service == p.Service) {
 			sums[p] += count.N
 		}
 		return true
@@ -145,7 +153,8 @@ func (s *Series) page(ctx context.Context, q query) (event.Reply, error) {
 		}
 		p.Count = sums[p]
 		record, _ := json.Marshal(p) // Its time was read from a year of four digits.
-		reply.Records, reply.Count = append(reply.Records, record), reply.Count+1
+		reply.Records = append(reply.Records, record)
+		reply.Count = reply.Count + 1
 	}
 	return reply, err
 }

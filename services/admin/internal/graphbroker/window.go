@@ -9,7 +9,7 @@ import (
 )
 
 const (
-	// A repeat is known for one while its first copy is within both of these.
+	// A repeated event is recognised only while its first copy is within both of these limits.
 	windowEvents  = 500_000
 	windowBatches = 5_000
 
@@ -17,7 +17,7 @@ const (
 	otherService    = "(other)"
 )
 
-// digest stands for an event_id.
+// digest is a short hash of an event_id.
 type digest [8]byte
 
 func digestOf(eventID string) digest {
@@ -35,7 +35,7 @@ func splitLabel(label string) (service, level string) {
 // window is this process's copy of the end of the journal.
 type window struct {
 	maxEvents, maxBatches, maxServices int
-	// evicted is told of a service that has lost its place.
+	// evicted is called with a service that no longer has a series of its own.
 	evicted func(service string)
 
 	batches     []mongodb.Batch
@@ -53,7 +53,8 @@ func (w *window) take(b mongodb.Batch) {
 		service, _ := splitLabel(count.Label)
 		w.place(service, b.Number)
 	}
-	w.batches, w.head = append(w.batches, mongodb.Batch{Number: b.Number, Members: b.Members}), b.Number
+	w.batches = append(w.batches, mongodb.Batch{Number: b.Number, Members: b.Members})
+	w.head = b.Number
 	for len(w.batches) > 1 && (len(w.batches) > w.maxBatches || len(w.counted) > w.maxEvents) {
 		w.dropThrough(w.batches[0].Number)
 	}
@@ -64,13 +65,16 @@ func (w *window) dropThrough(number int64) {
 		for member := range slices.Chunk(w.batches[0].Members, len(digest{})) {
 			delete(w.counted, digest(member))
 		}
-		w.batches[0], w.batches = mongodb.Batch{}, w.batches[1:]
+		w.batches[0] = mongodb.Batch{}
+		w.batches = w.batches[1:]
 	}
-	w.floor, w.head = max(w.floor, number), max(w.head, number)
+	w.floor = max(w.floor, number)
+	w.head = max(w.head, number)
 }
 
-// place returns the name to count a service under in a batch. When all places are taken, a new
-// service gets that of one which the window no longer holds.
+// place returns the name to count a service under: its own, or otherService. At most maxServices have
+// their own name. When that many do, a new service can only replace one that appears in no batch of the
+// window.
 func (w *window) place(service string, batch int64) string {
 	if service == otherService || len(service) > maxServiceBytes {
 		return otherService
@@ -82,6 +86,7 @@ func (w *window) place(service string, batch int64) string {
 	return service
 }
 
+// evict forgets one service that appears in no batch of the window, and reports whether there was one.
 func (w *window) evict() bool {
 	for service, last := range w.services {
 		if last <= w.floor {

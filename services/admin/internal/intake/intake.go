@@ -1,5 +1,5 @@
-// Package intake stands behind the adm queue, and picks by op who gets each request: adminBrokerIn
-// for one-way events, and adminBrokerOut for questions and commands.
+// Package intake handles the adm queue. It dispatches each request by its op: one-way events go to
+// adminBrokerIn, and questions and commands to adminBrokerOut.
 package intake
 
 import (
@@ -18,8 +18,9 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// sideBySide bounds the requests of a batch that run at once. Some wait for other nodes.
-const sideBySide = 8
+// maxParallel is how many requests of a batch run at once. They run in parallel because some wait for
+// other nodes.
+const maxParallel = 8
 
 // Intake is the handler of the adm queue.
 type Intake struct {
@@ -28,45 +29,47 @@ type Intake struct {
 	// Records takes the requests on log events and other records.
 	Records worker.Handler
 
-	// underWay joins a request to its copy: a client repeats one whose answer is slow.
+	// underWay lets identical requests share one execution. A client resends a request when the answer is
+	// slow.
 	underWay singleflight.Group
 }
 
 // Handle implements [worker.Handler].
-func (in *Intake) Handle(ctx context.Context, jobs []*worker.Task) {
+func (in *Intake) Handle(ctx context.Context, tasks []*worker.Task) {
 	var running sync.WaitGroup
 	defer running.Wait()
-	room := make(chan struct{}, sideBySide)
+	slots := make(chan struct{}, maxParallel)
 	var records []*worker.Task
-	for _, job := range jobs {
-		switch op := job.Request.Op; {
+	for _, task := range tasks {
+		switch op := task.Request.Op; {
 		case in.In[op] != nil:
-			in.serve(ctx, job, in.In[op])
+			in.serve(ctx, task, in.In[op])
 		case in.Out[op] != nil:
-			room <- struct{}{}
+			slots <- struct{}{}
 			running.Go(func() {
-				defer func() { <-room }()
-				worker.Isolate(ctx, []*worker.Task{job}, func(ctx context.Context, _ []*worker.Task) { in.serve(ctx, job, in.Out[op]) })
+				defer func() { <-slots }()
+				worker.Isolate(ctx, []*worker.Task{task}, func(ctx context.Context, _ []*worker.Task) { in.serve(ctx, task, in.Out[op]) })
 			})
-		case protocol.IsAdmin(op):
+		case !protocol.IsAdmin(op):
+			records = append(records, task)
+		default:
 			all := maps.Clone(in.Out)
 			maps.Copy(all, in.In)
-			job.Refuse(all.Unknown(op, event.KeyAdmin))
-		default:
-			records = append(records, job)
+			task.Refuse(all.Unknown(op, event.KeyAdmin))
 		}
 	}
 	in.Records(ctx, records)
 }
 
-func (in *Intake) serve(ctx context.Context, job *worker.Task, op operator.Op) {
-	node.Serve(ctx, job, func(ctx context.Context, r *event.Request) (event.Reply, error) {
-		// A command that has waited out an outage may no longer be meant.
+func (in *Intake) serve(ctx context.Context, task *worker.Task, op operator.Op) {
+	node.Serve(ctx, task, func(ctx context.Context, r *event.Request) (event.Reply, error) {
+		// A command that was queued during an outage may no longer be wanted.
 		if !r.Deadline.IsZero() && time.Now().After(r.Deadline) {
 			return event.Reply{}, event.Errorf(event.CodeInvalid, "deadline", "%s reached admin after its deadline, and was not carried out", r.Op)
 		}
-		// The id, the op and the tenant may each come from the message, not the body.
-		name := fmt.Sprintf("%q %s %s %s", r.ID, r.Op, r.Tenant, job.Body)
+		// The body alone does not identify a request: its id, op and tenant may come from the message's
+		// properties.
+		name := fmt.Sprintf("%q %s %s %s", r.ID, r.Op, r.Tenant, task.Body)
 		reply, err, _ := in.underWay.Do(name, func() (any, error) { return op(ctx, r) })
 		return reply.(event.Reply), err
 	})

@@ -17,7 +17,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// liveBytes is where a message of stored events stops growing.
+// liveBytes is the size at which a message of the live feed is sent and a new one begun.
 const liveBytes = 1 << 20
 
 // Keeper stores log events, each once by its event_id.
@@ -27,20 +27,20 @@ type Keeper struct {
 	Bus   *bus.Bus
 }
 
-// arrival is an event that is fit to be stored.
+// arrival is an event that has passed its checks.
 type arrival struct {
-	job       *worker.Task
+	task      *worker.Task
 	entry     rec.Entry
 	selection template.Selection
 }
 
 // Handle stores a batch with one insert.
-func (k Keeper) Handle(ctx context.Context, jobs []*worker.Task) {
+func (k Keeper) Handle(ctx context.Context, tasks []*worker.Task) {
 	now := time.Now()
-	arrivals := make([]*arrival, 0, len(jobs))
-	for _, job := range jobs {
-		if a, cause := k.read(job, now); cause != nil {
-			job.Refuse(cause)
+	arrivals := make([]*arrival, 0, len(tasks))
+	for _, task := range tasks {
+		if a, cause := k.read(task, now); cause != nil {
+			task.Refuse(cause)
 		} else {
 			arrivals = append(arrivals, a)
 		}
@@ -48,19 +48,20 @@ func (k Keeper) Handle(ctx context.Context, jobs []*worker.Task) {
 	k.store(ctx, arrivals)
 }
 
-func (k Keeper) read(job *worker.Task, now time.Time) (*arrival, *event.Error) {
-	record, origin, cause := logevent.Receive(job, now)
+func (k Keeper) read(task *worker.Task, now time.Time) (*arrival, *event.Error) {
+	record, origin, cause := logevent.Receive(task, now)
 	if cause != nil {
 		return nil, cause
 	}
 	logevent.Index(record)
-	a := &arrival{job: job, entry: rec.Entry{Record: record}}
+	a := &arrival{task: task, entry: rec.Entry{Record: record}}
 	if origin != nil {
 		q, cause := k.Logs.NewQuery(&event.Request{Op: event.OpFetch, Select: origin.Select})
 		if cause != nil {
 			return nil, cause
 		}
-		a.entry.Mark, a.selection = origin.Fingerprint, q.Select
+		a.entry.Mark = origin.Fingerprint
+		a.selection = q.Select
 	}
 	return a, nil
 }
@@ -74,9 +75,9 @@ func (k Keeper) store(ctx context.Context, arrivals []*arrival) {
 	k.announce(arrivals)
 	for _, a := range arrivals {
 		if a.entry.Err != nil {
-			a.job.Fail(ctx, a.entry.Err, store.ErrUnreachable)
+			a.task.Fail(ctx, a.entry.Err, store.ErrUnreachable)
 		} else {
-			a.job.Reply(k.reply(a))
+			a.task.Reply(k.reply(a))
 		}
 	}
 }
@@ -85,10 +86,10 @@ func (k Keeper) reply(a *arrival) event.Reply {
 	reply := event.Reply{OK: true, Count: 1, Replayed: a.entry.Repeated}
 	switch {
 	case a.entry.Differs:
-		return event.Reply{Error: store.ReusedID(cmp.Or(k.Logs.KeyOf(a.entry.Record), a.job.ID))}
-	case !a.job.WantsReply():
+		return event.Reply{Error: store.ReusedID(cmp.Or(k.Logs.KeyOf(a.entry.Record), a.task.ID))}
+	case !a.task.WantsReply():
 	case a.entry.Repeated:
-		// What was stored first may have another time.
+		// A repeat is answered with its id alone, since the stored copy may have a different time.
 		record := rawjson.AppendString([]byte(`{"event_id":`), k.Logs.KeyOf(a.entry.Record))
 		reply.Records = []json.RawMessage{append(record, '}')}
 	default:
@@ -97,7 +98,8 @@ func (k Keeper) reply(a *arrival) event.Reply {
 	return reply
 }
 
-// announce tells those who follow the logs of the new events, so that nobody polls the database.
+// announce publishes the newly stored events to the live feed, so that followers need not poll the
+// database.
 func (k Keeper) announce(arrivals []*arrival) {
 	var records [][]byte
 	size := 0
@@ -108,7 +110,8 @@ func (k Keeper) announce(arrivals []*arrival) {
 		}
 		if size > liveBytes || size > 0 && at == len(arrivals)-1 {
 			k.Bus.Announce(event.KeyLogLive, rawjson.Join(records))
-			records, size = nil, 0
+			records = nil
+			size = 0
 		}
 	}
 }

@@ -15,10 +15,10 @@ const (
 	minTrimInterval = 100 * time.Millisecond
 )
 
-// Retain removes events that are older than age, or beyond the newest keep, until ctx ends. keep
-// is off at 0.
+// Retain removes the events that are older than age, and all but the newest keep events, until ctx ends. A
+// keep of 0 sets no limit.
 func (k Keeper) Retain(ctx context.Context, age time.Duration, keep int, pool *worker.Pool, log zerolog.Logger) {
-	// The first trim does not wait out an interval, or a node that restarts often would never make one.
+	// The first trim comes early. Otherwise a node that restarts often would never trim.
 	interval := min(trimInterval, max(age/10, minTrimInterval))
 	for pause := minTrimInterval; retry.Sleep(ctx, pause); {
 		if pool.Err() != nil {

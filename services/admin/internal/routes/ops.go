@@ -15,65 +15,66 @@ import (
 
 const (
 	// maxRoutes keeps a list of the largest routes within one message.
-	maxRoutes     = 200
-	parallelLooks = 4
+	maxRoutes      = 200
+	parallelCounts = 4
 )
 
-func (g *registry) list(ctx context.Context, r *event.Request) (event.Reply, error) {
+func (reg *registry) list(ctx context.Context, r *event.Request) (event.Reply, error) {
 	if cause := operator.ReadArgs(r, &struct{}{}); cause != nil {
 		return event.Reply{}, cause
 	}
-	p, err := g.look(ctx)
+	snap, err := reg.takeSnapshot(ctx)
 	if err != nil {
 		return event.Reply{}, err
 	}
-	return g.answer(ctx, p.statuses()...)
+	return reg.answer(ctx, snap.statuses()...)
 }
 
-// answer adds how many messages wait for each route.
-func (g *registry) answer(ctx context.Context, statuses ...route.Status) (event.Reply, error) {
-	var looks errgroup.Group
-	looks.SetLimit(parallelLooks)
+// answer counts the messages that wait for each route, and returns the statuses as a reply.
+func (reg *registry) answer(ctx context.Context, statuses ...route.Status) (event.Reply, error) {
+	var counts errgroup.Group
+	counts.SetLimit(parallelCounts)
 	for at := range statuses {
-		looks.Go(func() error { return g.countWaiting(ctx, &statuses[at]) })
+		counts.Go(func() error { return reg.countWaiting(ctx, &statuses[at]) })
 	}
-	if err := looks.Wait(); err != nil {
+	if err := counts.Wait(); err != nil {
 		return event.Reply{}, err
 	}
 	return operator.Records(statuses...)
 }
 
-func (g *registry) countWaiting(ctx context.Context, s *route.Status) error {
-	own, _, err := g.node.Bus.Queue(route.QueueKey(s.Name)).Depth(ctx)
-	if s.Waiting = own.Messages + own.Delayed; err != nil || s.Route.Source.Queue == "" {
+func (reg *registry) countWaiting(ctx context.Context, s *route.Status) error {
+	own, _, err := reg.node.Bus.Queue(route.QueueKey(s.Name)).Depth(ctx)
+	s.Waiting = own.Messages + own.Delayed
+	if err != nil || s.Route.Source.Queue == "" {
 		return err
 	}
-	source, _, err := g.node.Bus.Plain(s.Route.Source.Queue).Depth(ctx)
+	source, _, err := reg.node.Bus.Plain(s.Route.Source.Queue).Depth(ctx)
 	s.Waiting += source.Messages
 	return err
 }
 
-func (g *registry) named(ctx context.Context, name string) (route.Status, error) {
-	p, err := g.look(ctx)
+func (reg *registry) named(ctx context.Context, name string) (route.Status, error) {
+	snap, err := reg.takeSnapshot(ctx)
 	if err != nil {
 		return route.Status{}, err
 	}
-	return p.find(name)
+	return snap.find(name)
 }
 
-func (g *registry) show(ctx context.Context, r *event.Request) (event.Reply, error) {
+func (reg *registry) show(ctx context.Context, r *event.Request) (event.Reply, error) {
 	var args route.Named
 	if cause := operator.ReadArgs(r, &args); cause != nil {
 		return event.Reply{}, cause
 	}
-	s, err := g.named(ctx, args.Name)
+	s, err := reg.named(ctx, args.Name)
 	if err != nil {
 		return event.Reply{}, err
 	}
-	return g.answer(ctx, s)
+	return reg.answer(ctx, s)
 }
 
-func (g *registry) test(ctx context.Context, r *event.Request) (event.Reply, error) {
+func (reg *registry) test(ctx context.Context, r *event.Request) (event.Reply, error) {
 	var args route.TestArgs
 	if cause := operator.ReadArgs(r, &args); cause != nil {
 		return event.Reply{}, cause
@@ -82,7 +83,7 @@ func (g *registry) test(ctx context.Context, r *event.Request) (event.Reply, err
 		return event.Reply{}, operator.Invalid("name", "%s takes a route's name or its definition, and not both", r.Op)
 	}
 	if args.Route == nil {
-		s, err := g.named(ctx, args.Name)
+		s, err := reg.named(ctx, args.Name)
 		if err != nil {
 			return event.Reply{}, err
 		}
@@ -99,24 +100,25 @@ func (g *registry) test(ctx context.Context, r *event.Request) (event.Reply, err
 	return operator.Records(trial)
 }
 
-// change stores what decide returns, if anything, and records who asked. It returns the picture once
-// the segundos that answer have put it in force.
-func (g *registry) change(ctx context.Context, r *event.Request, deleted bool, decide func(*picture) (*route.Definition, error)) (*picture, error) {
-	g.changing.Lock()
-	defer g.changing.Unlock()
-	p, err := g.look(ctx)
+// change stores the definition that decide returns, and audits the request. If decide returns nil, nothing
+// is stored. The snapshot that change returns is taken after the running segundos have applied the change.
+func (reg *registry) change(ctx context.Context, r *event.Request, deleted bool, decide func(*snapshot) (*route.Definition, error)) (*snapshot, error) {
+	reg.changing.Lock()
+	defer reg.changing.Unlock()
+	snap, err := reg.takeSnapshot(ctx)
 	if err != nil {
 		return nil, err
 	}
-	d, err := decide(p)
+	d, err := decide(snap)
 	if d == nil {
-		return p, err
+		return snap, err
 	}
-	err = g.write(ctx, p, r, *d, deleted)
-	if g.node.Operated(ctx, node.Operation{Request: r, Args: r.Args, Err: err}); err != nil {
+	err = reg.write(ctx, snap, r, *d, deleted)
+	reg.node.Operated(ctx, node.Operation{Request: r, Args: r.Args, Err: err})
+	if err != nil {
 		return nil, err
 	}
-	return g.look(ctx)
+	return reg.takeSnapshot(ctx)
 }
 
 func checkVersion(r *event.Request, name string, version int64) error {
@@ -130,7 +132,7 @@ func inConfig(name string) error {
 	return event.Errorf(event.CodeConflict, "args.name", "the route %s is defined in config; change it there, and restart segundo", name)
 }
 
-func (g *registry) set(ctx context.Context, r *event.Request) (event.Reply, error) {
+func (reg *registry) set(ctx context.Context, r *event.Request) (event.Reply, error) {
 	var d route.Definition
 	if cause := operator.ReadArgs(r, &d, "if_version"); cause != nil {
 		return event.Reply{}, cause
@@ -138,13 +140,14 @@ func (g *registry) set(ctx context.Context, r *event.Request) (event.Reply, erro
 	if _, fault := route.Compile(d); fault != nil {
 		return event.Reply{}, fault.Refusal("args.")
 	}
-	p, err := g.change(ctx, r, false, func(p *picture) (*route.Definition, error) {
-		old := p.stored[d.Name]
-		stands := old.Stamp != 0 && !old.Deleted && old.Route.Equal(d)
-		if stands && old.Request == r.ID {
+	snap, err := reg.change(ctx, r, false, func(snap *snapshot) (*route.Definition, error) {
+		old := snap.stored[d.Name]
+		unchanged := old.Stamp != 0 && !old.Deleted && old.Route.Equal(d)
+		if unchanged && old.Request == r.ID {
+			// This is a repeat of the request that stored the route.
 			return nil, nil
 		}
-		if err := g.admit(p, r, &d); err != nil || stands {
+		if err := reg.admit(snap, r, &d); err != nil || unchanged {
 			return nil, err
 		}
 		return &d, nil
@@ -152,26 +155,27 @@ func (g *registry) set(ctx context.Context, r *event.Request) (event.Reply, erro
 	if err != nil {
 		return event.Reply{}, err
 	}
-	s, err := p.find(d.Name)
+	s, err := snap.find(d.Name)
 	if err != nil {
 		return event.Reply{}, err
 	}
-	return g.answer(ctx, s)
+	return reg.answer(ctx, s)
 }
 
-// admit checks a route against the others. A remote counts if admin or any segundo has it.
-func (g *registry) admit(p *picture, r *event.Request, d *route.Definition) error {
+// admit checks a route against the other routes, the limit on their number, and if_version. It may name
+// any remote that is configured in admin or in a segundo.
+func (reg *registry) admit(snap *snapshot, r *event.Request, d *route.Definition) error {
 	var others []route.Definition
 	var current route.Status
-	for _, s := range p.statuses() {
+	for _, s := range snap.statuses() {
 		if s.Name == d.Name {
 			current = s
 		} else {
 			others = append(others, s.Route)
 		}
 	}
-	remotes := g.node.Config.RemoteNames()
-	for _, report := range p.reports {
+	remotes := reg.node.Config.RemoteNames()
+	for _, report := range snap.reports {
 		remotes = slices.Concat(remotes, report.Remotes)
 	}
 	switch fault := d.CheckAmong(others, remotes); {
@@ -185,18 +189,18 @@ func (g *registry) admit(p *picture, r *event.Request, d *route.Definition) erro
 	return checkVersion(r, d.Name, current.Version)
 }
 
-func (g *registry) delete(ctx context.Context, r *event.Request) (event.Reply, error) {
+func (reg *registry) delete(ctx context.Context, r *event.Request) (event.Reply, error) {
 	var args route.Named
 	if cause := operator.ReadArgs(r, &args, "if_version"); cause != nil {
 		return event.Reply{}, cause
 	}
 	last := route.Status{Name: args.Name, Origin: route.FromStore}
-	p, err := g.change(ctx, r, true, func(p *picture) (_ *route.Definition, err error) {
-		old := p.stored[args.Name]
+	snap, err := reg.change(ctx, r, true, func(snap *snapshot) (_ *route.Definition, err error) {
+		old := snap.stored[args.Name]
 		if old.Deleted && old.Request == r.ID {
 			return nil, nil
 		}
-		if last, err = p.find(args.Name); err != nil {
+		if last, err = snap.find(args.Name); err != nil {
 			return nil, err
 		}
 		// A stored route that config hides can still be deleted.
@@ -204,7 +208,7 @@ func (g *registry) delete(ctx context.Context, r *event.Request) (event.Reply, e
 			return nil, inConfig(args.Name)
 		} else if last.Origin == route.FromConfig {
 			last = old.Status()
-		} else if err = g.countWaiting(ctx, &last); err != nil {
+		} else if err = reg.countWaiting(ctx, &last); err != nil {
 			return nil, err
 		}
 		if err = checkVersion(r, args.Name, last.Version); err != nil {
@@ -215,7 +219,10 @@ func (g *registry) delete(ctx context.Context, r *event.Request) (event.Reply, e
 	if err != nil {
 		return event.Reply{}, err
 	}
-	if last.State, last.Nodes, last.Problems = route.Deleted, []string{}, p.silent; len(p.reports) == 0 {
+	last.State = route.Deleted
+	last.Nodes = []string{}
+	last.Problems = snap.silent
+	if len(snap.reports) == 0 {
 		last.Problems = append(last.Problems, "no segundo answers, so its source stays bound until one starts")
 	}
 	return operator.Records(last)

@@ -1,4 +1,5 @@
-// Package routes stores routes, serves the route.* operations, and sees that every segundo has what is stored.
+// Package routes stores routes, serves the route.* operations, and keeps every segundo in sync with the
+// stored routes.
 package routes
 
 import (
@@ -24,18 +25,18 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// NodeRegistry is what the registry needs to know of the nodes.
+// NodeRegistry is what this package needs to know of the nodes.
 type NodeRegistry interface {
 	RollCall(context.Context) ([]cluster.Report, error)
 	Running() []cluster.Report
 }
 
-// registry is safe for concurrent use, also by several admins.
+// registry holds the stored routes. It is safe for concurrent use, also by several admins.
 type registry struct {
 	node    *node.Node
-	roster  NodeRegistry
+	nodes   NodeRegistry
 	records mongodb.Collection[document]
-	// changing keeps two changes from passing a check that only one of them should.
+	// changing serialises changes. Two at once could each pass a check that they would fail together.
 	changing sync.Mutex
 }
 
@@ -45,18 +46,18 @@ type document struct {
 	Record string `bson:"record"` // JSON
 }
 
-// Add gives admin its routes, and returns their operations.
-func Add(n *node.Node, s *rec.Store, roster NodeRegistry) operator.Ops {
-	g := &registry{node: n, roster: roster, records: mongodb.NewCollection[document](s.Database(), n.Config.ID.WBID+"Routes")}
-	n.AddTask(g.keepInStep)
+// Add starts syncing the stored routes to the segundos, and returns the route.* operations.
+func Add(n *node.Node, s *rec.Store, nodes NodeRegistry) operator.Ops {
+	reg := &registry{node: n, nodes: nodes, records: mongodb.NewCollection[document](s.Database(), n.Config.ID.WBID+"Routes")}
+	n.AddTask(reg.keepInSync)
 	n.AddControl(route.OpStored, func(ctx context.Context, _ *event.Request) (event.Reply, error) {
-		stored, err := g.read(ctx)
+		stored, err := reg.read(ctx)
 		if err != nil {
 			return event.Reply{}, err
 		}
 		return operator.Records(slices.Collect(maps.Values(stored)))
 	})
-	ops := operator.Ops{event.OpRouteList: g.list, event.OpRouteShow: g.show, event.OpRouteSet: g.set, event.OpRouteDelete: g.delete, event.OpRouteTest: g.test}
+	ops := operator.Ops{event.OpRouteList: reg.list, event.OpRouteShow: reg.show, event.OpRouteSet: reg.set, event.OpRouteDelete: reg.delete, event.OpRouteTest: reg.test}
 	for name, op := range ops {
 		ops[name] = func(ctx context.Context, r *event.Request) (event.Reply, error) {
 			if r.Tenant != "" {
@@ -68,8 +69,8 @@ func Add(n *node.Node, s *rec.Store, roster NodeRegistry) operator.Ops {
 	return ops
 }
 
-func (g *registry) read(ctx context.Context) (map[string]route.Record, error) {
-	documents, err := g.records.Find(ctx, bson.D{}, options.Find())
+func (reg *registry) read(ctx context.Context) (map[string]route.Record, error) {
+	documents, err := reg.records.Find(ctx, bson.D{}, options.Find())
 	stored := map[string]route.Record{}
 	for _, d := range documents {
 		var r route.Record
@@ -81,14 +82,16 @@ func (g *registry) read(ctx context.Context) (map[string]route.Record, error) {
 	return stored, err
 }
 
-// write stores the record that follows the one in the picture, unless another admin has just done so.
-func (g *registry) write(ctx context.Context, p *picture, r *event.Request, d route.Definition, deleted bool) error {
-	old, now := p.stored[d.Name], time.Now().UTC()
+// write stores the route's next version. It fails with a conflict if another admin has changed the route
+// since the snapshot was taken.
+func (reg *registry) write(ctx context.Context, snap *snapshot, r *event.Request, d route.Definition, deleted bool) error {
+	old := snap.stored[d.Name]
+	now := time.Now().UTC()
 	record := route.Record{
 		Format: route.Format, Route: d, Stamp: max(old.Stamp+1, now.UnixMilli()), Version: old.Version + 1,
 		Deleted: deleted, Updated: now.Truncate(time.Millisecond), Request: r.ID,
 	}
-	for _, report := range p.reports {
+	for _, report := range snap.reports {
 		record.Stamp = max(record.Stamp, report.Stamps[d.Name]+1)
 	}
 	if r.Actor != nil {
@@ -102,10 +105,10 @@ func (g *registry) write(ctx context.Context, p *picture, r *event.Request, d ro
 	matched := 0
 	if old.Stamp == 0 {
 		var taken map[int]string
-		taken, err = g.records.Insert(ctx, written)
+		taken, err = reg.records.Insert(ctx, written)
 		matched = 1 - len(taken)
 	} else {
-		matched, err = g.records.Write(ctx, mongo.NewReplaceOneModel().SetFilter(bson.M{"_id": d.Name, "stamp": old.Stamp}).SetReplacement(written))
+		matched, err = reg.records.Write(ctx, mongo.NewReplaceOneModel().SetFilter(bson.M{"_id": d.Name, "stamp": old.Stamp}).SetReplacement(written))
 	}
 	if err == nil && matched == 0 {
 		return event.Errorf(event.CodeConflict, "", "the route %s has just changed; look at it again", d.Name)

@@ -20,28 +20,30 @@ import (
 
 const (
 	segundoService = "segundo"
-	// stepInterval is how soon a segundo that missed a change gets it.
-	stepInterval = 3 * time.Second
-	// syncPatience is how long a segundo has to put a change in force.
-	syncPatience = 8 * time.Second
-	// recordsPerSync keeps a request of the largest routes within its limit.
+	// syncInterval is how soon a segundo that missed a change gets it.
+	syncInterval = 3 * time.Second
+	// syncTimeout is how long a segundo has to apply a change.
+	syncTimeout = 8 * time.Second
+	// recordsPerSync keeps a sync request within the size limit, even if its routes are as large as can
+	// be.
 	recordsPerSync = 64
 )
 
-// picture is the routes as they are stored, configured and running.
-type picture struct {
+// snapshot is the routes at one moment: as they are stored, configured and running.
+type snapshot struct {
 	stored     map[string]route.Record
 	configured []route.Definition
 	reports    []route.Report
-	// silent says why each other segundo has no report.
+	// silent has the error of each segundo that could not be synced.
 	silent []string
 }
 
-// keepInStep reads nothing while no segundo runs.
-func (g *registry) keepInStep(ctx context.Context) {
-	node.Every(ctx, stepInterval, func() {
-		if nodes := segundos(g.roster.Running()); len(nodes) > 0 {
-			_, _ = g.survey(ctx, nodes, true) // It is tried again, and the pools report an outage.
+// keepInSync sends the stored routes to the running segundos until ctx ends. It does not read MongoDB
+// while no segundo runs.
+func (reg *registry) keepInSync(ctx context.Context) {
+	node.Every(ctx, syncInterval, func() {
+		if nodes := segundos(reg.nodes.Running()); len(nodes) > 0 {
+			_, _ = reg.survey(ctx, nodes, true) // It is tried again, and the pools report an outage.
 		}
 	})
 }
@@ -55,47 +57,50 @@ func segundos(nodes []cluster.Report) (names []string) {
 	return slices.Compact(slices.Sorted(slices.Values(names)))
 }
 
-func (g *registry) look(ctx context.Context) (*picture, error) {
-	nodes, err := g.roster.RollCall(ctx)
+// takeSnapshot makes a roll call, and surveys the segundos that answer.
+func (reg *registry) takeSnapshot(ctx context.Context) (*snapshot, error) {
+	nodes, err := reg.nodes.RollCall(ctx)
 	if err != nil {
 		return nil, err
 	}
-	return g.survey(ctx, segundos(nodes), false)
+	return reg.survey(ctx, segundos(nodes), false)
 }
 
 // survey gives each segundo the records that it lacks, and takes its report.
-func (g *registry) survey(ctx context.Context, nodes []string, brief bool) (*picture, error) {
-	stored, err := g.read(ctx)
+func (reg *registry) survey(ctx context.Context, nodes []string, brief bool) (*snapshot, error) {
+	stored, err := reg.read(ctx)
 	if err != nil {
 		return nil, err
 	}
-	ctx, cancel := context.WithTimeout(ctx, syncPatience)
+	ctx, cancel := context.WithTimeout(ctx, syncTimeout)
 	defer cancel()
-	reports, errs := make([]route.Report, len(nodes)), make([]error, len(nodes))
+	reports := make([]route.Report, len(nodes))
+	errs := make([]error, len(nodes))
 	var asking sync.WaitGroup
 	for at, name := range nodes {
-		asking.Go(func() { reports[at], errs[at] = g.sync(ctx, name, stored, brief) })
+		asking.Go(func() { reports[at], errs[at] = reg.sync(ctx, name, stored, brief) })
 	}
 	asking.Wait()
-	p := &picture{stored: stored, configured: g.node.Config.Routes}
+	snap := &snapshot{stored: stored, configured: reg.node.Config.Routes}
 	for at, report := range reports {
 		if errs[at] != nil {
-			p.silent = append(p.silent, errs[at].Error())
+			snap.silent = append(snap.silent, errs[at].Error())
 		}
 		if report.Node != "" {
-			p.reports = append(p.reports, report)
+			snap.reports = append(snap.reports, report)
 		}
 	}
-	return p, nil
+	return snap, nil
 }
 
-// sync returns the latest report that it got, also with an error.
-func (g *registry) sync(ctx context.Context, name string, stored map[string]route.Record, brief bool) (report route.Report, err error) {
+// sync asks one segundo for its report, and sends it the records that it lacks. Even with an error, it
+// returns the last report that it got.
+func (reg *registry) sync(ctx context.Context, name string, stored map[string]route.Record, brief bool) (report route.Report, err error) {
 	ask := func(records []route.Record) error {
 		var next route.Report
 		args, err := operator.Encode(route.Sync{Records: records, Brief: brief})
 		if err == nil {
-			err = cluster.AskNode(ctx, g.node.Bus, name, event.Request{Op: route.OpSync, Args: args}, &next)
+			err = cluster.AskNode(ctx, reg.node.Bus, name, event.Request{Op: route.OpSync, Args: args}, &next)
 		}
 		if err == nil {
 			report = next
@@ -112,43 +117,46 @@ func (g *registry) sync(ctx context.Context, name string, stored map[string]rout
 	return report, err
 }
 
-// statuses lists the routes by name. Where they disagree, what a segundo runs from its config comes
-// first, then admin's config while no segundo answers, then what is stored, then what a segundo was once given.
-func (p *picture) statuses() []route.Status {
+// statuses lists the routes by name. If several sources define a name, the first of these wins: a
+// segundo's config, admin's config (only while no segundo answers), the stored route, and a route that a
+// segundo still runs from an earlier sync.
+func (snap *snapshot) statuses() []route.Status {
 	byName := map[string]route.Status{}
-	for _, report := range p.reports {
+	for _, report := range snap.reports {
 		for _, s := range report.Routes {
-			if _, known := p.stored[s.Name]; s.Origin == route.FromConfig || !known && byName[s.Name].Name == "" {
+			if _, known := snap.stored[s.Name]; s.Origin == route.FromConfig || !known && byName[s.Name].Name == "" {
 				byName[s.Name] = s
 			}
 		}
 	}
-	for _, d := range p.configured {
-		if r, known := p.stored[d.Name]; byName[d.Name].Name == "" && (len(p.reports) == 0 || !known || r.Deleted) {
+	for _, d := range snap.configured {
+		if r, known := snap.stored[d.Name]; byName[d.Name].Name == "" && (len(snap.reports) == 0 || !known || r.Deleted) {
 			byName[d.Name] = route.Status{Name: d.Name, Origin: route.FromConfig, Route: d}
 		}
 	}
-	for name, r := range p.stored {
+	for name, r := range snap.stored {
 		if !r.Deleted && byName[name].Name == "" {
 			byName[name] = r.Status()
 		}
 	}
 	statuses := slices.SortedFunc(maps.Values(byName), func(a, b route.Status) int { return cmp.Compare(a.Name, b.Name) })
 	for at := range statuses {
-		p.fill(&statuses[at])
+		snap.fill(&statuses[at])
 	}
 	return statuses
 }
 
 // fill adds what the segundos say of a route.
-func (p *picture) fill(s *route.Status) {
-	s.Nodes, s.Problems, s.Counts = []string{}, slices.Clone(p.silent), route.Counts{Destinations: []route.DestinationCounts{}}
+func (snap *snapshot) fill(s *route.Status) {
+	s.Nodes = []string{}
+	s.Problems = slices.Clone(snap.silent)
+	s.Counts = route.Counts{Destinations: []route.DestinationCounts{}}
 	if compiled, fault := route.Compile(s.Route); fault == nil {
 		for _, to := range compiled.Destinations {
 			s.Counts.Destinations = append(s.Counts.Destinations, route.DestinationCounts{Name: to.Name})
 		}
 	}
-	for _, report := range p.reports {
+	for _, report := range snap.reports {
 		at := slices.IndexFunc(report.Routes, func(running route.Status) bool { return running.Name == s.Name })
 		if at < 0 {
 			s.Problems = append(s.Problems, report.Node+" does not run it: see its config and its log")
@@ -156,32 +164,37 @@ func (p *picture) fill(s *route.Status) {
 		}
 		running := report.Routes[at]
 		s.Nodes = append(s.Nodes, report.Node)
-		if s.Counts.Add(running.Counts); running.Origin != s.Origin || running.Version != s.Version || !running.Route.Equal(s.Route) {
+		s.Counts.Add(running.Counts)
+		if running.Origin != s.Origin || running.Version != s.Version || !running.Route.Equal(s.Route) {
 			s.Problems = append(s.Problems, report.Node+" runs another definition of it")
 		}
 		for _, problem := range running.Problems {
 			s.Problems = append(s.Problems, fmt.Sprintf("%s: %s", report.Node, problem))
 		}
 	}
-	if r, known := p.stored[s.Name]; known && !r.Deleted && s.Origin == route.FromConfig {
+	if r, known := snap.stored[s.Name]; known && !r.Deleted && s.Origin == route.FromConfig {
 		s.Problems = append(s.Problems, "config takes the place of a stored route of this name; delete that one")
 	}
-	switch s.State = route.Running; {
+	switch {
 	case len(s.Nodes) == 0:
 		s.State = route.Unserved
 	case len(s.Problems) > 0:
 		s.State = route.Troubled
+	default:
+		s.State = route.Running
 	}
 }
 
-func (p *picture) find(name string) (route.Status, error) {
+func (snap *snapshot) find(name string) (route.Status, error) {
 	var names []string
-	for _, s := range p.statuses() {
-		if names = append(names, s.Name); s.Name == name {
+	for _, s := range snap.statuses() {
+		names = append(names, s.Name)
+		if s.Name == name {
 			return s, nil
 		}
 	}
-	if name = clip.Short(name); name == "" {
+	name = clip.Short(name)
+	if name == "" {
 		return route.Status{}, operator.Invalid("name", "the route's name is needed")
 	}
 	return route.Status{}, event.Errorf(event.CodeNotFound, "args.name", "there is no route %q%s", name, suggest.Hint(name, names))

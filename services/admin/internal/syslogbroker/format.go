@@ -39,8 +39,8 @@ var (
 	ownParameters = []string{"event_id", "trace_id", "parent_id", "level", "env", "file", "line", "method", "depth"}
 )
 
-// format returns an event as one RFC 5424 message, of at most maxBytes and without control
-// characters. The structured data leaves the text half of that, or as much as it needs if less.
+// format returns an event as one RFC 5424 message, of at most maxBytes and without control characters. Up
+// to half of maxBytes is reserved for the text, and the structured data may use the rest.
 func format(r template.Record, facility, maxBytes int) []byte {
 	out := fmt.Appendf(make([]byte, 0, 512), "<%d>1 ", facility*8+severities[r[levelAt].Text])
 	out = append(time.UnixMilli(r[createdAt].Int).UTC().AppendFormat(out, timeLayout), ' ')
@@ -48,7 +48,8 @@ func format(r template.Record, facility, maxBytes int) []byte {
 	out = append(appendName(out, r[serviceAt].Text, appBytes, ""), " - - "...)
 
 	text := appendEscaped(nil, r[messageAt].Text, "", maxBytes)
-	// The mark declares UTF-8. Receivers tend to keep it, so plain ASCII goes without.
+	// The byte order mark declares UTF-8. Receivers often leave it in the text, so plain ASCII is sent
+	// without it.
 	if utf8.RuneCount(text) != len(text) {
 		text = append([]byte(byteOrderMark), text...)
 	}
@@ -56,7 +57,8 @@ func format(r template.Record, facility, maxBytes int) []byte {
 	if len(text) == 0 {
 		return out
 	}
-	if out = append(append(out, ' '), text...); len(out) <= maxBytes {
+	out = append(append(out, ' '), text...)
+	if len(out) <= maxBytes {
 		return out
 	}
 	end := maxBytes - len(cutMark)
@@ -66,15 +68,18 @@ func format(r template.Record, facility, maxBytes int) []byte {
 	return append(out[:end], cutMark...)
 }
 
-// appendData leaves out each parameter that would take the message past limit, and says so.
+// appendData appends the structured data. It drops each parameter that would take the message past limit,
+// and then adds truncated="true".
 func appendData(out []byte, r template.Record, limit int) []byte {
 	limit -= len("]" + fieldsElement + cutParameter + "]")
 	cut := false
 	add := func(name, value string) {
 		before := len(out)
 		out = append(appendName(append(out, ' '), name, nameBytes, `=]"`), `="`...)
-		if out = append(appendEscaped(out, value, `"\]`, limit), '"'); len(out) > limit {
-			out, cut = out[:before], true
+		out = append(appendEscaped(out, value, `"\]`, limit), '"')
+		if len(out) > limit {
+			out = out[:before]
+			cut = true
 		}
 	}
 	out = append(out, ownElement...)
@@ -87,7 +92,8 @@ func appendData(out []byte, r template.Record, limit int) []byte {
 		}
 	}
 	ownEnd := len(out)
-	if out = append(out, ']'); r[fieldsAt].Present {
+	out = append(out, ']')
+	if r[fieldsAt].Present {
 		out = append(out, fieldsElement...)
 		for name, value := range rawjson.Members([]byte(r[fieldsAt].Text)) {
 			text, isText := rawjson.Text(value)
@@ -122,8 +128,9 @@ func appendName(out []byte, name string, limit int, forbidden string) []byte {
 	return out
 }
 
-// appendEscaped spells out whatever a receiver might take for the end of a message, as in "\n". It
-// stops once out is past limit.
+// appendEscaped appends text with its control characters and line separators escaped, as in "\n", since a
+// receiver might take them for the end of a message. Characters in special get a backslash. It stops once
+// out is longer than limit.
 func appendEscaped(out []byte, text, special string, limit int) []byte {
 	for _, r := range text {
 		switch {

@@ -15,7 +15,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// rememberedEvents is how many of the latest ids are sure to be known again.
+// rememberedEvents is how many of the latest ids are always recognised as repeats.
 const rememberedEvents = 50_000
 
 // Forwarder sends log events over one connection. It is safe for concurrent use.
@@ -40,7 +40,7 @@ func New(settings config.Syslog) (*Forwarder, error) {
 	}, nil
 }
 
-// Probe is nil if the target can be reached.
+// Probe returns nil if the target can be reached.
 func (f *Forwarder) Probe(ctx context.Context) error {
 	f.mu.Lock()
 	defer f.mu.Unlock()
@@ -55,20 +55,20 @@ func (f *Forwarder) Close() {
 }
 
 type outgoing struct {
-	job     *worker.Task
+	task    *worker.Task
 	id      string
 	message []byte
 }
 
 // Handle forwards a batch. If the target fails, the pool pauses and the rest stays in the queue.
-func (f *Forwarder) Handle(ctx context.Context, jobs []*worker.Task) {
+func (f *Forwarder) Handle(ctx context.Context, tasks []*worker.Task) {
 	now := time.Now()
-	batch := make([]outgoing, 0, len(jobs))
-	for _, job := range jobs {
-		if record, _, cause := logevent.Receive(job, now); cause != nil || !slices.Contains(f.levels, record[levelAt].Text) {
-			job.Skip()
+	batch := make([]outgoing, 0, len(tasks))
+	for _, task := range tasks {
+		if record, _, cause := logevent.Receive(task, now); cause != nil || !slices.Contains(f.levels, record[levelAt].Text) {
+			task.Skip()
 		} else {
-			batch = append(batch, outgoing{job, template.Logger.KeyOf(record), format(record, f.facility, f.maxBytes)})
+			batch = append(batch, outgoing{task, template.Logger.KeyOf(record), format(record, f.facility, f.maxBytes)})
 		}
 	}
 
@@ -83,25 +83,28 @@ func (f *Forwarder) Handle(ctx context.Context, jobs []*worker.Task) {
 		count, err := f.target.sendRun(ctx, messages)
 		if err != nil {
 			for _, o := range batch {
-				o.job.Interrupt(err)
+				o.task.Interrupt(err)
 			}
 			return
 		}
 		for _, o := range batch[:count] {
 			f.remember(o.id)
-			o.job.Reply(event.Reply{OK: true})
+			o.task.Reply(event.Reply{OK: true})
 		}
-		batch, messages = batch[count:], messages[count:]
+		batch = batch[count:]
+		messages = messages[count:]
 	}
 }
 
-// withoutRepeats ends the jobs whose event was sent, or comes earlier in the batch.
+// withoutRepeats acks and removes the tasks whose event has been sent already, or comes earlier in the
+// batch.
 func (f *Forwarder) withoutRepeats(batch []outgoing) []outgoing {
 	inBatch := make(map[string]bool, len(batch))
 	return slices.DeleteFunc(batch, func(o outgoing) bool {
 		repeated := inBatch[o.id] || f.sent[o.id] || f.sentBefore[o.id]
-		if inBatch[o.id] = true; repeated {
-			o.job.Reply(event.Reply{OK: true, Replayed: true})
+		inBatch[o.id] = true
+		if repeated {
+			o.task.Reply(event.Reply{OK: true, Replayed: true})
 		}
 		return repeated
 	})

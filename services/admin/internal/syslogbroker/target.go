@@ -19,7 +19,8 @@ import (
 const (
 	dialTimeout  = 5 * time.Second
 	writeTimeout = 10 * time.Second
-	// A target refuses a datagram, or a client's certificate, only after the sending has succeeded.
+	// refusalWait is how long a new connection is watched for a refusal. A target's refusal of a datagram,
+	// or of a client certificate, arrives only after the send has succeeded.
 	refusalWait = 100 * time.Millisecond
 
 	// A run is the messages that count as sent together. UDP has no flow control, so its runs are
@@ -41,7 +42,7 @@ type target struct {
 	// broken ends, with the cause, when the server closes a stream.
 	broken     context.Context
 	markBroken context.CancelCauseFunc
-	failed     bool // the last connection did
+	failed     bool // whether the last connection failed
 }
 
 func newTarget(settings config.Syslog) (*target, error) {
@@ -50,13 +51,14 @@ func newTarget(settings config.Syslog) (*target, error) {
 		return nil, err
 	}
 	t := &target{name: transport + "://" + address, address: address, datagrams: transport == "udp"}
-	if t.tls, err = settings.TLS.Client(); t.tls == nil && transport == "tls" {
+	t.tls, err = settings.TLS.Client()
+	if t.tls == nil && transport == "tls" {
 		t.tls = &tls.Config{MinVersion: tls.VersionTLS12}
 	}
 	return t, err
 }
 
-// connect keeps a connection that still stands.
+// connect opens a connection, unless the current one still works.
 func (t *target) connect(ctx context.Context) error {
 	if t.conn != nil && t.broken.Err() == nil {
 		return nil
@@ -67,14 +69,16 @@ func (t *target) connect(ctx context.Context) error {
 		return t.fail(err)
 	}
 	broken, markBroken := context.WithCancelCause(context.Background())
-	t.conn, t.broken, t.markBroken = conn, broken, markBroken
+	t.conn = conn
+	t.broken = broken
+	t.markBroken = markBroken
 	if !t.datagrams {
 		go func() {
 			_, err := io.Copy(io.Discard, conn)
 			markBroken(cmp.Or(err, errClosedByTarget))
 		}()
 	} else if t.failed {
-		// An empty datagram asks whether the port is open again, and costs no event.
+		// An empty datagram tests whether the port is open again, without risking an event.
 		if _, err := conn.Write(nil); err != nil {
 			return t.fail(err)
 		}
@@ -97,7 +101,7 @@ func (t *target) dial(ctx context.Context) (net.Conn, error) {
 	return dialer.DialContext(ctx, "tcp", t.address)
 }
 
-// watch returns what has broken the connection by the end of a wait.
+// watch waits for up to wait, and returns the error that has broken the connection, if any.
 func (t *target) watch(wait time.Duration) error {
 	retry.Sleep(t.broken, wait)
 	if socket, ok := t.conn.(*net.UDPConn); ok {
@@ -120,7 +124,7 @@ func pendingError(socket *net.UDPConn) error {
 	return cmp.Or(closed, err)
 }
 
-// sendRun writes some of the first messages, and returns how many.
+// sendRun sends one run from the start of messages, and returns how many it sent.
 func (t *target) sendRun(ctx context.Context, messages [][]byte) (count int, err error) {
 	if err := t.connect(ctx); err != nil {
 		return 0, err
@@ -131,7 +135,8 @@ func (t *target) sendRun(ctx context.Context, messages [][]byte) (count int, err
 	var frames []byte
 	for size := 0; err == nil && count < len(messages) && size < runBytes && (!t.datagrams || count < datagramRun); count++ {
 		message := messages[count]
-		if size += len(message); t.datagrams {
+		size += len(message)
+		if t.datagrams {
 			_, err = conn.Write(message)
 		} else {
 			// Octet counting, as in RFC 5425 and RFC 6587.
@@ -149,7 +154,8 @@ func (t *target) sendRun(ctx context.Context, messages [][]byte) (count int, err
 	return count, nil
 }
 
-// fail leaves this end's port out of the error, so that a lasting fault reads the same each time.
+// fail closes the connection and returns err without the local port. A lasting fault then gives the same
+// message each time.
 func (t *target) fail(err error) error {
 	t.close()
 	t.failed = true

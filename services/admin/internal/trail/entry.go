@@ -12,7 +12,8 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// arrival is a change, or an operator's command. Members that a later release adds are passed over.
+// arrival is an audit entry as it is sent: a change, or an operator's command. Unknown members are
+// ignored, since a later release may add some.
 type arrival struct {
 	event.Change
 	Node   string          `json:"node"`
@@ -34,7 +35,8 @@ func (t Trail) read(args []byte, now time.Time) (template.Record, *event.Error) 
 		"record": raw(a.Record), "before": raw(a.Before), "args": raw(a.Args), "result": raw(a.Result),
 	}
 	if a.Actor != nil {
-		texts["actor.id"], texts["actor.source"] = a.Actor.ID, a.Actor.Source
+		texts["actor.id"] = a.Actor.ID
+		texts["actor.source"] = a.Actor.Source
 		set("actor", template.Value{Present: true})
 		set("actor.roles", list(a.Actor.Roles))
 	}
@@ -71,8 +73,8 @@ func list(texts []string) template.Value {
 	return v
 }
 
-// spellKey gives a key as a path or a command line does, which a request takes too: the parts of a
-// composite one are percent-encoded, and joined by commas.
+// spellKey returns a key as it is written in a URL path or on the command line. Requests accept that form
+// too. The parts of a composite key are percent-encoded, and joined by commas.
 func spellKey(key []byte) string {
 	if text, isText := rawjson.Text(key); isText {
 		return text

@@ -1,4 +1,4 @@
-// Package trail keeps the audit trail: each entry once, by its id.
+// Package trail stores and searches the audit trail. An entry is stored once, by its id.
 package trail
 
 import (
@@ -29,32 +29,34 @@ type Trail struct {
 	Entries *template.Template
 }
 
-// Sift stores a batch's audit.record messages with one insert, and returns the other jobs. An
-// entry holds two records, so it may be larger and deeper than a request.
-func (t Trail) Sift(ctx context.Context, jobs []*worker.Task) (rest []*worker.Task) {
+// Sift stores a batch's audit.record messages with one insert, and returns the other tasks. It runs before
+// the limits on requests are checked, because an entry holds two records and so may be larger and deeper
+// than a request.
+func (t Trail) Sift(ctx context.Context, tasks []*worker.Task) (rest []*worker.Task) {
 	var storing []*worker.Task
 	var entries []*rec.Entry
 	now := time.Now()
-	for _, job := range jobs {
-		if !isEntry(job.Body) {
-			rest = append(rest, job)
+	for _, task := range tasks {
+		if !isEntry(task.Body) {
+			rest = append(rest, task)
 			continue
 		}
-		job.Request.Op = protocol.OpAuditRecord
-		record, cause := t.read(rawjson.Member(job.Body, "args"), now)
+		task.Request.Op = protocol.OpAuditRecord
+		record, cause := t.read(rawjson.Member(task.Body, "args"), now)
 		if cause != nil {
-			job.Refuse(cause)
+			task.Refuse(cause)
 			continue
 		}
-		job.ID = t.Entries.KeyOf(record)
-		storing, entries = append(storing, job), append(entries, &rec.Entry{Record: record})
+		task.ID = t.Entries.KeyOf(record)
+		storing = append(storing, task)
+		entries = append(entries, &rec.Entry{Record: record})
 	}
 	t.Store.Append(ctx, t.Entries, entries)
-	for at, job := range storing {
+	for at, task := range storing {
 		if e := entries[at]; e.Err != nil {
-			job.Fail(ctx, e.Err, store.ErrUnreachable)
+			task.Fail(ctx, e.Err, store.ErrUnreachable)
 		} else {
-			job.Reply(event.Reply{OK: true, Count: 1, Replayed: e.Repeated})
+			task.Reply(event.Reply{OK: true, Count: 1, Replayed: e.Repeated})
 		}
 	}
 	return rest
