@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"slices"
 
+	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/store/rel/catalog"
 	"github.com/beds-go/beds/internal/template"
 )
@@ -20,27 +21,33 @@ func (e *edit) sameShape(other *edit) bool {
 	return t == other.change.Template && !slices.ContainsFunc(t.Fields, func(f *template.Field) bool { return e.inserts(f) != other.inserts(f) })
 }
 
-// insert creates planned rows of one shape, in order. If the server refuses the statement, it
-// halves them until the row at fault is alone.
+// insert creates planned rows of one shape, in order. It splits a statement that is too large or that
+// the server refuses, so that only the rows at fault get a refusal.
 func (tb *table) insert(ctx context.Context, t *tx, edits []*edit) error {
-	s := tb.insertStatement(edits)
-	if len(edits) == 1 || s.packetSize() <= t.store.packetTarget() {
-		err := tb.runInsert(ctx, t, s, edits)
+	return store.Split(edits, func(part []*edit) (failed bool, err error) {
+		s := tb.insertStatement(part)
+		if len(part) > 1 && s.packetSize() > t.store.packetTarget() {
+			return true, nil
+		}
+		err = tb.runInsert(ctx, t, s, part)
 		if err == nil {
-			return tb.completeInsert(ctx, t, edits)
+			return false, tb.completeInsert(ctx, t, part)
 		}
-		if len(edits) == 1 {
-			edits[0].refusal, err = tb.explain(ctx, t, edits[0].change, err)
-			return err
+		if len(part) > 1 {
+			return splitOnViolation(err)
 		}
-		if cause, _ := violation(err); cause == nil {
-			return err
-		}
+		part[0].refusal, err = tb.explain(ctx, t, part[0].change, err)
+		return true, err
+	})
+}
+
+// splitOnViolation answers [store.Split] for a statement of several rows that failed with err. It asks
+// for a split if one of the rows is at fault, and otherwise stops with the error.
+func splitOnViolation(err error) (failed bool, _ error) {
+	if cause, _ := violation(err); cause == nil {
+		return false, err
 	}
-	if err := tb.insert(ctx, t, edits[:len(edits)/2]); err != nil {
-		return err
-	}
-	return tb.insert(ctx, t, edits[len(edits)/2:])
+	return true, nil
 }
 
 func (tb *table) insertStatement(edits []*edit) *statement {

@@ -14,39 +14,26 @@ import (
 // filterChunk is how many matched records a write by filter changes at a time.
 const filterChunk = 500
 
-// batch is one try at committing some writes: all by key, or a single one by filter.
+// batch is some writes that commit together: any number by key, or a single one of another kind.
 type batch struct {
 	writes []*store.Write
-	// careful reads receipts, and the rows that creates name. A first try does not: most requests
-	// are new, and a primary key refuses the transaction if one is not.
-	careful bool
-	// direct writes are not gathered in memory; see directBatches.
+	// direct writes go to the server one by one, and are not merged in memory; see directBatches.
 	direct bool
-	// impatient fails in place of waiting for a lock.
-	impatient bool
+	// attempt has the options for the next try.
+	attempt attempt
 	// refusal is the outcome to record for a single write that an earlier try could not make.
 	refusal *event.Error
 }
 
-// try runs the batch as one transaction. The writes' results count only if it returns nil.
-func (s *Store) try(ctx context.Context, b batch) error {
-	ctx, cancel := context.WithTimeout(ctx, workTimeout+s.lockWait)
-	defer cancel()
-	t, err := s.begin(ctx, b.impatient)
-	if err != nil {
-		return err
-	}
-	defer t.end(ctx)
-	if b.direct {
-		return s.tryDirect(ctx, t, b)
-	}
-
+// writeManaged is the transaction of a batch on managed tables. It locks the rows, applies the changes
+// in memory, and then saves the rows with their events and receipts.
+func (s *Store) writeManaged(ctx context.Context, t *tx, b *batch) error {
 	sets, err := s.lockRows(ctx, t, b)
 	if err != nil {
 		return err
 	}
-	// Read after the locks, so that a copy which has just released them is seen.
-	fresh, err := t.withoutReceipts(ctx, b)
+	// Receipts are read after the locks are taken, to see a copy of a request that has just released them.
+	fresh, err := t.replayKnown(ctx, b.writes)
 	if err != nil {
 		return err
 	}
@@ -72,20 +59,17 @@ func (s *Store) try(ctx context.Context, b batch) error {
 			}
 		}
 	}
-	if err := t.insertReceipts(ctx, fresh, now); err != nil {
-		return err
-	}
-	return t.commit(ctx)
+	return t.commitWithReceipts(ctx, fresh, now)
 }
 
-func (s *Store) lockRows(ctx context.Context, t *tx, b batch) (map[*template.Template]*rowSet, error) {
+func (s *Store) lockRows(ctx context.Context, t *tx, b *batch) (map[*template.Template]*rowSet, error) {
 	sets, keys := map[*template.Template]*rowSet{}, map[*template.Template][]string{}
 	for _, w := range b.writes {
 		c := w.Change
 		if sets[c.Template] == nil {
 			sets[c.Template] = newRowSet(s.tables[c.Template])
 		}
-		if c.Key != "" && b.refusal == nil && (b.careful || c.Op != event.OpWrite) {
+		if c.Key != "" && b.refusal == nil && (t.checkFirst || c.Op != event.OpWrite) {
 			keys[c.Template] = append(keys[c.Template], c.Key)
 		}
 	}
@@ -101,23 +85,6 @@ func (s *Store) lockRows(ctx context.Context, t *tx, b batch) (map[*template.Tem
 		}
 	}
 	return sets, nil
-}
-
-// withoutReceipts answers the writes that have a receipt, and returns the others.
-func (t *tx) withoutReceipts(ctx context.Context, b batch) ([]*store.Write, error) {
-	if !b.careful {
-		return slices.Clone(b.writes), nil
-	}
-	receipts, err := t.readReceipts(ctx, b.writes)
-	var fresh []*store.Write
-	for _, w := range b.writes {
-		if receipt, seen := receipts[w.Key]; seen {
-			w.Replay(receipt)
-		} else {
-			fresh = append(fresh, w)
-		}
-	}
-	return fresh, err
 }
 
 func (rs *rowSet) applyByKey(ctx context.Context, t *tx, w *store.Write, now time.Time) error {

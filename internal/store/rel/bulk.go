@@ -6,7 +6,6 @@ import (
 	"errors"
 	"time"
 
-	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
@@ -18,9 +17,6 @@ type loading struct {
 	tx    *tx
 	table *table
 	now   time.Time
-	// careful reads the receipt and the rows first, and finds the rows that the server refuses. A
-	// first try does neither: most chunks are new and sound, and then cost one round trip.
-	careful bool
 	// marked holds the key that each of the current rows' marks had, in a DBA's table.
 	marked map[string]string
 }
@@ -33,90 +29,83 @@ type planned struct {
 
 // Import implements [store.Importer]. A chunk is one transaction, with one receipt.
 func (s *Store) Import(ctx context.Context, chunk *store.Import) error {
-	l := loading{Import: chunk, table: s.tables[chunk.Template], careful: chunk.DryRun || chunk.Template.Adopted}
+	l := loading{Import: chunk, table: s.tables[chunk.Template]}
 	if chunk.Template.Adopted {
 		if refusal := s.whyReadOnly(chunk.Template); refusal != nil {
 			return refusal
 		}
 		if len(marksOf(chunk.Rows)) > 0 {
 			if err := s.ensure(ctx, marksTable, createMarks); err != nil {
-				return s.primary.judge(ctx, err)
+				return s.primary.classifyError(ctx, err)
 			}
 		}
 	}
-	for try := 1; ; try++ {
-		err := s.load(ctx, l)
-		if err == nil {
-			return nil
-		}
-		f := faultOf(err)
-		racing := f == takenKey || f == deadlock || f == brokenLink && !errors.Is(err, context.DeadlineExceeded)
-		if cause, ok := errors.AsType[*event.Error](err); ok && l.careful {
-			return cause
-		}
-		again := racing || !l.careful && l.refusalFor(err) != nil
-		if err = s.primary.judge(ctx, err); !again || try >= triesInPlace || errors.Is(err, store.ErrUnreachable) || ctx.Err() != nil {
-			return err
-		}
-		if l.careful {
-			retry.Sleep(ctx, retry.Backoff(firstConflict, maxConflict, try))
-		}
-		l.careful = true
+	// A try that does not check first sends all the rows at once, since most chunks are new and sound.
+	// If the server refuses any, the next try finds out which.
+	willRefuse := func(err error, failed attempt) bool {
+		return !failed.checkFirst && l.isRowFault(err)
 	}
+	options := attempt{checkFirst: chunk.DryRun || chunk.Template.Adopted}
+	err := s.runTx(ctx, &options, l.run, willRefuse)
+	if refusal, ok := errors.AsType[*event.Error](err); ok {
+		return refusal
+	}
+	return err
 }
 
-func (s *Store) load(ctx context.Context, l loading) (err error) {
-	ctx, cancel := context.WithTimeout(ctx, workTimeout+s.lockWait)
-	defer cancel()
-	if l.tx, err = s.begin(ctx, false); err != nil {
-		return err
-	}
-	defer l.tx.end(ctx)
-	l.now, l.tx.origin = time.Now(), l.Origin
+// run is the chunk's transaction. A dry run ends without a commit, so it is rolled back.
+func (l *loading) run(ctx context.Context, t *tx) error {
+	l.tx = t
+	l.now = time.Now()
+	l.marked = nil
+	t.origin = l.Origin
 	request := []*store.Write{&l.Write}
-	if l.careful && !l.DryRun {
-		receipts, err := l.tx.readReceipts(ctx, request)
+	if !l.DryRun {
+		fresh, err := t.replayKnown(ctx, request)
 		if err != nil {
 			return err
 		}
-		if receipt, seen := receipts[l.Key]; seen {
-			l.Replay(receipt)
+		if len(fresh) == 0 {
 			return l.Err
 		}
 	}
+	storeRows := l.storeManaged
+	if l.Template.Adopted {
+		storeRows = l.storeAdopted
+	}
 	for rows := range l.Stretches() {
-		if err := l.store(ctx, rows); err != nil {
+		if err := storeRows(ctx, rows); err != nil {
 			return err
 		}
 	}
-	if l.Conclude(); l.DryRun {
+	l.Conclude()
+	if l.DryRun {
 		return nil
 	}
-	if err := l.tx.insertReceipts(ctx, request, l.now); err != nil {
-		return err
-	}
-	return l.tx.commit(ctx)
+	return t.commitWithReceipts(ctx, request, l.now)
 }
 
-// store decides and writes rows whose keys differ.
-func (l *loading) store(ctx context.Context, rows []*store.ImportRow) error {
-	if l.Template.Adopted {
-		return l.storeAdopted(ctx, rows)
-	}
-	stored := newRowSet(l.table)
-	if keys := store.Keys(rows); l.careful && len(keys) > 0 {
-		covered, err := stored.lock(ctx, l.tx, keys)
-		if err != nil {
-			return err
-		}
-		if half := len(rows) / 2; covered < len(keys) {
-			clear(stored.rows)
-			if err := l.store(ctx, rows[:half]); err != nil {
-				return err
+// storeManaged decides and writes rows of a managed table. Their keys must differ. It splits the rows
+// if the records that they name are too large to hold in memory together.
+func (l *loading) storeManaged(ctx context.Context, rows []*store.ImportRow) error {
+	return store.Split(rows, func(part []*store.ImportRow) (tooLarge bool, err error) {
+		stored := newRowSet(l.table)
+		keys := store.Keys(part)
+		if l.tx.checkFirst && len(keys) > 0 {
+			covered, err := stored.lock(ctx, l.tx, keys)
+			if err != nil {
+				return false, err
 			}
-			return l.store(ctx, rows[half:])
+			if covered < len(keys) {
+				return true, nil
+			}
 		}
-	}
+		return false, l.decideAndWrite(ctx, part, stored)
+	})
+}
+
+// decideAndWrite gives each row its verdict against the stored records, and writes those that it should.
+func (l *loading) decideAndWrite(ctx context.Context, rows []*store.ImportRow, stored *rowSet) error {
 	var creates, replacements []planned
 	for _, row := range rows {
 		var old template.Record
@@ -149,45 +138,18 @@ func (l *loading) store(ctx context.Context, rows []*store.ImportRow) error {
 	return cmp.Or(l.trackPlanned(ctx, stored, replacements), l.trackPlanned(ctx, stored, creates))
 }
 
-// write halves what the server refuses, until each row at fault is alone.
+// write inserts the rows, with tail at the end of each statement. On a try that checks first, it
+// rejects only the rows that the server refuses.
 func (l *loading) write(ctx context.Context, rows []planned, tail string) error {
-	insert := func() error {
-		return l.tx.insertRows(ctx, l.table.insertAll, tail, len(rows), func(s *statement, at int) { l.table.addRow(s, rows[at].record) })
+	insert := func(part []planned) error {
+		return l.tx.insertRows(ctx, l.table.insertAll, tail, len(part), func(s *statement, at int) { l.table.addRow(s, part[at].record) })
 	}
-	if !l.careful || len(rows) == 0 {
-		return insert()
+	if !l.tx.checkFirst {
+		return insert(rows)
 	}
-	l.tx.held.add("SAVEPOINT part;")
-	if err := l.tx.send(ctx); err != nil {
-		return err
-	}
-	err := insert()
-	if err == nil {
-		err = l.tx.send(ctx)
-	}
-	refusal := l.refusalFor(err)
-	if refusal == nil {
-		return err
-	}
-	l.tx.held.reset()
-	l.tx.held.add("ROLLBACK TO SAVEPOINT part;")
-	if len(rows) == 1 {
-		rows[0].row.Refuse(refusal)
-		return l.tx.send(ctx)
-	}
-	if err := l.write(ctx, rows[:len(rows)/2], tail); err != nil {
-		return err
-	}
-	return l.write(ctx, rows[len(rows)/2:], tail)
+	reject := func(p planned, err error) { p.row.Refuse(managedRefusal(l.Template, err)) }
+	return writeOrReject(ctx, l.tx, rows, insert, l.isRowFault, reject)
 }
 
-// refusalFor returns what to say of a row, if the error is some row's own fault.
-func (l *loading) refusalFor(err error) *event.Error {
-	if refusal, ok := errors.AsType[*event.Error](err); ok || err == nil {
-		return refusal
-	}
-	if faultOf(err) == takenUniqueValue {
-		return store.Duplicate(l.Template, store.NamedIndex(l.Template, err.Error()))
-	}
-	return nil
-}
+// isRowFault reports whether one of the rows for a managed table caused the error.
+func (l *loading) isRowFault(err error) bool { return managedRefusal(l.Template, err) != nil }

@@ -127,33 +127,28 @@ func (l *loading) writeAdopted(ctx context.Context, rows []*adoptedRow) error {
 	return l.insertAdopted(ctx, creates)
 }
 
-// insertAdopted halves what is too large or is refused, until each row at fault is alone.
+// insertAdopted inserts new rows. It splits a statement that is too large or that the server refuses,
+// so that only the rows at fault get a refusal.
 func (l *loading) insertAdopted(ctx context.Context, rows []*adoptedRow) error {
-	if len(rows) == 0 {
-		return nil
-	}
-	if s := l.insertStatement(rows); len(rows) == 1 || s.packetSize() <= l.tx.store.packetTarget() {
-		err := l.runInsert(ctx, s, rows)
+	return store.Split(rows, func(part []*adoptedRow) (failed bool, err error) {
+		s := l.insertStatement(part)
+		if len(part) > 1 && s.packetSize() > l.tx.store.packetTarget() {
+			return true, nil
+		}
+		err = l.runInsert(ctx, s, part)
 		if err == nil {
-			return l.trackInserted(ctx, rows)
+			return false, l.trackInserted(ctx, part)
 		}
-		if refusal, tooLarge := errors.AsType[*event.Error](err); tooLarge && len(rows) == 1 {
-			rows[0].refusal = refusal
-			return nil
+		if len(part) > 1 {
+			return splitOnViolation(err)
 		}
-		cause, _ := violation(err)
-		if cause == nil {
-			return err
+		if tooLarge, ok := errors.AsType[*event.Error](err); ok {
+			part[0].refusal = tooLarge
+			return true, nil
 		}
-		if len(rows) == 1 {
-			rows[0].refusal, err = l.table.explain(ctx, l.tx, rows[0].change, err)
-			return err
-		}
-	}
-	if err := l.insertAdopted(ctx, rows[:len(rows)/2]); err != nil {
-		return err
-	}
-	return l.insertAdopted(ctx, rows[len(rows)/2:])
+		part[0].refusal, err = l.table.explain(ctx, l.tx, part[0].change, err)
+		return true, err
+	})
 }
 
 // insertStatement writes DEFAULT for what a row leaves out, so that rows of any shape can share it.

@@ -20,7 +20,7 @@ import (
 
 // call runs a procedure. Its receipt goes in first, saying that the outcome is unknown, so that a
 // COMMIT in the procedure commits that too, and a copy of the request never runs it again.
-func (t *tx) call(ctx context.Context, b batch) error {
+func (t *tx) call(ctx context.Context, b *batch) error {
 	w, p := b.writes[0], b.writes[0].Call.Procedure
 	// A procedure can leave anything in its session. Closing it also frees the named lock.
 	defer func() { _ = t.conn.Raw(func(any) error { return driver.ErrBadConn }) }()
@@ -28,7 +28,7 @@ func (t *tx) call(ctx context.Context, b batch) error {
 	if err := t.lockRequest(ctx, w.Key); err != nil {
 		return err
 	}
-	if fresh, err := t.withoutReceipts(ctx, b); err != nil || len(fresh) == 0 {
+	if fresh, err := t.replayKnown(ctx, b.writes); err != nil || len(fresh) == 0 {
 		return err
 	}
 	refusal := b.refusal

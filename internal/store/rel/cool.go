@@ -28,10 +28,10 @@ func (s *Store) Shares(ctx context.Context, other *Store) (bool, error) {
 		found, err = other.texts(ctx, "SELECT name FROM "+stepsTable+" WHERE name = ?", name)
 	}
 	if err != nil {
-		return false, other.primary.judge(ctx, err)
+		return false, other.primary.classifyError(ctx, err)
 	}
 	_, err = s.primary.ExecContext(ctx, "DELETE FROM "+stepsTable+" WHERE name = ?", name)
-	return len(found) > 0, s.primary.judge(ctx, err)
+	return len(found) > 0, s.primary.classifyError(ctx, err)
 }
 
 // Transactional reports whether a DBA's table is one that records can have been moved out of.
@@ -47,7 +47,7 @@ func (s *Store) Mirror(ctx context.Context, cool *template.Template, live *Store
 	from := live.tables[t]
 	existing, err := catalog.ReadTable(ctx, s.primary.DB, cool.Table)
 	if err != nil {
-		return s.primary.judge(ctx, err)
+		return s.primary.classifyError(ctx, err)
 	}
 	var parts, keys []string
 	for _, f := range t.Keys {
@@ -69,7 +69,7 @@ func (s *Store) Mirror(ctx context.Context, cool *template.Template, live *Store
 	}
 	indexes, err := live.readIndexes(ctx, from)
 	if err != nil {
-		return live.primary.judge(ctx, err)
+		return live.primary.classifyError(ctx, err)
 	}
 	for _, index := range indexes {
 		if existing != nil {
@@ -83,7 +83,7 @@ func (s *Store) Mirror(ctx context.Context, cool *template.Template, live *Store
 		text = "CREATE TABLE IF NOT EXISTS " + quote(cool.Table) + " (" + strings.Join(parts, ", ") + ", PRIMARY KEY (" + strings.Join(keys, ",") + "))" + tableOptions
 	}
 	if _, err := s.primary.ExecContext(ctx, text); err != nil {
-		return s.primary.judge(ctx, fmt.Errorf("make the cool table %s: %w", cool.Table, err))
+		return s.primary.classifyError(ctx, fmt.Errorf("make the cool table %s: %w", cool.Table, err))
 	}
 	return nil
 }
@@ -133,5 +133,5 @@ func (s *Store) readIndexes(ctx context.Context, tb *table) (indexes []string, e
 // Has reports whether the database has a table.
 func (s *Store) Has(ctx context.Context, table string) (bool, error) {
 	columns, err := s.columns(ctx, table)
-	return len(columns) > 0, s.primary.judge(ctx, err)
+	return len(columns) > 0, s.primary.classifyError(ctx, err)
 }

@@ -18,7 +18,7 @@ func (s *Store) directBatches(writes []*store.Write) (batches []batch) {
 		case refusal != nil:
 			w.Result = store.Refusal(refusal)
 		case w.Change == nil || w.Change.Where != nil || !s.rollsBack(w.Change.Template):
-			batches = append(batches, batch{writes: []*store.Write{w}, careful: true, direct: true})
+			batches = append(batches, batch{writes: []*store.Write{w}, direct: true, attempt: attempt{checkFirst: true}})
 		default:
 			together = append(together, w)
 		}
@@ -26,7 +26,7 @@ func (s *Store) directBatches(writes []*store.Write) (batches []batch) {
 	if len(together) == 0 {
 		return batches
 	}
-	return append([]batch{{writes: together, careful: true, direct: true}}, batches...)
+	return append([]batch{{writes: together, direct: true, attempt: attempt{checkFirst: true}}}, batches...)
 }
 
 func (s *Store) rollsBack(t *template.Template) bool {
@@ -60,8 +60,8 @@ func (s *Store) whyReadOnly(t *template.Template) *event.Error {
 	}
 }
 
-// tryDirect is try for a direct batch.
-func (s *Store) tryDirect(ctx context.Context, t *tx, b batch) error {
+// writeDirect is the transaction of a direct batch.
+func (s *Store) writeDirect(ctx context.Context, t *tx, b *batch) error {
 	first := b.writes[0]
 	if first.Call != nil {
 		return t.call(ctx, b)
@@ -69,7 +69,7 @@ func (s *Store) tryDirect(ctx context.Context, t *tx, b batch) error {
 	if err := s.lockAdopted(ctx, t, b.writes); err != nil {
 		return err
 	}
-	fresh, err := t.withoutReceipts(ctx, b)
+	fresh, err := t.replayKnown(ctx, b.writes)
 	if err != nil || len(fresh) == 0 {
 		return err
 	}
@@ -92,12 +92,13 @@ func (s *Store) tryDirect(ctx context.Context, t *tx, b batch) error {
 	default:
 		err = s.editInOrder(ctx, t, fresh)
 	}
-	if err == nil && claims {
-		err = t.settle(ctx, first)
-	} else if err == nil {
-		err = t.insertReceipts(ctx, fresh, now)
-	}
 	if err != nil {
+		return err
+	}
+	if !claims {
+		return t.commitWithReceipts(ctx, fresh, now)
+	}
+	if err := t.settle(ctx, first); err != nil {
 		return err
 	}
 	return t.commit(ctx)

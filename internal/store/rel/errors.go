@@ -71,9 +71,9 @@ func (s *server) unusable(err error) error {
 	return fmt.Errorf("%s %w: %w", s.name, store.ErrUnreachable, err)
 }
 
-// judge tells an outage from a passing fault. A broken link is the request's own fault if the
+// classifyError tells an outage from a passing fault. A broken link is the request's own fault if the
 // server still answers, so that a request which breaks it cannot pause the pool for ever.
-func (s *server) judge(ctx context.Context, err error) error {
+func (s *server) classifyError(ctx context.Context, err error) error {
 	if err == nil {
 		return nil
 	}

@@ -2,6 +2,7 @@ package rel
 
 import (
 	"context"
+	"maps"
 	"slices"
 
 	"github.com/beds-go/beds/internal/store"
@@ -17,27 +18,22 @@ func (s *Store) Receipts(ctx context.Context, subjects []store.Subject) (map[sto
 	receipts := map[store.ReceiptKey]store.Receipt{}
 	for chunk := range slices.Chunk(subjects, ledgerRows) {
 		if err := s.addReceipts(bounded, chunk, receipts); err != nil {
-			return nil, s.primary.judge(ctx, err)
+			return nil, s.primary.classifyError(ctx, err)
 		}
 	}
 	return receipts, nil
 }
 
 func (s *Store) addReceipts(ctx context.Context, subjects []store.Subject, receipts map[store.ReceiptKey]store.Receipt) error {
-	t, err := s.begin(ctx, false)
-	if err != nil {
-		return err
-	}
-	defer t.end(ctx)
 	writes := make([]*store.Write, len(subjects))
 	for at, subject := range subjects {
 		writes[at] = &store.Write{Key: subject.Key}
 	}
-	found, err := t.readReceipts(ctx, writes)
-	for key, receipt := range found {
-		receipts[key] = receipt
-	}
-	return err
+	return s.runOnce(ctx, workTimeout, attempt{}, func(ctx context.Context, t *tx) error {
+		found, err := t.readReceipts(ctx, writes)
+		maps.Copy(receipts, found)
+		return err
+	})
 }
 
 // Settle implements [store.ReceiptStore]. A receipt commits with its effect, so no request is ever half done.

@@ -30,7 +30,7 @@ func (s *Store) Inspect(ctx context.Context, t *template.Template) (*store.Shape
 	defer cancel()
 	columns, err := s.columns(bounded, t.Table)
 	if err != nil || len(columns) == 0 {
-		return nil, s.primary.judge(ctx, err)
+		return nil, s.primary.classifyError(ctx, err)
 	}
 	shape := &store.Shape{}
 	for at, kind := range newTable(t).columnTypes() {
@@ -51,7 +51,7 @@ func (s *Store) Inspect(ctx context.Context, t *template.Template) (*store.Shape
 	}
 	slices.Sort(shape.Leftovers)
 	shape.Indexes, err = s.texts(bounded, "SELECT DISTINCT index_name FROM information_schema.statistics WHERE table_schema = DATABASE() AND table_name = ?", t.Table)
-	return shape, s.primary.judge(ctx, err)
+	return shape, s.primary.classifyError(ctx, err)
 }
 
 // typeName trusts the column's comment, unless someone has changed the column under it.
@@ -70,7 +70,7 @@ func (c storedColumn) typeName(f *template.Field, kind string) string {
 // CountValues implements [store.Migrator].
 func (s *Store) CountValues(ctx context.Context, t *template.Template, stored string) (count int64, err error) {
 	err = s.primary.QueryRowContext(ctx, "SELECT COUNT("+quote(stored)+") FROM "+quote(t.Table)).Scan(&count)
-	return count, s.primary.judge(ctx, err)
+	return count, s.primary.classifyError(ctx, err)
 }
 
 // Alter implements [store.Migrator]. MariaDB adds columns and indexes while the table is in use.
@@ -99,7 +99,7 @@ func (s *Store) Alter(ctx context.Context, t *template.Template, a store.Alterat
 		_, err = s.primary.ExecContext(ctx, text)
 	}
 	cause, refused := errors.AsType[*mysql.MySQLError](err)
-	switch err = s.primary.judge(ctx, err); {
+	switch err = s.primary.classifyError(ctx, err); {
 	case !refused || errors.Is(err, store.ErrUnreachable):
 		return err
 	case a.Action == store.PurgeDeleted && cause.Number == unknownColumn:

@@ -22,7 +22,7 @@ func (s *Store) Movable(ctx context.Context, t *template.Template) error {
 	}
 	columns, err := s.columns(ctx, t.Table)
 	if err != nil {
-		return s.primary.judge(ctx, err)
+		return s.primary.classifyError(ctx, err)
 	}
 	for _, f := range t.Fields {
 		delete(columns, strings.ToLower(columnName(f)))
@@ -38,14 +38,14 @@ func (s *Store) Movable(ctx context.Context, t *template.Template) error {
 	if err == nil {
 		_, err = s.primary.ExecContext(ctx, sweepSteps)
 	}
-	return s.primary.judge(ctx, err)
+	return s.primary.classifyError(ctx, err)
 }
 
 // Put implements [store.Mover].
 func (s *Store) Put(ctx context.Context, step store.Step, items []store.Item, places map[string]store.Item) (store.Skipped, error) {
 	tb := s.tables[step.Template]
 	return s.step(ctx, step, store.KeysOf(items), func(ctx context.Context, t *tx, left store.Skipped) error {
-		return t.halving(ctx, items, left, func(items []store.Item) error { return tb.put(ctx, t, items, places) })
+		return t.writeOrSkip(ctx, items, left, func(items []store.Item) error { return tb.put(ctx, t, items, places) })
 	})
 }
 
@@ -160,37 +160,14 @@ func (tb *table) deleteUnchanged(ctx context.Context, t *tx, items []store.Item,
 	if err := tb.findHeld(ctx, t, left.Without(items), left); err != nil {
 		return err
 	}
-	return t.halving(ctx, left.Without(items), left, func(items []store.Item) error { return tb.deleteItems(ctx, t, items) })
+	return t.writeOrSkip(ctx, left.Without(items), left, func(items []store.Item) error { return tb.deleteItems(ctx, t, items) })
 }
 
-// halving runs write on the items, and then on halves of what the server refuses, until each row at
-// fault is alone.
-func (t *tx) halving(ctx context.Context, items []store.Item, left store.Skipped, write func([]store.Item) error) error {
-	if len(items) == 0 {
-		return nil
-	}
-	t.held.add("SAVEPOINT part;")
-	if err := t.send(ctx); err != nil {
-		return err
-	}
-	err := write(items)
-	if err == nil && len(t.held.text) > 0 {
-		err = t.send(ctx)
-	}
-	reason := reasonFor(err)
-	if reason == "" {
-		return err
-	}
-	t.held.reset()
-	t.held.add("ROLLBACK TO SAVEPOINT part;")
-	if len(items) == 1 {
-		left[items[0].Key] = reason
-		return t.send(ctx)
-	}
-	if err := t.halving(ctx, items[:len(items)/2], left, write); err != nil {
-		return err
-	}
-	return t.halving(ctx, items[len(items)/2:], left, write)
+// writeOrSkip runs write on the items. Those that the server refuses are added to left, with the reason.
+func (t *tx) writeOrSkip(ctx context.Context, items []store.Item, left store.Skipped, write func([]store.Item) error) error {
+	isItemFault := func(err error) bool { return reasonFor(err) != "" }
+	skip := func(item store.Item, err error) { left[item.Key] = reasonFor(err) }
+	return writeOrReject(ctx, t, items, write, isItemFault, skip)
 }
 
 // reasonFor is "" unless the error is some row's own fault. It quotes no value, which may be hidden.
@@ -205,7 +182,7 @@ func reasonFor(err error) string {
 		return ""
 	case cause.Number == duplicateEntry:
 		return "another record has its value in the unique index " + cause.Message[strings.LastIndex(cause.Message, " ")+1:]
-	case cause.Number == missingParent || cause.Number == stillReferred || cause.Number == checkFailed || signalled(cause):
+	case brokeOwnersRule(cause):
 		return "MariaDB refused it: " + serverWords(cause)
 	default:
 		return fmt.Sprintf("MariaDB refused one of its values (error %d)", cause.Number)

@@ -58,12 +58,8 @@ func (s *Store) Referenced(ctx context.Context, t *template.Template, items []st
 	if tb.unseen != nil || len(tb.holders) == 0 {
 		return left, tb.unseen
 	}
-	bounded, cancel := context.WithTimeout(ctx, workTimeout)
-	defer cancel()
-	x, err := s.begin(bounded, false)
-	if err == nil {
-		defer x.end(context.WithoutCancel(ctx))
-		err = tb.findHeld(bounded, x, items, left)
-	}
-	return left, s.primary.judge(ctx, err)
+	err := s.runOnce(ctx, workTimeout, attempt{}, func(ctx context.Context, t *tx) error {
+		return tb.findHeld(ctx, t, items, left)
+	})
+	return left, s.primary.classifyError(ctx, err)
 }

@@ -87,7 +87,7 @@ func (tb *table) deleteRange(ctx context.Context, t *tx, items []store.Item) (de
 		return false, nil
 	}
 	var s statement
-	s.add("SAVEPOINT whole; ", noWait, "DELETE FROM ", tb.name)
+	s.add("SAVEPOINT whole; ", noWaitPrefix, "DELETE FROM ", tb.name)
 	tb.addRange(&s, from, from.where, len(items))
 	if tb.adopted != nil {
 		s.add(" RETURNING ", tb.adopted.reads)

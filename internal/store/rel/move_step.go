@@ -20,33 +20,38 @@ const (
 
 // step runs work in the step's transaction, which also stores the keys that it is to recall.
 func (s *Store) step(ctx context.Context, step store.Step, recalled []string, work func(context.Context, *tx, store.Skipped) error) (store.Skipped, error) {
-	bounded, cancel := context.WithTimeout(ctx, workTimeout+s.lockWait)
-	defer cancel()
-	t, err := s.begin(bounded, false)
-	if err != nil {
-		return nil, s.primary.judge(ctx, err)
-	}
-	defer t.end(context.WithoutCancel(ctx))
 	left := store.Skipped{}
-	if err := work(bounded, t, left); err != nil {
-		if errors.Is(err, errReshaped) {
-			return nil, err
+	err := s.runOnce(ctx, workTimeout+s.lockWait, attempt{}, func(ctx context.Context, t *tx) error {
+		if err := work(ctx, t, left); err != nil {
+			return err
 		}
-		return nil, s.primary.judge(ctx, err)
+		return t.commitStep(ctx, step, left, recalled)
+	})
+	if err == nil {
+		return left, nil
 	}
-	outcome, _ := json.Marshal(left) // It holds only strings.
+	if errors.Is(err, errReshaped) || errors.Is(err, store.ErrSettled) {
+		return nil, err
+	}
+	return nil, s.primary.classifyError(ctx, err)
+}
+
+// commitStep records the step and commits. It returns [store.ErrSettled] if the step already has a row.
+func (t *tx) commitStep(ctx context.Context, step store.Step, left store.Skipped, recalled []string) error {
+	outcome, _ := json.Marshal(left)  // It holds only strings.
+	keys, _ := json.Marshal(recalled) // They are strings.
 	t.held.add("INSERT INTO ", stepsTable, " (name, left_keys, put_keys) VALUES (")
 	t.held.addText(step.Name)
 	t.held.add(",")
 	t.held.addText(string(outcome))
 	t.held.add(",")
-	keys, _ := json.Marshal(recalled) // They are strings.
 	t.held.addText(string(keys))
 	t.held.add(");")
-	if err = t.commit(bounded); err != nil && faultOf(err) == takenKey {
-		return nil, store.ErrSettled
+	err := t.commit(ctx)
+	if err != nil && faultOf(err) == takenKey {
+		return store.ErrSettled
 	}
-	return left, s.primary.judge(ctx, err)
+	return err
 }
 
 // SettlePut implements [store.Mover].
@@ -54,11 +59,11 @@ func (s *Store) SettlePut(ctx context.Context, step store.Step, keys []string) (
 	bounded, cancel := context.WithTimeout(ctx, workTimeout)
 	defer cancel()
 	if _, err := s.primary.ExecContext(bounded, "INSERT IGNORE INTO "+stepsTable+" (name) VALUES (?)", step.Name); err != nil {
-		return nil, s.primary.judge(ctx, err)
+		return nil, s.primary.classifyError(ctx, err)
 	}
 	outcomes, err := s.texts(bounded, "SELECT CONCAT('[', left_keys, ',', IFNULL(put_keys, 'null'), ']') FROM "+stepsTable+" WHERE left_keys IS NOT NULL AND name = ?", step.Name)
 	if err != nil || len(outcomes) == 0 {
-		return nil, s.primary.judge(ctx, err)
+		return nil, s.primary.classifyError(ctx, err)
 	}
 	var left store.Skipped
 	var recalled []string
@@ -77,7 +82,7 @@ func (s *Store) Forget(ctx context.Context, steps []string) error {
 	query.add("UPDATE ", stepsTable, " SET put_keys = NULL WHERE name IN ")
 	query.addKeys(steps)
 	_, err := s.primary.ExecContext(ctx, string(query.text), query.arguments...)
-	return s.primary.judge(ctx, err)
+	return s.primary.classifyError(ctx, err)
 }
 
 // SettleRemove implements [store.Mover].

@@ -8,6 +8,7 @@ import (
 	"strconv"
 	"time"
 
+	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/template"
 )
 
@@ -20,23 +21,29 @@ var searchLimit = "SET STATEMENT max_statement_time = " + strconv.Itoa(int(workT
 // Get implements [store.Reader].
 func (s *Store) Get(ctx context.Context, t *template.Template, keys []string, replica bool, yield func(template.Record) bool) error {
 	tb := s.tables[t]
-	var query statement
-	if query.add(tb.selectAll); t.Adopted {
-		tb.addWhere(&query, t.KeyFilter(keys...))
-	} else {
-		query.add(" WHERE ", tb.key, " IN ")
-		query.addKeys(keys)
+	stopped := false
+	yieldUntilStopped := func(record template.Record) bool {
+		stopped = !yield(record)
+		return !stopped
 	}
-	if half := len(keys) / 2; half > 0 && query.packetSize() > s.packetLimit() {
-		// A few very long keys must not fail the fetches that came with them.
-		more := true
-		err := s.Get(ctx, t, keys[:half], replica, func(record template.Record) bool { more = yield(record); return more })
-		if err != nil || !more {
-			return err
+	// A query that is too large is split, so that a few very long keys do not fail the other fetches.
+	return store.Split(keys, func(part []string) (tooLarge bool, err error) {
+		if stopped {
+			return false, nil
 		}
-		return s.Get(ctx, t, keys[half:], replica, yield)
-	}
-	return s.read(ctx, replica, &query, func(rows *sql.Rows) error { return tb.scan(rows, yield) })
+		var query statement
+		query.add(tb.selectAll)
+		if t.Adopted {
+			tb.addWhere(&query, t.KeyFilter(part...))
+		} else {
+			query.add(" WHERE ", tb.key, " IN ")
+			query.addKeys(part)
+		}
+		if len(part) > 1 && query.packetSize() > s.packetLimit() {
+			return true, nil
+		}
+		return false, s.read(ctx, replica, &query, func(rows *sql.Rows) error { return tb.scan(rows, yieldUntilStopped) })
+	})
 }
 
 // Find implements [store.Reader].
@@ -90,7 +97,7 @@ func (s *Store) read(ctx context.Context, replica bool, query *statement, scan f
 	if !started && faultOf(err) == brokenLink && !errors.Is(err, context.DeadlineExceeded) {
 		_, err = s.primary.read(ctx, query, scan)
 	}
-	return s.primary.judge(ctx, err)
+	return s.primary.classifyError(ctx, err)
 }
 
 func (s *server) read(ctx context.Context, query *statement, scan func(*sql.Rows) error) (started bool, err error) {

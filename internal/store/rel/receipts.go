@@ -22,6 +22,34 @@ const (
 	sweepRows = 5000
 )
 
+// replayKnown answers each write that already has a receipt, and returns the others. On a try that does
+// not check first it returns them all, and a repeated request fails when its receipt is inserted.
+func (t *tx) replayKnown(ctx context.Context, writes []*store.Write) (fresh []*store.Write, err error) {
+	if !t.checkFirst {
+		return slices.Clone(writes), nil
+	}
+	receipts, err := t.readReceipts(ctx, writes)
+	if err != nil {
+		return nil, err
+	}
+	for _, w := range writes {
+		if receipt, seen := receipts[w.Key]; seen {
+			w.Replay(receipt)
+		} else {
+			fresh = append(fresh, w)
+		}
+	}
+	return fresh, nil
+}
+
+// commitWithReceipts commits the writes' effects and their receipts together.
+func (t *tx) commitWithReceipts(ctx context.Context, writes []*store.Write, now time.Time) error {
+	if err := t.insertReceipts(ctx, writes, now); err != nil {
+		return err
+	}
+	return t.commit(ctx)
+}
+
 func (t *tx) readReceipts(ctx context.Context, writes []*store.Write) (map[store.ReceiptKey]store.Receipt, error) {
 	idsByScope := map[store.Digest][]string{}
 	for _, w := range writes {
@@ -90,7 +118,7 @@ func (s *Store) Sweep(ctx context.Context, before time.Time) (total int64, err e
 	for count := int64(sweepRows); count == sweepRows && err == nil; total += count {
 		count, err = s.affect(ctx, string(sweep.text))
 	}
-	return total, s.primary.judge(ctx, err)
+	return total, s.primary.classifyError(ctx, err)
 }
 
 func (s *Store) affect(ctx context.Context, text string) (int64, error) {

@@ -10,20 +10,13 @@ import (
 // Relay implements [store.Outbox]. The events stay locked while they are sent, and other nodes pass
 // over them. If this one dies or freezes, MariaDB ends its transaction and they are free again.
 func (s *Store) Relay(ctx context.Context, stream store.Stream, send func([]store.Event) int) error {
-	if err := s.relay(ctx, stream, send); err != nil {
-		return s.primary.judge(ctx, err)
-	}
-	return nil
+	err := s.runOnce(ctx, workTimeout, attempt{}, func(ctx context.Context, t *tx) error {
+		return t.relay(ctx, stream, send)
+	})
+	return s.primary.classifyError(ctx, err)
 }
 
-func (s *Store) relay(ctx context.Context, stream store.Stream, send func([]store.Event) int) error {
-	ctx, cancel := context.WithTimeout(ctx, workTimeout)
-	defer cancel()
-	t, err := s.begin(ctx, false)
-	if err != nil {
-		return err
-	}
-	defer t.end(ctx)
+func (t *tx) relay(ctx context.Context, stream store.Stream, send func([]store.Event) int) error {
 	events, err := t.lockEvents(ctx, stream)
 	if err != nil || len(events) == 0 {
 		return err
@@ -92,7 +85,7 @@ func (s *Store) Backlog(ctx context.Context, stream store.Stream) (count int64, 
 	ctx, cancel := context.WithTimeout(ctx, workTimeout)
 	defer cancel()
 	err = s.primary.QueryRowContext(ctx, "SELECT COUNT(*) FROM "+outboxTable+" WHERE stream = ?", string(stream)).Scan(&count)
-	return count, s.primary.judge(ctx, err)
+	return count, s.primary.classifyError(ctx, err)
 }
 
 // Recover implements [store.Outbox]. An event commits in the outbox, so there is nothing to bring.

@@ -8,18 +8,15 @@ import (
 
 // Fill implements [store.Mover].
 func (s *Store) Fill(ctx context.Context, t *template.Template, records []template.Record) error {
-	bounded, cancel := context.WithTimeout(ctx, workTimeout+s.lockWait)
-	defer cancel()
-	x, err := s.begin(bounded, false)
-	if err != nil {
-		return s.primary.judge(ctx, err)
-	}
-	defer x.end(context.WithoutCancel(ctx))
 	tb := s.tables[t]
-	if err = x.insertRows(bounded, tb.insertAll, "", len(records), func(s *statement, at int) { tb.addRow(s, records[at]) }); err == nil {
-		err = x.commit(bounded)
-	}
-	return s.primary.judge(ctx, err)
+	addRow := func(s *statement, at int) { tb.addRow(s, records[at]) }
+	err := s.runOnce(ctx, workTimeout+s.lockWait, attempt{}, func(ctx context.Context, t *tx) error {
+		if err := t.insertRows(ctx, tb.insertAll, "", len(records), addRow); err != nil {
+			return err
+		}
+		return t.commit(ctx)
+	})
+	return s.primary.classifyError(ctx, err)
 }
 
 // Clear implements [store.Mover].
@@ -29,5 +26,5 @@ func (s *Store) Clear(ctx context.Context, t *template.Template, where *template
 	query.add("DELETE FROM ", tb.name)
 	tb.addWhere(&query, where)
 	_, err := s.primary.ExecContext(ctx, string(query.text), query.arguments...)
-	return s.primary.judge(ctx, err)
+	return s.primary.classifyError(ctx, err)
 }

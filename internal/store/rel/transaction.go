@@ -77,24 +77,11 @@ func (rs *rowSet) editByKey(ctx context.Context, t *tx, e *edit, now time.Time) 
 
 // sendStep sends what a managed step has held back, so that a fault is known to be that step's.
 func (t *tx) sendStep(ctx context.Context, c *template.Change, err error) error {
-	if err == nil && len(t.held.text) > 0 {
+	if err == nil {
 		err = t.send(ctx)
 	}
-	if err == nil {
-		return nil
+	if refusal := managedRefusal(c.Template, err); refusal != nil {
+		return refusal
 	}
-	if faultOf(err) == takenUniqueValue {
-		return store.Duplicate(c.Template, store.NamedIndex(c.Template, err.Error()))
-	}
-	return managedViolation(c.Template, err)
-}
-
-// managedViolation returns a refusal by a constraint or trigger that a DBA has put on one of BEDS's
-// tables as the caller's fault, and any other error as it is.
-func managedViolation(t *template.Template, err error) error {
-	cause, code := violation(err)
-	if cause == nil || !signalled(cause) && cause.Number != stillReferred && cause.Number != missingParent && cause.Number != checkFailed {
-		return err
-	}
-	return event.Errorf(code, "", "MariaDB refused the change to %s: %s", t.Name, serverWords(cause))
+	return err
 }

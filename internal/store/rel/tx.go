@@ -15,7 +15,7 @@ const (
 	// packetMargin covers the statements that frame a transaction.
 	packetMargin = 1 << 10
 
-	noWait = "SET STATEMENT innodb_lock_wait_timeout = 0, lock_wait_timeout = 0 FOR "
+	noWaitPrefix = "SET STATEMENT innodb_lock_wait_timeout = 0, lock_wait_timeout = 0 FOR "
 )
 
 // tx is a transaction that holds statements back until it needs an answer, so that a batch of new
@@ -24,8 +24,7 @@ type tx struct {
 	store *Store
 	conn  *sql.Conn
 	held  statement
-	// prefix starts each statement that could wait for a lock.
-	prefix    string
+	attempt
 	committed bool
 	// resultBytes is the size of the replies made so far.
 	resultBytes int
@@ -34,15 +33,12 @@ type tx struct {
 	hasEvents bool
 }
 
-func (s *Store) begin(ctx context.Context, impatient bool) (*tx, error) {
+func (s *Store) begin(ctx context.Context, options attempt) (*tx, error) {
 	conn, err := s.primary.Conn(ctx)
 	if err != nil {
 		return nil, err
 	}
-	t := &tx{store: s, conn: conn}
-	if impatient {
-		t.prefix = noWait
-	}
+	t := &tx{store: s, conn: conn, attempt: options}
 	t.held.add("START TRANSACTION;")
 	return t, nil
 }
@@ -81,13 +77,19 @@ func (t *tx) exec(ctx context.Context, s *statement) error {
 			return err
 		}
 	}
-	t.held.add(t.prefix)
+	if t.noWait {
+		t.held.add(noWaitPrefix)
+	}
 	t.held.append(s)
 	t.held.add(";")
 	return nil
 }
 
+// send runs the statements that are held back, if there are any.
 func (t *tx) send(ctx context.Context) error {
+	if len(t.held.text) == 0 {
+		return nil
+	}
 	defer t.held.reset()
 	_, err := t.conn.ExecContext(ctx, string(t.held.text), t.held.arguments...)
 	return err

@@ -10,6 +10,7 @@ import (
 
 	"github.com/go-sql-driver/mysql"
 
+	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/store/rel/catalog"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
@@ -49,6 +50,31 @@ func violation(err error) (cause *mysql.MySQLError, code event.Code) {
 		return cause, event.CodeInvalid
 	}
 	return nil, ""
+}
+
+// managedRefusal returns what to tell the caller whose change to a managed table failed with err. It
+// returns nil if err is nil or not the caller's fault. Writes, transactions and imports all use it.
+func managedRefusal(t *template.Template, err error) *event.Error {
+	if err == nil {
+		return nil
+	}
+	if refusal, ok := errors.AsType[*event.Error](err); ok {
+		return refusal
+	}
+	cause, code := violation(err)
+	if cause != nil && brokeOwnersRule(cause) {
+		return event.Errorf(code, "", "MariaDB refused the change to %s: %s", t.Name, serverWords(cause))
+	}
+	if faultOf(err) == takenUniqueValue {
+		return store.Duplicate(t, store.NamedIndex(t, err.Error()))
+	}
+	return nil
+}
+
+// brokeOwnersRule reports whether the error comes from a trigger, a foreign key or a check. BEDS makes
+// none of these, but a DBA may add them to any table.
+func brokeOwnersRule(cause *mysql.MySQLError) bool {
+	return signalled(cause) || cause.Number == stillReferred || cause.Number == missingParent || cause.Number == checkFailed
 }
 
 // signalled reports whether a trigger or procedure raised the error, with whatever number it chose.

@@ -3,17 +3,10 @@ package rel
 import (
 	"context"
 	"errors"
-	"time"
+	"slices"
 
-	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/pkg/event"
-)
-
-const (
-	triesInPlace  = 5
-	firstConflict = 2 * time.Millisecond
-	maxConflict   = 50 * time.Millisecond
 )
 
 // Write implements [store.Store].
@@ -21,98 +14,91 @@ func (s *Store) Write(ctx context.Context, writes []*store.Write) {
 	var byKey, direct []*store.Write
 	var batches []batch
 	for _, w := range writes {
-		switch {
-		case w.Change == nil || w.Change.Template.Adopted:
+		if w.Change == nil || w.Change.Template.Adopted {
 			direct = append(direct, w)
-		case w.Change.Where == nil:
+		} else if w.Change.Where == nil {
 			byKey = append(byKey, w)
-		default:
-			batches = append(batches, batch{writes: []*store.Write{w}, careful: true})
+		} else {
+			batches = append(batches, batch{writes: []*store.Write{w}, attempt: attempt{checkFirst: true}})
 		}
 	}
 	if len(byKey) > 0 {
 		batches = append([]batch{{writes: byKey}}, batches...)
 	}
-	_ = s.commitEach(ctx, append(batches, s.directBatches(direct)...)...) // Each write has its own error.
+	batches = append(batches, s.directBatches(direct)...)
+	s.commitEach(ctx, batches)
 }
 
-// commitEach commits batches in turn. After an outage it fails the rest untried, and returns it.
-func (s *Store) commitEach(ctx context.Context, batches ...batch) (outage error) {
+// commitEach commits the batches in turn, and gives every write a result or an error. A batch that
+// still fails after its retries is split, so that only the write at fault gets the error. After an
+// outage, the remaining writes fail without being tried.
+func (s *Store) commitEach(ctx context.Context, batches []batch) {
+	var outage error
 	for _, b := range batches {
-		if outage != nil {
-			b.fail(outage)
-		} else {
-			outage = s.commit(ctx, b)
-		}
+		// waited is the part that last timed out on a lock. Only its own halves go on without waiting.
+		var waited []*store.Write
+		// Every error goes to a write, so Split has none to return.
+		_ = store.Split(b.writes, func(part []*store.Write) (failed bool, _ error) {
+			if outage != nil {
+				failAll(part, outage)
+				return false, nil
+			}
+			b.writes = part
+			b.refusal = nil
+			hasWaited := slices.Contains(waited, part[0])
+			b.attempt.noWait = hasWaited
+			err := s.commit(ctx, &b)
+			if err == nil {
+				return false, nil
+			}
+			if b.attempt.noWait && !hasWaited {
+				waited = part
+			}
+			if isOutage(ctx, err) {
+				outage = err
+			}
+			if outage == nil && len(part) > 1 {
+				return true, nil
+			}
+			failAll(part, err)
+			return false, nil
+		})
 	}
-	return outage
 }
 
-// commit tries again in place over what a race can cause. What is left is some write's own fault,
-// so it halves the batch until that write is alone. It returns only an outage.
-func (s *Store) commit(ctx context.Context, b batch) (outage error) {
-	var err error
-	for try := 1; ; try++ {
-		if err = s.try(ctx, b); err == nil {
-			return nil
+// commit runs a batch as one transaction. The writes' results count only if it returns nil.
+func (s *Store) commit(ctx context.Context, b *batch) error {
+	work := func(ctx context.Context, t *tx) error {
+		if b.direct {
+			return s.writeDirect(ctx, t, b)
 		}
-		f, wasCareful := faultOf(err), b.careful
-		b.careful = true
-		if f == lockTimeout {
-			// The wait has been had. The halves must not each have it again.
-			b.impatient = true
-		}
-		if refusal := b.refusalFor(err, wasCareful); refusal != nil {
-			b.refusal = refusal
-			continue
-		}
-		timedOut := errors.Is(err, context.DeadlineExceeded)
-		if err = s.primary.judge(ctx, err); errors.Is(err, store.ErrUnreachable) || ctx.Err() != nil {
-			b.fail(err)
-			return err
-		}
-		if f == brokenLink {
-			// The cause may be a packet limit that has been lowered. If the ping fails, so will the next try.
-			_ = s.ping(ctx)
-		}
-		racing := f == takenKey || f == deadlock || f == brokenLink && !timedOut || f == takenUniqueValue && !wasCareful
-		if !racing || try >= triesInPlace {
-			break
-		}
-		if wasCareful {
-			retry.Sleep(ctx, retry.Backoff(firstConflict, maxConflict, try))
-		}
+		return s.writeManaged(ctx, t, b)
 	}
-	if len(b.writes) == 1 {
-		b.fail(err)
-		return nil
-	}
-	left, right := b, b
-	left.writes, right.writes = b.writes[:len(b.writes)/2], b.writes[len(b.writes)/2:]
-	return s.commitEach(ctx, left, right)
+	return s.runTx(ctx, &b.attempt, work, b.noteRefusal)
 }
 
-// refusalFor returns what a lone write's caller is to be told, if the error is the caller's fault.
-// That gets a receipt too, or a redelivery could apply what the caller heard was refused.
-func (b batch) refusalFor(err error, wasCareful bool) *event.Error {
+// noteRefusal reports whether err is the fault of the batch's only write. If so, the next try stores
+// the refusal as that write's receipt. Without one, a redelivery could apply a write whose caller
+// was told that it was refused.
+func (b *batch) noteRefusal(err error, failed attempt) bool {
 	if len(b.writes) > 1 || b.refusal != nil {
-		return nil //nolint:nilerr // b.refusal is an outcome to record, and no failure.
+		return false
 	}
-	if !b.direct {
-		err = managedViolation(b.writes[0].Change.Template, err)
+	if faultOf(err) == takenUniqueValue && !failed.checkFirst {
+		// An earlier copy of this request may hold the value, so the receipts must be read first.
+		return false
 	}
-	if refusal, ok := errors.AsType[*event.Error](err); ok {
-		return refusal
+	if b.direct {
+		b.refusal, _ = errors.AsType[*event.Error](err)
+	} else {
+		b.refusal = managedRefusal(b.writes[0].Change.Template, err)
 	}
-	if faultOf(err) == takenUniqueValue && wasCareful && !b.direct {
-		t := b.writes[0].Change.Template
-		return store.Duplicate(t, store.NamedIndex(t, err.Error()))
-	}
-	return nil
+	return b.refusal != nil
 }
 
-func (b batch) fail(err error) {
-	for _, w := range b.writes {
-		w.Result, w.Err = store.Result{}, err
+func failAll(writes []*store.Write, err error) {
+	for _, w := range writes {
+		w.Result = store.Result{}
+		w.Err = err
 	}
 }
