@@ -46,7 +46,7 @@ type ImportRow struct {
 	Place int // in the chunk
 	// Change creates the record. It is nil if the row does not fit the template.
 	Change *template.Change
-	// Mark is set only for a row that has no key of its own.
+	// Mark identifies a row that has no key of its own, so that importing it again does not double it.
 	Mark string
 
 	Verdict Verdict
@@ -62,7 +62,8 @@ func NewImport(t *template.Template, r *event.Request) (*Import, *event.Error) {
 		return nil, cause
 	}
 	others := *r
-	others.Data, others.Args = nil, nil
+	others.Data = nil
+	others.Args = nil
 	if cause := template.CheckMembers(&others); cause != nil {
 		return nil, cause
 	}
@@ -75,7 +76,8 @@ func NewImport(t *template.Template, r *event.Request) (*Import, *event.Error) {
 	}
 	var texts [][]byte
 	for text := range rawjson.Elements(r.Data) {
-		if texts = append(texts, text); len(texts) > event.MaxImportRows {
+		texts = append(texts, text)
+		if len(texts) > event.MaxImportRows {
 			return nil, event.Errorf(event.CodeTooLarge, "data", "%s takes at most %d rows; send more in further requests", r.Op, event.MaxImportRows)
 		}
 	}
@@ -86,7 +88,8 @@ func NewImport(t *template.Template, r *event.Request) (*Import, *event.Error) {
 	rows := make([]ImportRow, len(texts))
 	for at, text := range texts {
 		row := &rows[at]
-		row.Place, chunk.Rows = at, append(chunk.Rows, row)
+		row.Place = at
+		chunk.Rows = append(chunk.Rows, row)
 		if row.Change, cause = t.NewTenantImport(r.Tenant, text); cause != nil {
 			row.Refuse(cause)
 		} else if len(args.Marks) > 0 && row.Change.Key == "" {
@@ -96,10 +99,12 @@ func NewImport(t *template.Template, r *event.Request) (*Import, *event.Error) {
 	return chunk, nil
 }
 
-// mark makes the row's key from its mark, unless that is left to MariaDB.
+// mark sets the row's mark and derives its key from it. An adopted MariaDB table makes its own keys, so
+// there the row keeps only the mark.
 func (r *ImportRow) mark(t *template.Template, tenant string, text []byte, mark string) {
 	const objectIDBytes = 12
-	switch r.Mark = mark; {
+	r.Mark = mark
+	switch {
 	case t.Managed:
 		r.Change.SetID(mark)
 	case t.Store == template.Rec && mark != "":
@@ -143,7 +148,8 @@ func (im *Import) Stretches() iter.Seq[[]*ImportRow] {
 				stretch = nil
 				clear(seen)
 			}
-			seen[key], stretch = true, append(stretch, row)
+			seen[key] = true
+			stretch = append(stretch, row)
 		}
 		if len(stretch) > 0 {
 			yield(stretch)
@@ -153,8 +159,10 @@ func (im *Import) Stretches() iter.Seq[[]*ImportRow] {
 
 // Decide sets the row's verdict, given the record that has its key, or nil.
 func (im *Import) Decide(row *ImportRow, old template.Record) {
-	t, c := im.Template, row.Change
-	switch row.Refusal = nil; {
+	t := im.Template
+	c := row.Change
+	row.Refusal = nil
+	switch {
 	case old == nil:
 		row.Verdict = Create
 	case !c.Reaches(old):

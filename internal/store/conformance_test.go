@@ -103,7 +103,7 @@ func TestUniqueIndexes(t *testing.T) {
 		)
 		requests := repeat(20, `{"op":"write","data":{"email":"e#","seat":1#}}`)
 		requests[7], requests[8] = `{"op":"write","data":{"email":"a","seat":7}}`, `{"op":"write","data":{"email":"e0009","seat":8}}`
-		if diff := cmp.Diff(map[string]int{"applied": 18, "conflict": 2}, tally(s.batch(t, requests...))); diff != "" {
+		if diff := cmp.Diff(map[string]int{"applied": 18, "conflict": 2}, countOutcomes(s.batch(t, requests...))); diff != "" {
 			t.Fatal(diff)
 		}
 	})
@@ -155,7 +155,7 @@ func TestLargeRecordsAreServedInParts(t *testing.T) {
 	eachStore(t, "[fields]\nbody = \"text\"\nn = \"integer\"\n", func(t *testing.T, s *subject) {
 		body := strings.Repeat("'", 3<<20)
 		s.batch(t, repeat(7, `{"op":"write","key":"k#","data":{"body":"`+body+`"},"select":["id"]}`)...)
-		if got := tally(s.batch(t, repeat(7, `{"op":"update","key":"k#","inc":{"n":1}}`)...)); got["applied"] != 7 {
+		if got := countOutcomes(s.batch(t, repeat(7, `{"op":"update","key":"k#","inc":{"n":1}}`)...)); got["applied"] != 7 {
 			t.Fatal(got)
 		}
 		page := s.do(`{"op":"fetch","where":{"n":1}}`)

@@ -13,8 +13,8 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// MaxEventBytes lets an event fit a message, a page of the audit trail and, with every byte
-// escaped, MariaDB's default packet.
+// MaxEventBytes is the most that an event may take. One of that size fits a message and a page of the
+// audit trail, and fits MariaDB's default packet even with every byte escaped.
 const MaxEventBytes = event.MaxMessageBytes - 512<<10
 
 // Origin is the request behind a write, as its events name it.
@@ -25,9 +25,13 @@ type Origin struct {
 
 // Event describes a change from old to next, in about limit bytes at most.
 func (o Origin) Event(c *template.Change, old, next template.Record, now time.Time, limit int) Event {
-	t, r, op, latest := c.Template, o.Request, c.Op, next
+	t := c.Template
+	r := o.Request
+	op := c.Op
+	latest := next
 	if r.Op == event.OpBulkImport {
-		if op = event.OpUpsert; old == nil {
+		op = event.OpUpsert
+		if old == nil {
 			op = event.OpWrite
 		}
 	}
@@ -85,11 +89,11 @@ func render(name string, t *template.Template, r template.Record) image {
 	return image{name, t.Render(r, nil)}
 }
 
-// smallField is a size that is not worth leaving out while a larger field remains in either image.
+// smallField is the size below which a field is kept for as long as either image has a larger one to drop.
 const smallField = 1 << 10
 
-// shrink leaves out fields until the images fit: the largest first, and those of before ahead of
-// those of record. It returns their paths as JSON strings.
+// shrink drops fields until the two images fit in room bytes, and returns the dropped paths as JSON
+// strings. It drops the fields of "before" ahead of those of "record", the largest first.
 func shrink(images *[2]image, room int) (omitted [][]byte) {
 	excess := len(images[0].text) + len(images[1].text) - room
 	if excess <= 0 {
@@ -108,7 +112,8 @@ func shrink(images *[2]image, room int) (omitted [][]byte) {
 		}
 		for name, value := range rawjson.Members(im.text) {
 			f := &field{image: at, rank: at, name: string(name), value: value}
-			if fields = append(fields, f); len(value) < smallField {
+			fields = append(fields, f)
+			if len(value) < smallField {
 				f.rank += len(images)
 			}
 		}
@@ -117,11 +122,14 @@ func shrink(images *[2]image, room int) (omitted [][]byte) {
 	for _, f := range slices.SortedStableFunc(slices.Values(fields), func(a, b *field) int { return cmp.Or(a.rank-b.rank, len(b.value)-len(a.value)) }) {
 		if excess > 0 {
 			path := rawjson.AppendString(nil, images[f.image].name+"."+f.name)
-			f.dropped, omitted, excess = true, append(omitted, path), excess-len(f.value)+len(".before")
+			f.dropped = true
+			omitted = append(omitted, path)
+			excess -= len(f.value) - len(".before")
 		}
 	}
 	for _, f := range fields {
-		if im := &images[f.image]; !f.dropped {
+		if !f.dropped {
+			im := &images[f.image]
 			im.text = append(append(rawjson.AppendName(im.text[:len(im.text)-1], f.name), f.value...), '}')
 		}
 	}

@@ -111,7 +111,8 @@ func One(q *template.Query, record template.Record) event.Reply {
 	return reply
 }
 
-// oversize is the error for a row that BEDS did not write, and that no message can carry.
+// oversize is the error for a record that is too large for any reply. Only another program can have
+// written one.
 func oversize(q *template.Query, record template.Record, text []byte) *event.Error {
 	t := q.Template
 	return event.Errorf(event.CodeTooLarge, "select", "%s record %s is %d bytes as JSON, and a reply holds %d; select fewer fields", t.Name, t.ShowKey(t.KeyOf(record)), len(text), pageBytes)

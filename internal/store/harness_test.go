@@ -207,7 +207,7 @@ func repeat(count int, format string) []string {
 	return requests
 }
 
-func tally(replies []event.Reply) map[string]int {
+func countOutcomes(replies []event.Reply) map[string]int {
 	counts := map[string]int{}
 	for _, reply := range replies {
 		switch {

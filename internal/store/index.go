@@ -32,10 +32,10 @@ func IndexName(index template.Index) string {
 	return kind + readable[:min(len(readable), 40)] + "_" + hex.EncodeToString(sum[:4])
 }
 
-// NamedIndex returns the declared unique index that a server's complaint names, or nil.
-func NamedIndex(t *template.Template, complaint string) *template.Index {
+// NamedIndex returns the declared unique index that a server's error message names, or nil.
+func NamedIndex(t *template.Template, message string) *template.Index {
 	for _, index := range t.Indexes {
-		if index.Unique && strings.Contains(complaint, IndexName(index)) {
+		if index.Unique && strings.Contains(message, IndexName(index)) {
 			return &index
 		}
 	}

@@ -8,10 +8,10 @@ import (
 	"github.com/beds-go/beds/internal/template"
 )
 
-// ItemBytes is where a read of items ends early.
+// ItemBytes is the size at which a read of items stops early, to bound memory.
 const ItemBytes = 2 << 20
 
-// ChangedMeanwhile is why a record is left that may be tried again.
+// ChangedMeanwhile is the reason given for a skipped record that is worth trying again.
 const ChangedMeanwhile = "it was being changed while it was moved"
 
 // ErrSettled refuses a step that another owner has run or ruled out.
@@ -50,7 +50,7 @@ type Skipped map[string]string
 //  2. Store the steps' names and keys where a successor finds them, on condition of owning the job.
 //  3. Write: Put and Remove.
 //
-// The successor calls Settle on each step before it does anything else.
+// The successor calls SettlePut or SettleRemove on each step before it does anything else.
 type Mover interface {
 	Store
 	// Movable returns an [*event.Error] unless whole records of the template can be moved safely.
@@ -67,12 +67,12 @@ type Mover interface {
 	Put(ctx context.Context, step Step, items []Item, places map[string]Item) (Skipped, error)
 	// Referenced tells which of the items other rows refer to. It returns an [*event.Error] if it cannot know.
 	Referenced(ctx context.Context, t *template.Template, items []Item) (Skipped, error)
-	// Remove takes out each item that is still as it was read, and that nothing holds.
+	// Remove takes out each item that is still as it was read, and that no other row refers to.
 	Remove(ctx context.Context, step Step, items []Item) (Skipped, error)
 	// SettlePut and SettleRemove keep a step from writing any more, and return the keys that it wrote.
 	SettlePut(ctx context.Context, step Step, keys []string) ([]string, error)
-	// doubted are among the removed: they are gone, and nothing tells whether the step took them.
-	SettleRemove(ctx context.Context, step Step, keys []string) (removed, doubted []string, _ error)
+	// uncertain is the part of removed that is gone, but that something other than the step may have deleted.
+	SettleRemove(ctx context.Context, step Step, keys []string) (removed, uncertain []string, _ error)
 
 	// Fill inserts a rollup's rows, and Clear deletes those that match.
 	Fill(ctx context.Context, t *template.Template, records []template.Record) error
@@ -94,14 +94,14 @@ func KeysOf(items []Item) []string {
 	return keys
 }
 
-// Without returns the items that were not left.
-func (l Skipped) Without(items []Item) []Item {
-	if len(l) == 0 {
+// Without returns the items that were not skipped.
+func (s Skipped) Without(items []Item) []Item {
+	if len(s) == 0 {
 		return items
 	}
 	var rest []Item
 	for _, item := range items {
-		if _, left := l[item.Key]; !left {
+		if _, skipped := s[item.Key]; !skipped {
 			rest = append(rest, item)
 		}
 	}

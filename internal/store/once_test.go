@@ -72,7 +72,8 @@ func TestNodesThatRaceWithTheSameRequestsApplyEachOnce(t *testing.T) {
 			nodes.Go(func() {
 				for chunk := range slices.Chunk(mine, 15) {
 					for _, w := range node.attempt(t, chunk...) {
-						if mu.Lock(); w.Err != nil {
+						mu.Lock()
+						if w.Err != nil {
 							t.Error(w.Err)
 						}
 						replies = append(replies, w.Reply)
@@ -82,7 +83,7 @@ func TestNodesThatRaceWithTheSameRequestsApplyEachOnce(t *testing.T) {
 			})
 		}
 		nodes.Wait()
-		if diff := cmp.Diff(map[string]int{"applied": 150, "replayed": 300}, tally(replies)); diff != "" {
+		if diff := cmp.Diff(map[string]int{"applied": 150, "replayed": 300}, countOutcomes(replies)); diff != "" {
 			t.Error(diff)
 		}
 		s.expect(`{"op":"fetch","where":{"name":null},"select":["version","n"]}`, `{"version":61,"n":60} {"version":61,"n":120}`,
@@ -132,7 +133,7 @@ func TestAnOutageIsToldFromAPassingFault(t *testing.T) {
 		}
 		proxy.Restore()
 		testbed.Eventually(t, "the store to answer", func() bool { return s.Probe(t.Context()) == nil })
-		if got := tally(s.batch(t, requests...)); got["applied"] != 3 {
+		if got := countOutcomes(s.batch(t, requests...)); got["applied"] != 3 {
 			t.Fatal(got)
 		}
 	})

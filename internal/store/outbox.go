@@ -71,11 +71,11 @@ type Outbox interface {
 type Notifier struct{ wake func() }
 
 // OnEvents implements [Outbox].
-func (b *Notifier) OnEvents(wake func()) { b.wake = wake }
+func (n *Notifier) OnEvents(wake func()) { n.wake = wake }
 
 // Notify says that events have committed.
-func (b *Notifier) Notify() {
-	if b.wake != nil {
-		b.wake()
+func (n *Notifier) Notify() {
+	if n.wake != nil {
+		n.wake()
 	}
 }

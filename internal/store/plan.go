@@ -55,7 +55,7 @@ const Settle = 12 * time.Second
 type planner struct {
 	migrator Migrator
 	template *template.Template
-	// blockersOnly spares the counts that only a description needs.
+	// blockersOnly skips counting values where the count would only go into a description.
 	blockersOnly bool
 	changes      []Alteration
 }
@@ -68,7 +68,7 @@ func Plan(ctx context.Context, m Migrator, t *template.Template) ([]Alteration, 
 }
 
 // Disagreement says why a managed template cannot be served from its table, or returns "".
-// A missing table is none: a node makes it when it starts.
+// A missing table is no disagreement, since a node creates it when it starts.
 func Disagreement(ctx context.Context, m Migrator, t *template.Template) (string, error) {
 	p := planner{migrator: m, template: t, blockersOnly: true}
 	if err := p.plan(ctx); err != nil {
@@ -86,9 +86,14 @@ func Disagreement(ctx context.Context, m Migrator, t *template.Template) (string
 	return fmt.Sprintf("the template %s disagrees with %s, which needs these changes: %s; see `beds schema plan`", t.Name, t.Table, strings.Join(needs, "; ")), nil
 }
 
+// add appends a change. blocks means that the template cannot be served until it is made, and lossy
+// that making it may lose data.
 func (p *planner) add(a Alteration, blocks, lossy bool, format string, args ...any) {
 	a.Settle = Settle
-	a.Template, a.Blocks, a.Lossy, a.Change = p.template.Name, blocks, lossy, fmt.Sprintf(format, args...)
+	a.Template = p.template.Name
+	a.Blocks = blocks
+	a.Lossy = lossy
+	a.Change = fmt.Sprintf(format, args...)
 	p.changes = append(p.changes, a)
 }
 
@@ -117,14 +122,15 @@ func (p *planner) plan(ctx context.Context) error {
 	return p.alter(ctx, shape)
 }
 
-// switchTenancy changes nothing in a table that has records. Their keys would stay as they are, and
-// every tenant would see them, or none.
+// switchTenancy plans turning tenant_scoped on or off. It reports an obstacle if the table has records:
+// their keys would stay as they are, so either every tenant would see them or none would.
 func (p *planner) switchTenancy(ctx context.Context, shape *Shape) error {
-	t, setting := p.template, "off"
+	t := p.template
+	setting := "off"
 	if t.Key.HoldsTenant() {
 		setting = "on"
 	}
-	// A tombstone has a key, and no time of creation.
+	// Count by the time of creation where there is one, because a tombstone also has a key.
 	count, err := p.migrator.CountValues(ctx, t, shape.Fields[cmp.Or(t.Created, t.Key).Index].Name)
 	if err != nil {
 		return err
@@ -142,11 +148,12 @@ func (p *planner) switchTenancy(ctx context.Context, shape *Shape) error {
 	if !p.blockersOnly {
 		err = p.alter(ctx, shape)
 	}
-	// The key comes last, since it opens the template. All are lossy, so that none is made without
-	// the others: a node with the old template may be writing.
+	// The key changes last, because that lets nodes serve the template again. Every change is marked
+	// lossy, so that none is made without the others while a node with the old template may be writing.
 	p.add(key, true, true, "turn tenant_scoped %s", setting)
 	for at := range p.changes {
-		p.changes[at].Blocks, p.changes[at].Lossy = true, true
+		p.changes[at].Blocks = true
+		p.changes[at].Lossy = true
 	}
 	return err
 }
@@ -158,7 +165,8 @@ func (p *planner) alter(ctx context.Context, shape *Shape) error {
 		unique := strings.HasPrefix(name, uniquePrefix)
 		declared := slices.ContainsFunc(t.Indexes, func(index template.Index) bool { return IndexName(index) == name })
 		if !declared && (unique || strings.HasPrefix(name, plainPrefix)) {
-			// A unique index that stays would refuse writes that the template allows, but nothing is lost by that.
+			// This never blocks serving. A leftover unique index refuses writes that the template allows,
+			// but loses no data.
 			p.add(Alteration{Action: DropIndex, Stored: StoredField{Name: name}}, false, unique, "drop the index %s", name)
 		}
 	}
@@ -173,7 +181,8 @@ func (p *planner) alter(ctx context.Context, shape *Shape) error {
 		}
 	}
 	for _, index := range t.Indexes {
-		if kind := "an index"; !slices.Contains(shape.Indexes, IndexName(index)) {
+		if !slices.Contains(shape.Indexes, IndexName(index)) {
+			kind := "an index"
 			if index.Unique {
 				kind = "a unique index"
 			}
@@ -191,7 +200,8 @@ func (p *planner) leftover(ctx context.Context, name string) error {
 		return nil
 	}
 	count, err := p.migrator.CountValues(ctx, p.template, name)
-	if a := (Alteration{Action: DropField, Stored: StoredField{Name: name}}); name == softDeleteField {
+	a := Alteration{Action: DropField, Stored: StoredField{Name: name}}
+	if name == softDeleteField {
 		// Without soft_delete, those records would come back to life.
 		a.Action = PurgeDeleted
 		p.add(a, count > 0, true, "remove the %d soft-deleted records for good", count)
@@ -203,13 +213,15 @@ func (p *planner) leftover(ctx context.Context, name string) error {
 }
 
 func (p *planner) field(ctx context.Context, f *template.Field, stored StoredField) error {
-	a, wanted := Alteration{Field: f, Stored: stored}, TypeName(f)
+	a := Alteration{Field: f, Stored: stored}
+	wanted := TypeName(f)
 	switch {
 	case stored.Type == "":
 		a.Action = AddField
 		p.add(a, stored.Unfit, false, "add %s (%s), null in existing records", f.Path, wanted)
 	case stored.Type == wanted && stored.Becoming == "":
-		if a.Action = WidenField; stored.Unfit {
+		if stored.Unfit {
+			a.Action = WidenField
 			p.add(a, true, false, "make room in %s for its max_length and indexes", f.Path)
 		}
 	case p.blockersOnly:
@@ -217,8 +229,10 @@ func (p *planner) field(ctx context.Context, f *template.Field, stored StoredFie
 		p.add(a, true, true, "change %s from %s to %s", f.Path, stored.Type, cmp.Or(stored.Becoming, wanted))
 	default:
 		count, err := p.migrator.CountValues(ctx, p.template, stored.Name)
-		if a.Action = RetypeField; count > 0 || stored.Becoming != "" {
-			a.Action, a.Obstacle = ConvertField, p.obstacle(f, stored)
+		a.Action = RetypeField
+		if count > 0 || stored.Becoming != "" {
+			a.Action = ConvertField
+			a.Obstacle = p.obstacle(f, stored)
 		}
 		p.add(a, true, a.Action == ConvertField, "change %s from %s to %s, with its %d values", f.Path, stored.Type, wanted, count)
 		return err
@@ -226,7 +240,8 @@ func (p *planner) field(ctx context.Context, f *template.Field, stored StoredFie
 	return nil
 }
 
-// obstacle allows the conversions that mean the same on both stores.
+// obstacle says why a field's values cannot be converted, or returns "". Only conversions that give the
+// same result on both stores are allowed.
 func (p *planner) obstacle(f *template.Field, stored StoredField) string {
 	_, fromExact := ScaleOf(stored.Type)
 	_, toExact := ScaleOf(TypeName(f))

@@ -239,12 +239,14 @@ func TestBothStoresMakeChangesAsTheModelDoes(t *testing.T) {
 				requests = []string{`{"op":"update","data":{"t":` + drawText(t) + `},"where":` + drawFilter(t, s.template, 1) + "}"}
 			}
 			for at, reply := range s.batch(t, requests...) {
-				if got, want := summary(reply), m.apply(t, requests[at]); got != want {
+				got, want := summary(reply), m.apply(t, requests[at])
+				if got != want {
 					t.Fatalf("%s\n got %s\nwant %s", requests[at], got, want)
 				}
 			}
 			all := &event.Request{Op: event.OpFetch, Deleted: "include"}
-			if got, want := summary(s.fetch(t, all)), strings.Join(m.query(t, all), " "); got != want {
+			got, want := summary(s.fetch(t, all)), strings.Join(m.query(t, all), " ")
+			if got != want {
 				t.Fatalf("after %v\n got %s\nwant %s", requests, got, want)
 			}
 		})

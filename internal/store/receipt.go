@@ -11,7 +11,8 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// Digest is the first half of a SHA-256. Stored receipts rest on what goes into each: never change it.
+// Digest is the first half of a SHA-256. Stored receipts depend on what is hashed into each digest, so
+// never change that.
 type Digest [16]byte
 
 func digest(text []byte) Digest {
@@ -43,11 +44,13 @@ func KeyOf(t *template.Template, r *event.Request) ReceiptKey {
 func Fingerprint(r *event.Request) Digest {
 	text := append(make([]byte, 0, 512), r.Op...)
 	for _, member := range [...][]byte{r.Key, r.Data, r.Inc, r.Where, r.Args} {
-		if text = append(text, '\n'); member != nil {
+		text = append(text, '\n')
+		if member != nil {
 			text = rawjson.AppendCanonical(text, member)
 		}
 	}
-	if text = append(text, '\n'); r.IfVersion != nil {
+	text = append(text, '\n')
+	if r.IfVersion != nil {
 		text = strconv.AppendInt(text, *r.IfVersion, 10)
 	}
 	return digest(strconv.AppendInt(append(text, '\n'), int64(r.MaxAffected), 10))
@@ -62,7 +65,8 @@ type Receipt struct {
 
 // Replay answers the write from the receipt that has its key.
 func (w *Write) Replay(receipt Receipt) {
-	w.Result, w.Err = Result{Outcome: receipt.Outcome}, nil
+	w.Result = Result{Outcome: receipt.Outcome}
+	w.Err = nil
 	if receipt.Fingerprint != w.Fingerprint {
 		w.Result = Result{Reply: event.Reply{Error: ReusedID(w.Key.ID)}, reusedID: true}
 	} else if err := w.Reply.UnmarshalJSON(receipt.Outcome); err != nil {

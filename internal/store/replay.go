@@ -8,15 +8,16 @@ import (
 	"github.com/beds-go/beds/internal/template"
 )
 
-// No receipt is ever changed or cleared. A request whose receipt holds a refusal may instead have
-// another, under the next key of a chain, and only an operator's replay makes one. Each key has one
-// outcome, and a key is used only when the one before it has a refusal that changed nothing. So at
-// most one link of a chain is ever applied, whatever copies and replays run at once.
+// A receipt is never changed or cleared, so an operator's replay of a refused request needs a new one.
+// It goes under the next key of a chain that starts at the request's own key. Only a replay adds a link.
+// Each key has one outcome, and a key is used only if the one before it holds a refusal that changed
+// nothing. So at most one link of a chain is ever applied, however many copies and replays run at once.
 
-// sweptLinks is how many links of a chain may have been swept for its end still to be found.
+// sweptLinks is how many links at the start of a chain may have been swept while Latest can still find its
+// end.
 const sweptLinks = 3
 
-// next returns the key that follows in the chain. Stored receipts rest on it: never change it.
+// next returns the key that follows in the chain. Stored receipts depend on it, so never change it.
 func (k ReceiptKey) next() ReceiptKey {
 	return ReceiptKey{digest(append(k.Scope[:], "replay"...)), k.ID}
 }
@@ -43,16 +44,18 @@ func (r Receipt) Refused() bool {
 }
 
 // Latest returns, by each subject's own key, the receipt that ends its chain.
-func Latest(ctx context.Context, l ReceiptStore, subjects []Subject) (map[ReceiptKey]Receipt, error) {
-	return walkChains(ctx, l, subjects, sweptLinks+1)
+func Latest(ctx context.Context, receipts ReceiptStore, subjects []Subject) (map[ReceiptKey]Receipt, error) {
+	return walkChains(ctx, receipts, subjects, sweptLinks+1)
 }
 
-func walkChains(ctx context.Context, l ReceiptStore, subjects []Subject, linksAtOnce int) (map[ReceiptKey]Receipt, error) {
+// walkChains follows every subject's chain to its end, and reads linksAtOnce links of each per query.
+func walkChains(ctx context.Context, receipts ReceiptStore, subjects []Subject, linksAtOnce int) (map[ReceiptKey]Receipt, error) {
 	type walk struct {
 		from ReceiptKey
 		Subject
 	}
-	latest, walks := map[ReceiptKey]Receipt{}, make([]walk, len(subjects))
+	latest := map[ReceiptKey]Receipt{}
+	walks := make([]walk, len(subjects))
 	for at, subject := range subjects {
 		walks[at] = walk{subject.Key, subject}
 	}
@@ -64,7 +67,7 @@ func walkChains(ctx context.Context, l ReceiptStore, subjects []Subject, linksAt
 				walks[at].Key = walks[at].Key.next()
 			}
 		}
-		found, err := l.Receipts(ctx, links)
+		found, err := receipts.Receipts(ctx, links)
 		if err != nil {
 			return nil, err
 		}
@@ -101,8 +104,9 @@ func (w *Write) refusedBefore() bool {
 	return w.Err == nil && w.Reply.Replayed && w.Reply.Error != nil && !w.Reply.Error.Partial && w.Reply.Count == 0
 }
 
-// FollowUp comes after [Apply]. It takes each write that an operator replays past the refusals in
-// its chain, and tells any other copy of a refused write if a replay has applied it since.
+// FollowUp runs after [Apply], and handles the writes that met an earlier refusal. An operator's replay is
+// applied again under the next keys of its chain. Any other copy gets the outcome of such a replay, if
+// there has been one.
 func FollowUp(ctx context.Context, s Store, writes []*Write, isReplay func(at int) bool) {
 	var replays, copies []*Write
 	for at, w := range writes {
@@ -115,24 +119,25 @@ func FollowUp(ctx context.Context, s Store, writes []*Write, isReplay func(at in
 		}
 	}
 	for len(replays) > 0 {
-		replays = slices.DeleteFunc(replays, func(w *Write) bool { return !w.mayGoOn(ctx, s) })
+		replays = slices.DeleteFunc(replays, func(w *Write) bool { return !w.mayUseNextKey(ctx, s) })
 		for _, w := range replays {
-			w.Key, w.Result = w.Key.next(), Result{}
+			w.Key = w.Key.next()
+			w.Result = Result{}
 		}
 		Apply(ctx, s, replays)
 	}
 	answerCopies(ctx, s, copies)
 }
 
-// mayGoOn reports whether the write met a refusal that was there before it. That may be another
-// body's, since an operator may have edited the request.
-func (w *Write) mayGoOn(ctx context.Context, l ReceiptStore) bool {
+// mayUseNextKey reports whether the write's key already held a refusal before this try. The refusal may be
+// for a different body, since an operator may have edited the request.
+func (w *Write) mayUseNextKey(ctx context.Context, receipts ReceiptStore) bool {
 	if w.Err != nil || !w.reusedID {
 		return w.refusedBefore()
 	}
 	var found map[ReceiptKey]Receipt
-	if w.Err = l.Settle(ctx, w.subject()); w.Err == nil {
-		found, w.Err = l.Receipts(ctx, []Subject{w.subject()})
+	if w.Err = receipts.Settle(ctx, w.subject()); w.Err == nil {
+		found, w.Err = receipts.Receipts(ctx, []Subject{w.subject()})
 	}
 	receipt, exists := found[w.Key]
 	if exists && !receipt.Refused() {
@@ -141,13 +146,14 @@ func (w *Write) mayGoOn(ctx context.Context, l ReceiptStore) bool {
 	return exists && receipt.Refused()
 }
 
-func answerCopies(ctx context.Context, l ReceiptStore, copies []*Write) {
+// answerCopies gives each copy of a refused request the outcome of its latest replay, if it has one.
+func answerCopies(ctx context.Context, receipts ReceiptStore, copies []*Write) {
 	subjects := make([]Subject, len(copies))
 	for at, w := range copies {
 		subjects[at] = Subject{w.subject().Template, w.Key.next()}
 	}
-	// Each has just met its first link, so none of the later ones has been swept.
-	latest, err := walkChains(ctx, l, subjects, 1)
+	// Each copy has just found the first link of its chain, so the later links cannot have been swept.
+	latest, err := walkChains(ctx, receipts, subjects, 1)
 	for _, w := range copies {
 		if receipt, found := latest[w.Key.next()]; found && receipt.Fingerprint == w.Fingerprint {
 			w.Replay(receipt)

@@ -8,10 +8,11 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// fetchRollup answers from one published run. A run's header is removed before any of its rows, so
-// the page is whole if the header is still there afterwards.
+// fetchRollup answers a query from one published run of a rollup. A run's header is removed before any of
+// its rows, so the page is complete if the header is still there afterwards.
 func fetchRollup(ctx context.Context, r Reader, q *template.Query) (event.Reply, error) {
-	t, number := q.Template, q.Reading.Run
+	t := q.Template
+	number := q.Reading.Run
 	if number == 0 {
 		err := r.Find(ctx, t.Headers(q.Reading.Tenant, 0), func(header template.Record) bool {
 			number = t.RunOf(header).Number

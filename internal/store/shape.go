@@ -49,10 +49,12 @@ type StoredField struct {
 	Unfit bool
 }
 
-// tenantKeyType is the type of the key of a tenant_scoped template or its rollup, by which such a table is known.
+// tenantKeyType is the stored type of the key of a tenant_scoped template or its rollup. It is how a plan
+// recognises such a table.
 const tenantKeyType = "string with its tenant"
 
-// TypeName spells what decides how a stored value is read. Both stores keep it beside the data.
+// TypeName names a field's type with just the detail that decides how a stored value is read. Both stores
+// keep this name beside the data.
 func TypeName(f *template.Field) string {
 	if f.HoldsTenant() {
 		return tenantKeyType

@@ -7,8 +7,8 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// NewTransaction checks a transaction. Its id is its own among those of the template that it
-// names, or among the transactions that name none.
+// NewTransaction checks a transaction. Its id must be unique among the requests for the template that it
+// names, or, if it names none, among the transactions that name none.
 func NewTransaction(templates *template.Set, r *event.Request) (*Write, *event.Error) {
 	scope := &template.Template{}
 	var err *event.Error
@@ -38,35 +38,35 @@ func Whole(reply event.Reply) Result { return Result{Reply: reply, Outcome: enco
 // maxStepRecords bounds the records that one transaction changes, as for one write by filter.
 const maxStepRecords = 10_000
 
-// StepTally gathers the results of a transaction's steps.
-type StepTally struct {
+// StepResults gathers the results of a transaction's steps.
+type StepResults struct {
 	records    ResultBuilder
 	counts     []int
 	briefBytes int
 }
 
 // Add counts a step's result. It returns the step's refusal, or that of a transaction grown too large.
-func (t *StepTally) Add(result Result) *event.Error {
+func (s *StepResults) Add(result Result) *event.Error {
 	if result.Reply.Error != nil {
 		return result.Reply.Error
 	}
 	var brief event.Reply
 	_ = json.Unmarshal(result.Outcome, &brief) // It has just been encoded.
 	for at, record := range result.Reply.Records {
-		t.records.AddRendered(record, brief.Records[at])
-		t.briefBytes += len(brief.Records[at])
+		s.records.AddRendered(record, brief.Records[at])
+		s.briefBytes += len(brief.Records[at])
 	}
-	t.counts = append(t.counts, result.Reply.Count)
-	if t.records.Count() > maxStepRecords || t.briefBytes > event.MaxRequestBytes {
+	s.counts = append(s.counts, result.Reply.Count)
+	if s.records.Count() > maxStepRecords || s.briefBytes > event.MaxRequestBytes {
 		return event.Errorf(event.CodeTooLarge, "steps", "a transaction changes at most %d records, with keys of at most %d bytes in all", maxStepRecords, event.MaxRequestBytes)
 	}
 	return nil
 }
 
-// Result ends the tally.
-func (t *StepTally) Result() Result {
-	result := t.records.Result(nil)
-	result.Reply.Counts = t.counts
-	result.Outcome = encode(event.Reply{OK: true, Count: result.Reply.Count, Records: t.records.brief, Counts: t.counts})
+// Result returns the result of the whole transaction.
+func (s *StepResults) Result() Result {
+	result := s.records.Result(nil)
+	result.Reply.Counts = s.counts
+	result.Outcome = encode(event.Reply{OK: true, Count: result.Reply.Count, Records: s.records.brief, Counts: s.counts})
 	return result
 }

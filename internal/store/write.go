@@ -53,7 +53,8 @@ func Apply(ctx context.Context, s Store, writes []*Write) {
 			if seen[w.Key] {
 				repeats = append(repeats, w)
 			} else {
-				seen[w.Key], distinct = true, append(distinct, w)
+				seen[w.Key] = true
+				distinct = append(distinct, w)
 			}
 		}
 		s.Write(ctx, distinct)
@@ -61,8 +62,9 @@ func Apply(ctx context.Context, s Store, writes []*Write) {
 	}
 }
 
-// answerRepeats returns those that only the store can answer.
-func answerRepeats(distinct, repeats []*Write) (left []*Write) {
+// answerRepeats answers each repeat from the outcome of its first copy. It returns the repeats whose first
+// copy reused an id, since only the store has the receipt to check them against.
+func answerRepeats(distinct, repeats []*Write) (unanswered []*Write) {
 	if len(repeats) == 0 {
 		return nil
 	}
@@ -77,10 +79,10 @@ func answerRepeats(distinct, repeats []*Write) (left []*Write) {
 		case !first.reusedID:
 			w.Replay(Receipt{first.Fingerprint, first.Outcome})
 		default:
-			left = append(left, w)
+			unanswered = append(unanswered, w)
 		}
 	}
-	return left
+	return unanswered
 }
 
 // Refusal is the result of a write that changed nothing.
@@ -91,9 +93,9 @@ func Refusal(cause *event.Error) Result {
 
 // Changed is the result of a write to one record. A removed record is shown as it last was.
 func Changed(c *template.Change, old, next template.Record) Result {
-	tally := ResultBuilder{Change: c}
-	tally.Add(old, next)
-	return tally.Result(nil)
+	results := ResultBuilder{Change: c}
+	results.Add(old, next)
+	return results.Result(nil)
 }
 
 // fullRecordBytes is where a reply stops showing whole records, so that it fits one message.
@@ -107,31 +109,32 @@ type ResultBuilder struct {
 }
 
 // Add counts a record.
-func (t *ResultBuilder) Add(old, next template.Record) {
+func (b *ResultBuilder) Add(old, next template.Record) {
 	if next == nil {
 		next = old
 	}
-	t.AddRendered(t.Change.Template.Render(next, t.Change.Select), t.Change.Template.RenderVersion(next))
+	b.AddRendered(b.Change.Template.Render(next, b.Change.Select), b.Change.Template.RenderVersion(next))
 }
 
 // AddRendered counts a record, given whole and as its key and version.
-func (t *ResultBuilder) AddRendered(full, brief []byte) {
-	if t.size+len(full) > fullRecordBytes && len(t.full) > 0 || len(full) > pageBytes {
+func (b *ResultBuilder) AddRendered(full, brief []byte) {
+	if b.size+len(full) > fullRecordBytes && len(b.full) > 0 || len(full) > pageBytes {
 		full = brief
 	}
-	t.size += len(full)
-	t.full, t.brief = append(t.full, full), append(t.brief, brief)
+	b.size += len(full)
+	b.full = append(b.full, full)
+	b.brief = append(b.brief, brief)
 }
 
 // Count returns the number of records so far.
-func (t *ResultBuilder) Count() int { return len(t.full) }
+func (b *ResultBuilder) Count() int { return len(b.full) }
 
-// Result ends the tally. cause is nil unless some records were refused.
-func (t *ResultBuilder) Result(cause *event.Error) Result {
-	reply := event.Reply{OK: cause == nil, Count: len(t.full), Records: t.brief, Error: cause}
+// Result returns the result of the whole write. cause is nil unless some records were refused.
+func (b *ResultBuilder) Result(cause *event.Error) Result {
+	reply := event.Reply{OK: cause == nil, Count: len(b.full), Records: b.brief, Error: cause}
 	outcome := encode(reply)
-	if len(t.full) == 1 || t.size+len(outcome) < event.MaxMessageBytes {
-		reply.Records = t.full
+	if len(b.full) == 1 || b.size+len(outcome) < event.MaxMessageBytes {
+		reply.Records = b.full
 	}
 	return Result{Reply: reply, Outcome: outcome}
 }

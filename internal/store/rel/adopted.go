@@ -14,21 +14,25 @@ import (
 	"github.com/beds-go/beds/internal/template"
 )
 
-// adoption is what is known of a DBA's table beyond its template. Probe completes it.
-type adoption struct {
+// adoptedTable is what the catalog says of a DBA's table, beyond its template. It is empty until the first
+// Probe.
+type adoptedTable struct {
 	*catalog.Table
 	columns []*catalog.Column // by field index
-	// reads selects every field, and digest sums up a row that has no key.
+	// reads is the select list of every field. digest is an expression that hashes a row, and stands in
+	// for the key of a table that has none.
 	reads, digest string
 }
 
 func newAdoptedTable(t *template.Template) *table {
-	tb := &table{template: t, name: quote(t.Table), adopted: &adoption{Table: &catalog.Table{}}}
+	tb := &table{template: t, name: quote(t.Table), adopted: &adoptedTable{Table: &catalog.Table{}}}
 	var reads, sums []string
 	for _, f := range t.Fields {
 		column := quote(f.Column)
-		tb.columns, tb.adopted.columns = append(tb.columns, column), append(tb.adopted.columns, &catalog.Column{})
-		if reads = append(reads, readColumn(f, column)); !f.Hidden {
+		tb.columns = append(tb.columns, column)
+		tb.adopted.columns = append(tb.adopted.columns, &catalog.Column{})
+		reads = append(reads, readColumn(f, column))
+		if !f.Hidden {
 			sums = append(sums, "IFNULL(SHA1(CAST("+readColumn(f, column)+" AS BINARY)), '')")
 		}
 	}
@@ -41,7 +45,8 @@ func newAdoptedTable(t *template.Template) *table {
 	return tb
 }
 
-// readColumn makes a BIT a number, and has a FLOAT sent with all its digits and not six.
+// readColumn returns the expression that selects a column. It turns a BIT into a number, and casts a
+// FLOAT, which the server would otherwise round to six digits.
 func readColumn(f *template.Field, column string) string {
 	switch f.Type {
 	case template.Integer, template.Boolean:
@@ -52,13 +57,16 @@ func readColumn(f *template.Field, column string) string {
 	return column
 }
 
-// scanAdopted yields rows that hold the fields, and closes them.
+// scanAdopted yields each row as a record of size values, and closes the rows. Their columns are the given
+// fields, in order.
 func scanAdopted(rows *sql.Rows, fields []*template.Field, size int, yield func(template.Record) bool) error {
 	defer rows.Close()
-	cells, targets := make([]sql.RawBytes, len(fields)), make([]any, len(fields))
+	cells := make([]sql.RawBytes, len(fields))
+	targets := make([]any, len(fields))
 	for at := range cells {
-		// RawBytes is nil for null. An empty string must not be.
-		cells[at], targets[at] = sql.RawBytes{}, &cells[at]
+		// A nil cell means NULL, so each starts non-nil: an empty string would otherwise leave it nil.
+		cells[at] = sql.RawBytes{}
+		targets[at] = &cells[at]
 	}
 	for rows.Next() {
 		if err := rows.Scan(targets...); err != nil {
@@ -111,7 +119,7 @@ func parseAdopted(f *template.Field, text string) (template.Value, error) {
 	return f.ParseText(text)
 }
 
-// addAdopted adds a present value of a DBA's column or parameter.
+// addAdopted adds a non-null value for a column or procedure parameter that a DBA defined.
 func (s *statement) addAdopted(f *template.Field, v template.Value) {
 	switch f.Type {
 	case template.Integer, template.Decimal:
@@ -135,8 +143,8 @@ func (s *statement) addAdopted(f *template.Field, v template.Value) {
 	}
 }
 
-// misfit says why a column would not keep a value as it is, in the cases that even a strict server
-// lets pass. It is "" if the value fits.
+// misfit says why a column would silently alter a value, or returns "" if it fits. It covers the cases
+// that MariaDB accepts even in strict mode.
 func misfit(c *catalog.Column, v template.Value) string {
 	switch {
 	case !v.Present:

@@ -12,8 +12,8 @@ import (
 	"github.com/beds-go/beds/internal/template"
 )
 
-// prepareAll also learns the DBA's tables and procedures, and refuses a template that would
-// misread, round or mistake their values. It changes none of them.
+// prepareAll creates the missing managed tables, and then reads the DBA's tables and procedures from the
+// catalog, without changing them. It refuses a template that would misread or round their values.
 func (s *Store) prepareAll(ctx context.Context) error {
 	if err := s.prepare(ctx); err != nil {
 		return err
@@ -24,7 +24,8 @@ func (s *Store) prepareAll(ctx context.Context) error {
 		if err != nil && faultOf(err) != otherFault {
 			return s.primary.unusable(err)
 		}
-		if differences = append(differences, err); len(faults) > 0 {
+		differences = append(differences, err)
+		if len(faults) > 0 {
 			differences = append(differences, fmt.Errorf("the template %s differs from the database: %s; mend it, or see what `beds template adopt` now proposes", t.Name, strings.Join(faults, "; ")))
 		}
 	}
@@ -49,11 +50,13 @@ func (s *Store) checkTemplate(ctx context.Context, t *template.Template) (faults
 		if err != nil {
 			return nil, err
 		}
-		s.procedures[p], faults = stored, append(faults, procedureFaults(p, stored)...)
+		s.procedures[p] = stored
+		faults = append(faults, procedureFaults(p, stored)...)
 	}
 	return faults, nil
 }
 
+// learn stores what the catalog says of the table, and returns how the template differs from it.
 func (tb *table) learn(stored *catalog.Table) (faults []string) {
 	t := tb.template
 	if stored == nil || len(stored.Columns) == 0 {
@@ -66,7 +69,8 @@ func (tb *table) learn(stored *catalog.Table) (faults []string) {
 			faults = append(faults, tb.name+" has no column "+quote(f.Column))
 			continue
 		}
-		tb.adopted.columns[f.Index], faults = c, append(faults, columnFaults(f, c)...)
+		tb.adopted.columns[f.Index] = c
+		faults = append(faults, columnFaults(f, c)...)
 		if f.Keyed && c.Nullable && !stored.View {
 			faults = append(faults, f.Name+" is in the key, but its column can be null")
 		}
@@ -92,7 +96,8 @@ func (tb *table) fieldOf(column string) *template.Field {
 
 func columnFaults(f *template.Field, c *catalog.Column) []string {
 	var needs string
-	switch scaled := f.Type == template.Decimal || f.Type == template.DateTime || f.Type == template.Time; {
+	scaled := f.Type == template.Decimal || f.Type == template.DateTime || f.Type == template.Time
+	switch {
 	case c.Types() == nil:
 		needs = "no field can hold"
 	case !slices.Contains(c.Types(), f.Type):

@@ -8,35 +8,38 @@ import (
 	"github.com/beds-go/beds/internal/template"
 )
 
-// exact returns an expression that compares as the field's values do: text by code point whatever
-// its collation, and a YEAR as the number it is, since the server takes 24 for 2024.
+// exact returns an expression for the column that compares the way BEDS compares the field's values. Text
+// compares by code point, whatever its collation. A YEAR compares as a plain number, since the server
+// would take 24 for 2024.
 func (tb *table) exact(f *template.Field) string {
 	if f == tb.template.RowDigest {
 		return tb.adopted.digest
 	}
-	switch column, c := tb.columns[f.Index], tb.adopted.columns[f.Index]; {
+	column := tb.columns[f.Index]
+	c := tb.adopted.columns[f.Index]
+	switch {
 	case c.Is("year bit"):
 		return "(" + column + "+0)"
 	case c.Spatial():
 		return "CAST(" + column + " AS BINARY)"
 	case !holdsText(f), c.Collation == exactCollation && !c.Is("enum set"):
 		return column
-	default:
-		return "(CONVERT(" + column + " USING utf8mb4) COLLATE " + exactCollation + ")"
 	}
+	return "(CONVERT(" + column + " USING utf8mb4) COLLATE " + exactCollation + ")"
 }
 
 func holdsText(f *template.Field) bool {
 	return f.Type == template.String || f.Type == template.Text || f.Type == template.List
 }
 
-// collates reports whether the column itself sorts as it compares. An ENUM sorts by position.
+// collates reports whether the column sorts in the same order as it compares. An ENUM does not: it sorts
+// by position.
 func (tb *table) collates(f *template.Field) bool {
 	return f != tb.template.RowDigest && !tb.adopted.columns[f.Index].Is("enum set") && !tb.adopted.columns[f.Index].Spatial()
 }
 
-// addCollated adds a value in the column's own character set, which lets an index find it. A
-// character that the set lacks becomes "?" and not an error, and then fails the exact test.
+// addCollated adds a value in the column's own character set, so that an index can find it. A character
+// that the set lacks becomes "?" instead of an error, and the exact comparison then rules the row out.
 func (tb *table) addCollated(s *statement, f *template.Field, v template.Value) {
 	c := tb.adopted.columns[f.Index]
 	if c.Charset == "" {
@@ -70,7 +73,8 @@ func (tb *table) addAdoptedTest(s *statement, f *template.Filter) {
 			s.separate(at, ",")
 			tb.addCollated(s, f.Field, v)
 		}
-		if s.add(")"); !collated {
+		s.add(")")
+		if !collated {
 			s.add(" AND ")
 			tb.addTest(s, f, exact)
 		}
@@ -98,24 +102,26 @@ func (tb *table) adoptedFields() []*template.Field {
 	return tb.template.Fields
 }
 
-// findKeyless numbers rows that are equal in every field, so that a cursor can stand between them.
+// findKeyless is Find for a table with no key. It numbers the rows that are equal in every field, so that
+// a cursor can point between two of them.
 func (s *Store) findKeyless(ctx context.Context, q *template.Query, query *statement, yield func(template.Record) bool) error {
 	tb := s.tables[q.Template]
 	query.addInt(q.Limit + 1 + q.TiesSeen)
 	return s.read(ctx, q.Replica, query, func(rows *sql.Rows) error {
 		var before template.Value
-		left := q.Limit + 1
+		remaining := q.Limit + 1
 		return tb.scan(rows, func(record template.Record) bool {
 			digest := &record[q.Template.RowDigest.Index]
-			if digest.Int = 1; digest.Text == before.Text {
+			digest.Int = 1
+			if digest.Text == before.Text {
 				digest.Int = before.Int + 1
 			}
 			before = *digest
 			if digest.Int <= int64(q.TiesSeen) && digest.Text == q.After[q.Template.RowDigest.Index].Text {
 				return true
 			}
-			left--
-			return yield(record) && left > 0
+			remaining--
+			return yield(record) && remaining > 0
 		})
 	})
 }

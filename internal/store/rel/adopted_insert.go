@@ -90,8 +90,9 @@ func (tb *table) runInsert(ctx context.Context, t *tx, s *statement, edits []*ed
 	return nil
 }
 
-// completeInsert reads new rows again where it must: RETURNING works out a generated column before
-// an auto-increment one has its number.
+// completeInsert reads the new rows again if RETURNING may have been wrong, which is so for a view or a
+// table with a generated column. RETURNING computes such a column before the auto-increment number is
+// known.
 func (tb *table) completeInsert(ctx context.Context, t *tx, edits []*edit) error {
 	if !tb.adopted.View && !slices.ContainsFunc(tb.adopted.columns, func(c *catalog.Column) bool { return c.Generated }) {
 		return nil

@@ -9,8 +9,9 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// edit is a change to one row of a DBA's table. Defaults, triggers and constraints are the server's,
-// so each is made by one statement, which the server undoes alone if it refuses it.
+// edit is a change to one row, with the record before and after, or its refusal. On a DBA's table each
+// edit is a statement of its own, because the server applies the defaults, triggers and constraints. If
+// the server refuses it, only that statement is undone.
 type edit struct {
 	change    *template.Change
 	old, next template.Record
@@ -38,7 +39,8 @@ func (tb *table) plan(e *edit, key string) bool {
 	return true
 }
 
-// editByKey makes any change to the row that has a key, or that the change creates.
+// editByKey applies a change to the one row that its key names, or creates that row. A refusal is left in
+// e.
 func (tb *table) editByKey(ctx context.Context, t *tx, e *edit) (err error) {
 	c := e.change
 	if c.Op != event.OpWrite {
@@ -52,10 +54,14 @@ func (tb *table) editByKey(ctx context.Context, t *tx, e *edit) (err error) {
 	if e.old != nil {
 		return tb.editLocked(ctx, t, e, c.Key)
 	}
-	if err := tb.insert(ctx, t, []*edit{e}); err != nil || c.Op == event.OpWrite || e.refusal == nil || e.refusal.Code != event.CodeConflict {
+	if err := tb.insert(ctx, t, []*edit{e}); err != nil {
 		return err
 	}
-	// Nothing locks a row that is absent, so another writer may just have created it.
+	conflicted := e.refusal != nil && e.refusal.Code == event.CodeConflict
+	if c.Op == event.OpWrite || !conflicted {
+		return nil
+	}
+	// An absent row cannot be locked, so another writer may just have created it. If so, update that row.
 	if e.old, err = tb.lockOne(ctx, t, c.Key); err != nil || e.old == nil || !tb.plan(e, c.Key) {
 		return err
 	}
@@ -98,9 +104,13 @@ func (tb *table) editLocked(ctx context.Context, t *tx, e *edit, key string) err
 	var s statement
 	if e.next == nil {
 		s.add("DELETE FROM ", tb.name)
-	} else if s.add("UPDATE ", tb.name, " SET "); tb.addAssignments(&s, e) == 0 {
-		e.next = e.old
-		return nil
+	} else {
+		s.add("UPDATE ", tb.name, " SET ")
+		assigned := tb.addAssignments(&s, e)
+		if assigned == 0 {
+			e.next = e.old
+			return nil
+		}
 	}
 	tb.addWhere(&s, tb.template.KeyFilter(key))
 	err := t.exec(ctx, &s)
@@ -113,8 +123,9 @@ func (tb *table) editLocked(ctx context.Context, t *tx, e *edit, key string) err
 	return tb.reread(ctx, t, []*edit{e})
 }
 
-// addAssignments sets the named fields. An upsert also gives the others their defaults, but for
-// those that are immutable, that the server numbers or stamps, or that have none.
+// addAssignments adds the SET list for the fields that the change names, and returns its length. An upsert
+// also resets the other fields to their defaults, unless they are immutable, are numbered or stamped by
+// the server, or have no default.
 func (tb *table) addAssignments(s *statement, e *edit) (count int) {
 	for _, f := range tb.template.Fields {
 		c := tb.adopted.columns[f.Index]
@@ -137,7 +148,8 @@ func (tb *table) addAssignments(s *statement, e *edit) (count int) {
 	return count
 }
 
-// reread replaces each edit's record with its row. A row that has left its view keeps the record.
+// reread replaces each edit's new record with the row as the server stored it. If a row is no longer
+// visible through its view, the planned record stays.
 func (tb *table) reread(ctx context.Context, t *tx, edits []*edit) error {
 	keys := make([]string, len(edits))
 	for at, e := range edits {
@@ -152,13 +164,14 @@ func (tb *table) reread(ctx context.Context, t *tx, edits []*edit) error {
 	return err
 }
 
-// editByFilter changes all that match or none: a refusal is returned, to undo the transaction.
+// editByFilter changes all the matching rows or none. It returns a refusal as its error, so that the
+// transaction is rolled back.
 func (tb *table) editByFilter(ctx context.Context, t *tx, c *template.Change) (store.Result, error) {
 	keys, err := tb.matchKeys(ctx, t, c)
 	if err != nil {
 		return store.Result{}, err
 	}
-	tally := store.ResultBuilder{Change: c}
+	results := store.ResultBuilder{Change: c}
 	for _, key := range keys {
 		e := &edit{change: c}
 		if e.old, err = tb.lockOne(ctx, t, key); err == nil && (e.old == nil || !c.Where.Matches(e.old)) {
@@ -171,26 +184,28 @@ func (tb *table) editByFilter(ctx context.Context, t *tx, c *template.Change) (s
 			return store.Result{}, err
 		}
 		if e.refusal != nil {
-			return tb.refuseMatches(e.refusal, key, &tally)
+			return tb.refuseMatches(e.refusal, key, &results)
 		}
 		if err := t.track(ctx, e); err != nil {
 			return store.Result{}, err
 		}
-		tally.Add(e.old, e.next)
+		results.Add(e.old, e.next)
 	}
-	return tally.Result(nil), nil
+	return results.Result(nil), nil
 }
 
-// refuseMatches ends a write by filter at a row that refuses it.
-func (tb *table) refuseMatches(cause *event.Error, key string, tally *store.ResultBuilder) (store.Result, error) {
+// refuseMatches ends a write by filter at the first row that refuses it. On a table with no transactions
+// the earlier rows stay changed, and the result says so.
+func (tb *table) refuseMatches(cause *event.Error, key string, results *store.ResultBuilder) (store.Result, error) {
 	shown := tb.template.ShowKey(key)
 	if tb.adopted.Transactional {
 		return store.Result{}, event.Errorf(cause.Code, cause.Field, "record %s: %s; nothing was changed", shown, cause.Message)
 	}
-	return tally.Result(event.Errorf(cause.Code, cause.Field, "record %s: %s; %d records before it were changed", shown, cause.Message, tally.Count())), nil
+	return results.Result(event.Errorf(cause.Code, cause.Field, "record %s: %s; %d records before it were changed", shown, cause.Message, results.Count())), nil
 }
 
-// matchKeys takes no locks. Each row is checked again once it is locked.
+// matchKeys returns the keys of the rows that match, without locking them. The caller checks each row
+// again once it has locked it.
 func (tb *table) matchKeys(ctx context.Context, t *tx, c *template.Change) (keys []string, err error) {
 	var query statement
 	query.add("SELECT ")

@@ -40,7 +40,8 @@ func (s *Store) writeManaged(ctx context.Context, t *tx, b *batch) error {
 	now := time.Now()
 	for _, w := range fresh {
 		t.origin = w.Origin
-		switch set := sets[w.Change.Template]; {
+		set := sets[w.Change.Template]
+		switch {
 		case b.refusal != nil:
 			w.Result = store.Refusal(b.refusal)
 		case w.Change.Where != nil:
@@ -62,8 +63,11 @@ func (s *Store) writeManaged(ctx context.Context, t *tx, b *batch) error {
 	return t.commitWithReceipts(ctx, fresh, now)
 }
 
+// lockRows locks the rows that the batch names, table by table and in key order, so that batches do not
+// deadlock. It returns a rowSet for each template in the batch.
 func (s *Store) lockRows(ctx context.Context, t *tx, b *batch) (map[*template.Template]*rowSet, error) {
-	sets, keys := map[*template.Template]*rowSet{}, map[*template.Template][]string{}
+	sets := map[*template.Template]*rowSet{}
+	keys := map[*template.Template][]string{}
 	for _, w := range b.writes {
 		c := w.Change
 		if sets[c.Template] == nil {
@@ -77,9 +81,11 @@ func (s *Store) lockRows(ctx context.Context, t *tx, b *batch) (map[*template.Te
 		if wanted := keys[tb.template]; len(wanted) > 0 {
 			slices.Sort(wanted)
 			wanted = slices.Compact(wanted)
-			if covered, err := sets[tb.template].lock(ctx, t, wanted); err != nil {
+			covered, err := sets[tb.template].lock(ctx, t, wanted)
+			if err != nil {
 				return nil, err
-			} else if covered < len(wanted) {
+			}
+			if covered < len(wanted) {
 				return nil, errBatchTooLarge
 			}
 		}
@@ -98,14 +104,16 @@ func (rs *rowSet) applyByKey(ctx context.Context, t *tx, w *store.Write, now tim
 		return nil
 	}
 	w.Result = store.Changed(w.Change, old, next)
-	// Each result holds its record, and small changes to a large one would add up.
-	if t.resultBytes += len(w.Reply.Records[0]); t.resultBytes > loadedBytes {
+	// Each result holds a copy of its record, so many small changes to a large record could fill memory.
+	t.resultBytes += len(w.Reply.Records[0])
+	if t.resultBytes > loadedBytes {
 		return cmp.Or(err, errBatchTooLarge)
 	}
 	return err
 }
 
-// applyByFilter changes all that match or none: a refusal is returned, to undo the transaction.
+// applyByFilter changes all the matching records or none. It returns a refusal as its error, so that the
+// transaction is rolled back.
 func (rs *rowSet) applyByFilter(ctx context.Context, t *tx, w *store.Write, now time.Time) error {
 	c := w.Change
 	keys, err := rs.match(ctx, t, c)
@@ -115,7 +123,7 @@ func (rs *rowSet) applyByFilter(ctx context.Context, t *tx, w *store.Write, now 
 	if len(keys) > c.MaxAffected {
 		return c.TooManyMatches()
 	}
-	tally := store.ResultBuilder{Change: c}
+	results := store.ResultBuilder{Change: c}
 	for len(keys) > 0 {
 		clear(rs.rows)
 		covered, err := rs.lock(ctx, t, keys[:min(len(keys), filterChunk)])
@@ -132,19 +140,20 @@ func (rs *rowSet) applyByFilter(ctx context.Context, t *tx, w *store.Write, now 
 			} else if err != nil {
 				return err
 			}
-			tally.Add(old, next)
+			results.Add(old, next)
 		}
 		if err := rs.save(ctx, t); err != nil {
 			return err
 		}
 		keys = keys[covered:]
 	}
-	w.Result = tally.Result(nil)
+	w.Result = results.Result(nil)
 	return nil
 }
 
-// match takes no locks, which a search would take in its index's order and on rows that do not
-// match. Each row is checked again once it is locked.
+// match returns the sorted keys of the rows that match, without locking them. A locking search would lock
+// in its index's order, and also lock rows that do not match. The caller checks each row again once it has
+// locked it.
 func (rs *rowSet) match(ctx context.Context, t *tx, c *template.Change) ([]string, error) {
 	tb := rs.table
 	var query statement

@@ -13,15 +13,16 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// referencePasses bounds the tries at rows that refer to later rows of their own chunk.
+// referencePasses limits how often refused rows are tried again in a table that refers to itself, where a
+// row may need a later row of the same chunk.
 const referencePasses = 8
 
-// storeAdopted decides and writes rows of a DBA's table whose keys differ.
-func (l *loading) storeAdopted(ctx context.Context, rows []*store.ImportRow) error {
-	if err := l.decideAdopted(ctx, rows); err != nil {
+// storeAdopted decides and writes rows of a DBA's table. Their keys must differ.
+func (im *chunkImport) storeAdopted(ctx context.Context, rows []*store.ImportRow) error {
+	if err := im.decideAdopted(ctx, rows); err != nil {
 		return err
 	}
-	tb := l.table
+	tb := im.table
 	refersToItself := slices.ContainsFunc(tb.adopted.ForeignKeys, func(key catalog.Constraint) bool { return strings.EqualFold(key.Detail, tb.template.Table) })
 	var pending []*adoptedRow
 	for _, row := range rows {
@@ -31,7 +32,7 @@ func (l *loading) storeAdopted(ctx context.Context, rows []*store.ImportRow) err
 	}
 	written := slices.Clone(pending)
 	for range referencePasses {
-		if err := l.writeAdopted(ctx, pending); err != nil {
+		if err := im.writeAdopted(ctx, pending); err != nil {
 			return err
 		}
 		before := len(pending)
@@ -48,7 +49,7 @@ func (l *loading) storeAdopted(ctx context.Context, rows []*store.ImportRow) err
 			made[r.Mark] = r.key
 		}
 	}
-	return l.writeMarks(ctx, made)
+	return im.writeMarks(ctx, made)
 }
 
 // adoptedRow is a row that is to be written. key is the one that the server gave a marked row.
@@ -58,16 +59,18 @@ type adoptedRow struct {
 	key string
 }
 
-// decideAdopted locks the rows' records, and holds one at a time.
-func (l *loading) decideAdopted(ctx context.Context, rows []*store.ImportRow) error {
-	tb := l.table
-	marked, err := l.readMarks(ctx, rows)
+// decideAdopted locks the records that the rows name, and gives each row its verdict. It keeps only one
+// record in memory at a time.
+func (im *chunkImport) decideAdopted(ctx context.Context, rows []*store.ImportRow) error {
+	tb := im.table
+	marked, err := im.readMarks(ctx, rows)
 	if err != nil {
 		return err
 	}
 	byKey := map[string][]*store.ImportRow{}
 	for _, row := range rows {
-		if l.Decide(row, nil); row.Change.Key != "" {
+		im.Decide(row, nil)
+		if row.Change.Key != "" {
 			byKey[row.Change.Key] = append(byKey[row.Change.Key], row)
 		} else if key := marked[row.Mark]; key != "" {
 			byKey[key] = append(byKey[key], row)
@@ -80,21 +83,22 @@ func (l *loading) decideAdopted(ctx context.Context, rows []*store.ImportRow) er
 	query.add(tb.selectAll)
 	tb.addWhere(&query, tb.template.KeyFilter(slices.Sorted(maps.Keys(byKey))...))
 	query.add(" FOR UPDATE")
-	found, err := l.tx.query(ctx, &query)
+	found, err := im.tx.query(ctx, &query)
 	if err != nil {
 		return err
 	}
 	return tb.scan(found, func(old template.Record) bool {
 		for _, row := range byKey[tb.template.KeyOf(old)] {
-			l.Decide(row, old)
+			im.Decide(row, old)
 		}
 		return true
 	})
 }
 
-// writeAdopted keeps the rows' order. New rows that follow each other share a statement.
-func (l *loading) writeAdopted(ctx context.Context, rows []*adoptedRow) error {
-	tb, rollsBack := l.table, l.tx.store.rollsBack(l.Template)
+// writeAdopted writes the rows in their order. Consecutive new rows share a statement.
+func (im *chunkImport) writeAdopted(ctx context.Context, rows []*adoptedRow) error {
+	tb := im.table
+	rollsBack := im.tx.store.rollsBack(im.Template)
 	var creates []*adoptedRow
 	for _, r := range rows {
 		r.edit = edit{change: r.Change}
@@ -103,41 +107,44 @@ func (l *loading) writeAdopted(ctx context.Context, rows []*adoptedRow) error {
 		}
 		var err error
 		switch {
-		case l.DryRun && !rollsBack:
+		case im.DryRun && !rollsBack:
 			tb.plan(&r.edit, r.change.Key)
 		case r.Verdict == store.Replace:
-			if err, creates = l.insertAdopted(ctx, creates), nil; err == nil {
-				err = tb.editByKey(ctx, l.tx, &r.edit)
+			err = im.insertAdopted(ctx, creates)
+			creates = nil
+			if err == nil {
+				err = tb.editByKey(ctx, im.tx, &r.edit)
 			}
 			if err == nil {
-				err = l.tx.track(ctx, &r.edit)
+				err = im.tx.track(ctx, &r.edit)
 			}
 			r.old, r.next = nil, nil
 		case !tb.plan(&r.edit, r.change.Key):
+			// The row has its refusal.
 		case rollsBack:
 			creates = append(creates, r)
-		default:
-			// A statement that such a table refuses is not undone, so it must hold one row.
-			err = l.insertAdopted(ctx, []*adoptedRow{r})
+		case !rollsBack:
+			// Such a table keeps the first rows of a statement that fails, so each row goes alone.
+			err = im.insertAdopted(ctx, []*adoptedRow{r})
 		}
 		if err != nil {
 			return err
 		}
 	}
-	return l.insertAdopted(ctx, creates)
+	return im.insertAdopted(ctx, creates)
 }
 
 // insertAdopted inserts new rows. It splits a statement that is too large or that the server refuses,
 // so that only the rows at fault get a refusal.
-func (l *loading) insertAdopted(ctx context.Context, rows []*adoptedRow) error {
+func (im *chunkImport) insertAdopted(ctx context.Context, rows []*adoptedRow) error {
 	return store.Split(rows, func(part []*adoptedRow) (failed bool, err error) {
-		s := l.insertStatement(part)
-		if len(part) > 1 && s.packetSize() > l.tx.store.packetTarget() {
+		s := im.insertStatement(part)
+		if len(part) > 1 && s.packetSize() > im.tx.store.packetTarget() {
 			return true, nil
 		}
-		err = l.runInsert(ctx, s, part)
+		err = im.runInsert(ctx, s, part)
 		if err == nil {
-			return false, l.trackInserted(ctx, part)
+			return false, im.trackInserted(ctx, part)
 		}
 		if len(part) > 1 {
 			return splitOnViolation(err)
@@ -146,14 +153,15 @@ func (l *loading) insertAdopted(ctx context.Context, rows []*adoptedRow) error {
 			part[0].refusal = tooLarge
 			return true, nil
 		}
-		part[0].refusal, err = l.table.explain(ctx, l.tx, part[0].change, err)
+		part[0].refusal, err = im.table.explain(ctx, im.tx, part[0].change, err)
 		return true, err
 	})
 }
 
 // insertStatement writes DEFAULT for what a row leaves out, so that rows of any shape can share it.
-func (l *loading) insertStatement(rows []*adoptedRow) *statement {
-	tb, s := l.table, &statement{}
+func (im *chunkImport) insertStatement(rows []*adoptedRow) *statement {
+	tb := im.table
+	s := &statement{}
 	fields := slices.DeleteFunc(slices.Clone(tb.template.Fields), func(f *template.Field) bool {
 		return !slices.ContainsFunc(rows, func(r *adoptedRow) bool { return r.inserts(f) })
 	})
@@ -167,7 +175,8 @@ func (l *loading) insertStatement(rows []*adoptedRow) *statement {
 		s.separate(row, ",")
 		s.add("(")
 		for at, f := range fields {
-			if s.separate(at, ","); r.inserts(f) {
+			s.separate(at, ",")
+			if r.inserts(f) {
 				s.addValue(f, r.next[f.Index])
 			} else {
 				s.add("DEFAULT")
@@ -183,12 +192,13 @@ func (l *loading) insertStatement(rows []*adoptedRow) *statement {
 	return s
 }
 
-func (l *loading) runInsert(ctx context.Context, s *statement, rows []*adoptedRow) error {
-	made, err := l.tx.query(ctx, s)
+func (im *chunkImport) runInsert(ctx context.Context, s *statement, rows []*adoptedRow) error {
+	made, err := im.tx.query(ctx, s)
 	if err != nil {
 		return err
 	}
-	t, at := l.Template, 0
+	t := im.Template
+	at := 0
 	return scanAdopted(made, t.Keys, len(t.Fields), func(record template.Record) bool {
 		if rows[at].Mark != "" || t.Tracked() {
 			rows[at].key = t.KeyOf(record)

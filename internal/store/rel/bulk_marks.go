@@ -9,8 +9,9 @@ import (
 	"github.com/beds-go/beds/internal/store"
 )
 
-// Where the server makes the keys, a mark cannot be one. This table says which record was made
-// under each mark. It is never swept, and is created by the first import that needs it.
+// A mark identifies an imported row that has no key, so that importing it again does not double it.
+// Usually the key is made from the mark. Where the server makes the keys, this table records which
+// record came from each mark. The first import that needs it creates it, and it is never swept.
 const (
 	marksTable  = "beds_import_marks"
 	createMarks = "CREATE TABLE IF NOT EXISTS " + marksTable + ` (
@@ -29,37 +30,37 @@ func marksOf(rows []*store.ImportRow) (marks []string) {
 }
 
 // readMarks locks the rows' marks, and returns the key that each had.
-func (l *loading) readMarks(ctx context.Context, rows []*store.ImportRow) (map[string]string, error) {
+func (im *chunkImport) readMarks(ctx context.Context, rows []*store.ImportRow) (map[string]string, error) {
 	marks := marksOf(rows)
 	if len(marks) == 0 {
 		return nil, nil
 	}
 	var query statement
 	query.add("SELECT mark, record_key FROM " + marksTable + " FORCE INDEX (PRIMARY) WHERE scope = ")
-	query.addBytes(l.Key.Scope[:])
+	query.addBytes(im.Key.Scope[:])
 	query.add(" AND mark IN ")
 	query.addKeys(marks)
 	query.add(" FOR UPDATE")
-	found, err := l.tx.query(ctx, &query)
+	found, err := im.tx.query(ctx, &query)
 	if err != nil {
 		return nil, err
 	}
 	defer found.Close()
-	l.marked = map[string]string{}
+	im.marked = map[string]string{}
 	for found.Next() {
 		var mark, key string
 		if err := found.Scan(&mark, &key); err != nil {
 			return nil, err
 		}
-		l.marked[mark] = key
+		im.marked[mark] = key
 	}
-	return l.marked, found.Err()
+	return im.marked, found.Err()
 }
 
 // writeMarks notes the keys made under marks. If another import has just noted one of the marks,
 // the primary key refuses the transaction, and the next try skips that row.
-func (l *loading) writeMarks(ctx context.Context, made map[string]string) error {
-	if len(made) == 0 || l.DryRun {
+func (im *chunkImport) writeMarks(ctx context.Context, made map[string]string) error {
+	if len(made) == 0 || im.DryRun {
 		return nil
 	}
 	marks := slices.Sorted(maps.Keys(made))
@@ -68,11 +69,12 @@ func (l *loading) writeMarks(ctx context.Context, made map[string]string) error 
 		sum := sha256.Sum256([]byte(made[mark]))
 		sums[at] = sum[:len(store.Digest{})]
 	}
-	// A table that was emptied gives out its keys again, and the marks that had them are void.
+	// A table that was emptied gives out its keys again, so older marks for these keys are deleted.
+	// So are these marks' own older entries.
 	var reused, stale statement
 	for _, s := range []*statement{&reused, &stale} {
 		s.add("DELETE FROM " + marksTable + " WHERE scope = ")
-		s.addBytes(l.Key.Scope[:])
+		s.addBytes(im.Key.Scope[:])
 	}
 	reused.add(" AND key_sum IN (")
 	for at, sum := range sums {
@@ -80,18 +82,19 @@ func (l *loading) writeMarks(ctx context.Context, made map[string]string) error 
 		reused.addBytes(sum)
 	}
 	reused.add(")")
-	err := l.tx.exec(ctx, &reused)
-	if known := slices.DeleteFunc(slices.Clone(marks), func(mark string) bool { return l.marked[mark] == "" }); err == nil && len(known) > 0 {
+	err := im.tx.exec(ctx, &reused)
+	known := slices.DeleteFunc(slices.Clone(marks), func(mark string) bool { return im.marked[mark] == "" })
+	if err == nil && len(known) > 0 {
 		stale.add(" AND mark IN ")
 		stale.addKeys(known)
-		err = l.tx.exec(ctx, &stale)
+		err = im.tx.exec(ctx, &stale)
 	}
 	if err != nil {
 		return err
 	}
-	return l.tx.insertRows(ctx, "INSERT INTO "+marksTable+" (scope, mark, record_key, key_sum) VALUES ", "", len(marks), func(s *statement, at int) {
+	return im.tx.insertRows(ctx, "INSERT INTO "+marksTable+" (scope, mark, record_key, key_sum) VALUES ", "", len(marks), func(s *statement, at int) {
 		s.add("(")
-		for part, value := range [][]byte{l.Key.Scope[:], []byte(marks[at]), []byte(made[marks[at]]), sums[at]} {
+		for part, value := range [][]byte{im.Key.Scope[:], []byte(marks[at]), []byte(made[marks[at]]), sums[at]} {
 			s.separate(part, ",")
 			s.addBytes(value)
 		}

@@ -18,11 +18,12 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// call runs a procedure. Its receipt goes in first, saying that the outcome is unknown, so that a
-// COMMIT in the procedure commits that too, and a copy of the request never runs it again.
+// call runs a stored procedure. It first inserts a receipt which says that the outcome is unknown. If the
+// procedure commits, it commits that receipt too, so a copy of the request never runs it again.
 func (t *tx) call(ctx context.Context, b *batch) error {
-	w, p := b.writes[0], b.writes[0].Call.Procedure
-	// A procedure can leave anything in its session. Closing it also frees the named lock.
+	w := b.writes[0]
+	p := w.Call.Procedure
+	// The connection is discarded, since a procedure can leave any state in it. That also frees the named lock.
 	defer func() { _ = t.conn.Raw(func(any) error { return driver.ErrBadConn }) }()
 	t.held.reset()
 	if err := t.lockRequest(ctx, w.Key); err != nil {
@@ -42,7 +43,8 @@ func (t *tx) call(ctx context.Context, b *batch) error {
 		}
 		return t.commit(ctx)
 	}
-	// Where the procedure may roll back and then commit, the receipt must be committed already.
+	// A procedure that commits may first roll back, which would lose the receipt. For such a procedure
+	// autocommit stays on, so that the receipt is committed before it starts.
 	if !p.Commits {
 		t.held.add("SET autocommit = 0;")
 	}
@@ -63,7 +65,8 @@ func (t *tx) call(ctx context.Context, b *batch) error {
 	return t.commit(ctx)
 }
 
-// lockRequest makes a copy of a request wait for the first. A row lock would end at the procedure's COMMIT.
+// lockRequest makes a copy of a request wait until the first has finished. It takes a named lock, because
+// the procedure's COMMIT would release a row lock.
 func (t *tx) lockRequest(ctx context.Context, key store.ReceiptKey) error {
 	name := sha256.Sum256(slices.Concat(key.Scope[:], []byte(key.ID)))
 	seconds := int64(math.Ceil(t.store.lockWait.Seconds()))
@@ -87,7 +90,8 @@ func (t *tx) runProcedure(ctx context.Context, call *template.Call) (store.Resul
 	var s, arguments, read statement
 	var outs []*template.Field
 	for at, f := range call.Procedure.Params {
-		if arguments.separate(at, ","); f.Mode == template.ModeIn {
+		arguments.separate(at, ",")
+		if f.Mode == template.ModeIn {
 			arguments.addValue(f, call.Values[at])
 			continue
 		}
@@ -138,15 +142,16 @@ func (t *tx) readOuts(ctx context.Context, variables string, outs []*template.Fi
 	return append(out, '}'), err
 }
 
-// failedCall undoes what it can. It returns the error again only if the call may be run again.
+// failedCall rolls back what a failed procedure has not committed, and returns the refusal to record. It
+// returns an error instead only if the call may safely be tried again.
 func (t *tx) failedCall(ctx context.Context, w *store.Write, failure error) (store.Result, error) {
 	p := w.Call.Procedure
 	refusal, _ := errors.AsType[*event.Error](failure)
 	switch cause, code := violation(failure); {
 	case cause != nil && signalled(cause):
-		refusal = event.Errorf(code, t.signalledField(ctx, p.Params), "%s", serverWords(cause))
+		refusal = event.Errorf(code, t.signalledField(ctx, p.Params), "%s", serverMessage(cause))
 	case cause != nil:
-		refusal = event.Errorf(code, namedField(cause, p.Params), "%s failed: %s", p.Name, serverWords(cause))
+		refusal = event.Errorf(code, namedField(cause, p.Params), "%s failed: %s", p.Name, serverMessage(cause))
 	case faultOf(failure) == brokenLink:
 		return store.Result{}, failure
 	}
@@ -162,7 +167,8 @@ func (t *tx) failedCall(ctx context.Context, w *store.Write, failure error) (sto
 		refusal = event.Errorf(event.CodeInternal, "", "%s failed, and is not run again under this id: %v", p.Name, failure)
 	}
 	if committed {
-		refusal.Message, refusal.Partial = refusal.Message+"; whatever it had committed stays", true
+		refusal.Message += "; whatever it had committed stays"
+		refusal.Partial = true
 	}
 	return store.Refusal(refusal), nil
 }

@@ -21,7 +21,9 @@ func readResultSets(rows *sql.Rows, limit int) (reply event.Reply, size int, err
 		if err != nil {
 			return reply, size, err
 		}
-		names, cells, targets := distinctNames(columns), make([]any, len(columns)), make([]any, len(columns))
+		names := distinctNames(columns)
+		cells := make([]any, len(columns))
+		targets := make([]any, len(columns))
 		for at := range cells {
 			targets[at] = &cells[at]
 		}
@@ -34,16 +36,20 @@ func readResultSets(rows *sql.Rows, limit int) (reply event.Reply, size int, err
 			for at, cell := range cells {
 				record = appendCell(rawjson.AppendName(record, names[at]), columns[at].DatabaseTypeName(), cell)
 			}
-			reply.Records, reply.Count, size = append(reply.Records, append(record, '}')), reply.Count+1, size+len(record)+2
+			reply.Records = append(reply.Records, append(record, '}'))
+			reply.Count++
+			size += len(record) + 2
 		}
 		if len(columns) > 0 {
-			reply.Counts, size = append(reply.Counts, reply.Count-before), size+len("1000000,")
+			reply.Counts = append(reply.Counts, reply.Count-before)
+			size += len("1000000,")
 		}
 	}
 	return reply, size, rows.Err()
 }
 
-// distinctNames numbers a name that comes again, since a record is a JSON object.
+// distinctNames returns the columns' names, with a number added to each repeat, since they become the
+// members of a JSON object.
 func distinctNames(columns []*sql.ColumnType) (names []string) {
 	for _, column := range columns {
 		name := column.Name()
@@ -55,7 +61,7 @@ func distinctNames(columns []*sql.ColumnType) (names []string) {
 	return names
 }
 
-// appendCell spells a value as an adopted field of its column's type would.
+// appendCell appends a value as JSON, in the form that an adopted field of its column's type would have.
 func appendCell(dst []byte, kind string, cell any) []byte {
 	var text []byte
 	switch value := cell.(type) {

@@ -12,7 +12,8 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// Shares reports whether two stores are one database, by whatever names they reach it.
+// Shares reports whether two stores use the same database, even under different addresses. It writes a row
+// through one and looks for it through the other.
 func (s *Store) Shares(ctx context.Context, other *Store) (bool, error) {
 	err := s.ensure(ctx, stepsTable, createSteps)
 	name := ids.New()
@@ -34,15 +35,16 @@ func (s *Store) Shares(ctx context.Context, other *Store) (bool, error) {
 	return len(found) > 0, s.primary.classifyError(ctx, err)
 }
 
-// Transactional reports whether a DBA's table is one that records can have been moved out of.
+// Transactional reports whether the template's table has transactions. Records can only have been
+// warehoused from one that does.
 func (s *Store) Transactional(t *template.Template) bool {
 	adopted := s.tables[t].adopted
 	return adopted == nil || !adopted.View && adopted.Transactional
 }
 
-// Mirror makes the cool table of a DBA's table in a live store, or brings it up to date. It has the
-// same columns and indexes, and nothing that would refuse or alter a row: no other constraint than
-// the key, no default, and no generated column.
+// Mirror creates or updates the cool table for a DBA's table in the live store. The copy has the same
+// columns and indexes, but nothing that would refuse or alter a row: no constraint except the key, no
+// default, and no generated column.
 func (s *Store) Mirror(ctx context.Context, cool *template.Template, live *Store, t *template.Template, allowDataLoss bool) error {
 	from := live.tables[t]
 	existing, err := catalog.ReadTable(ctx, s.primary.DB, cool.Table)
@@ -99,14 +101,16 @@ func coolColumn(c *catalog.Column, keyed bool) string {
 	return definition + " NULL"
 }
 
-// mayRound is true of the changes that even a strict server makes without a word.
+// mayRound reports whether changing a column's type could round or cut values with no error, even in
+// strict mode.
 func mayRound(from, to *catalog.Column) bool {
 	family := func(c *catalog.Column) template.Type { return append(c.Types(), "")[0] }
 	textual := func(c *catalog.Column) bool { return c.Charset != "" }
 	return to.Scale < from.Scale || to.Kind == "float" && from.Kind != "float" || family(from) != family(to) && (!textual(from) || !textual(to))
 }
 
-// readIndexes spells, as plain ones, the B-tree indexes whose columns all have fields.
+// readIndexes returns the definitions of the table's B-tree indexes, as non-unique ones. It leaves out an
+// index on a column that has no field.
 func (s *Store) readIndexes(ctx context.Context, tb *table) (indexes []string, err error) {
 	rows, err := s.texts(ctx, "SELECT CONCAT_WS('\\0', index_name, column_name, IFNULL(CONCAT('(', sub_part, ')'), ''), IF(collation = 'D', ' DESC', '')) "+
 		"FROM information_schema.statistics WHERE table_schema = DATABASE() AND table_name = ? AND index_type = 'BTREE' AND index_name <> 'PRIMARY' "+
@@ -115,7 +119,8 @@ func (s *Store) readIndexes(ctx context.Context, tb *table) (indexes []string, e
 	var names, partial []string
 	for _, row := range rows {
 		parts := strings.Split(row, "\x00")
-		if columns[parts[0]] = append(columns[parts[0]], quote(parts[1])+parts[2]+parts[3]); len(columns[parts[0]]) == 1 {
+		columns[parts[0]] = append(columns[parts[0]], quote(parts[1])+parts[2]+parts[3])
+		if len(columns[parts[0]]) == 1 {
 			names = append(names, parts[0])
 		}
 		if tb.fieldOf(parts[1]) == nil {

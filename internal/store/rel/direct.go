@@ -9,8 +9,9 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// directBatches sorts the writes whose statements the server must see one by one, in order: those
-// on a DBA's tables, transactions and calls. Changes by key share one commit.
+// directBatches groups the writes whose statements the server must see one by one and in order: those on a
+// DBA's tables, transactions and calls. Changes by key share one batch if their tables can roll back.
+// Every other write gets a batch of its own.
 func (s *Store) directBatches(writes []*store.Write) (batches []batch) {
 	var together []*store.Write
 	for _, w := range writes {
@@ -33,7 +34,8 @@ func (s *Store) rollsBack(t *template.Template) bool {
 	return t.Managed || t.Transactional() && s.tables[t].adopted.Transactional
 }
 
-// checkEngines holds a write to what its tables are, whatever their templates say.
+// checkEngines refuses a write that its tables cannot take safely. It goes by the catalog, whatever the
+// templates claim.
 func (s *Store) checkEngines(w *store.Write) *event.Error {
 	for _, step := range w.Steps {
 		if !s.rollsBack(step.Template) {
@@ -75,7 +77,8 @@ func (s *Store) writeDirect(ctx context.Context, t *tx, b *batch) error {
 	}
 	now := time.Now()
 	t.origin = first.Origin
-	// With its receipt's place taken first, a copy of the request waits, and does none of its work.
+	// A transaction, or a write that cannot be rolled back, inserts its receipt before it starts. A copy
+	// of the request then waits on that row, and does none of the work.
 	claims := b.refusal == nil && (first.Steps != nil || !s.rollsBack(first.Change.Template))
 	if claims {
 		if err := t.claim(ctx, first, []byte{}); err != nil {
@@ -146,11 +149,13 @@ func (s *Store) editInOrder(ctx context.Context, t *tx, writes []*store.Write) e
 		for at := 0; at < len(creates) && err == nil; at++ {
 			err = t.conclude(ctx, waiting[at], creates[at])
 		}
-		creates, waiting = creates[:0], waiting[:0]
+		creates = creates[:0]
+		waiting = waiting[:0]
 		return err
 	}
 	for _, w := range writes {
-		e, tb := &edit{change: w.Change}, s.tables[w.Change.Template]
+		e := &edit{change: w.Change}
+		tb := s.tables[w.Change.Template]
 		var err error
 		switch {
 		case w.Change.Op != event.OpWrite:
@@ -166,7 +171,8 @@ func (s *Store) editInOrder(ctx context.Context, t *tx, writes []*store.Write) e
 			if len(creates) > 0 && !e.sameShape(creates[0]) {
 				err = flush()
 			}
-			creates, waiting = append(creates, e), append(waiting, w)
+			creates = append(creates, e)
+			waiting = append(waiting, w)
 		}
 		if err != nil {
 			return err
@@ -175,9 +181,11 @@ func (s *Store) editInOrder(ctx context.Context, t *tx, writes []*store.Write) e
 	return flush()
 }
 
-// conclude gives a write its result, unless the batch's results would then be too much to hold.
+// conclude gives a write its result and adds its event. It fails if the batch's results have grown too
+// large to hold in memory.
 func (t *tx) conclude(ctx context.Context, w *store.Write, e *edit) error {
-	w.Result, t.origin = e.result(), w.Origin
+	w.Result = e.result()
+	t.origin = w.Origin
 	for _, record := range w.Reply.Records {
 		t.resultBytes += len(record)
 	}
@@ -187,7 +195,8 @@ func (t *tx) conclude(ctx context.Context, w *store.Write, e *edit) error {
 	return t.track(ctx, e)
 }
 
-// claim inserts a write's receipt ahead of its work, with the outcome to stand until it is settled.
+// claim inserts a write's receipt before its work is done. The receipt holds outcome until settle replaces
+// it.
 func (t *tx) claim(ctx context.Context, w *store.Write, outcome []byte) error {
 	w.Outcome = outcome
 	if err := t.insertReceipts(ctx, []*store.Write{w}, time.Now()); err != nil {
@@ -196,7 +205,8 @@ func (t *tx) claim(ctx context.Context, w *store.Write, outcome []byte) error {
 	return t.send(ctx)
 }
 
-// settle gives a claimed receipt its outcome, also when a procedure has rolled the claim back.
+// settle stores the final outcome in a claimed receipt. It inserts the receipt again if a procedure has
+// rolled the claim back.
 func (t *tx) settle(ctx context.Context, w *store.Write) error {
 	return t.writeReceipts(ctx, []*store.Write{w}, time.Now(), " ON DUPLICATE KEY UPDATE outcome = VALUES(outcome)")
 }

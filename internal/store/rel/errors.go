@@ -24,13 +24,14 @@ const (
 	denied
 	deadlock
 	lockTimeout
-	takenKey // a primary key: a record's, or a receipt's
+	takenKey // a duplicate primary key, of a record or of a receipt
 	takenUniqueValue
-	tooMuchAtOnce // for a batch; a single write is refused
+	tooMuchAtOnce // a batch must be split; a single write is refused
 )
 
 var errBatchTooLarge = errors.New("the batch's records do not fit in memory together")
 
+// faultOf classifies a non-nil error. One that is neither the server's nor BEDS's own counts as a broken link.
 func faultOf(err error) fault {
 	if _, ok := errors.AsType[*event.Error](err); ok || errors.Is(err, errBatchTooLarge) {
 		return tooMuchAtOnce
@@ -62,7 +63,8 @@ func faultOf(err error) fault {
 	return otherFault
 }
 
-// unusable is the error for a server that does not answer a ping.
+// unusable wraps an error from connecting or preparing: as [store.ErrSetup] if waiting will not mend it,
+// and otherwise as [store.ErrUnreachable].
 func (s *server) unusable(err error) error {
 	_, untrusted := errors.AsType[*tls.CertificateVerificationError](err)
 	if faultOf(err) == denied || untrusted || link.IsTLSAlert(err) || errors.Is(err, mysql.ErrNoTLS) {
@@ -71,8 +73,9 @@ func (s *server) unusable(err error) error {
 	return fmt.Errorf("%s %w: %w", s.name, store.ErrUnreachable, err)
 }
 
-// classifyError tells an outage from a passing fault. A broken link is the request's own fault if the
-// server still answers, so that a request which breaks it cannot pause the pool for ever.
+// classifyError adds the server's name to an error, and wraps an outage as [store.ErrUnreachable]. A
+// broken link is an outage only if a ping fails too. Otherwise a request that breaks the link each time
+// would pause the pool for ever.
 func (s *server) classifyError(ctx context.Context, err error) error {
 	if err == nil {
 		return nil

@@ -20,7 +20,8 @@ func (tb *table) addWhere(s *statement, filter *template.Filter) {
 	}
 }
 
-// addFilter lets a test of null be unknown, which acts as false everywhere but under a negation.
+// addFilter adds a filter as an SQL condition. A comparison with NULL is unknown in SQL, which acts as
+// false except under NOT, so a negation is written as IS NOT TRUE.
 func (tb *table) addFilter(s *statement, f *template.Filter) {
 	switch {
 	case f.Op == template.Or && len(f.Parts) == 0:
@@ -70,8 +71,9 @@ func (tb *table) addTest(s *statement, f *template.Filter, column string) {
 	}
 }
 
-// addContains compares spellings, which are one to a value. JSON_CONTAINS would compare numbers
-// as doubles; only text can hold the comma that FIND_IN_SET splits at.
+// addContains tests whether a list holds a value by comparing JSON text, since each value has only one
+// spelling. Numbers use FIND_IN_SET, because JSON_CONTAINS would compare them as doubles. Text uses
+// JSON_CONTAINS, because it may hold the comma that FIND_IN_SET splits at.
 func addContains(s *statement, element *template.Field, column string, v template.Value) {
 	spelling := string(element.AppendJSON(nil, v))
 	if element.Type == template.String || element.Type == template.Text {
@@ -102,16 +104,19 @@ func addLike(s *statement, p *template.Pattern, column string) {
 
 func (tb *table) addOrder(s *statement, sorts []template.Sort) {
 	for at, sort := range sorts {
-		f, direction := sort.Field, ""
+		f := sort.Field
+		direction := ""
 		if sort.Descending {
 			direction = " DESC"
 		}
-		if s.separate(at, ", "); tb.adopted != nil {
+		s.separate(at, ", ")
+		if tb.adopted != nil {
 			tb.addAdoptedSort(s, sort, direction)
 			continue
 		}
-		// MariaDB's sort ties texts that differ only in trailing NULs.
-		if s.add(tb.columns[f.Index], direction); !f.Indexed && (f.Type == template.String || f.Type == template.Text) {
+		s.add(tb.columns[f.Index], direction)
+		// MariaDB sorts texts that differ only in trailing NULs as equal, so their length breaks the tie.
+		if !f.Indexed && (f.Type == template.String || f.Type == template.Text) {
 			s.add(", LENGTH(", tb.columns[f.Index], ")", direction)
 		}
 	}

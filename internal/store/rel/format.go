@@ -16,7 +16,8 @@ func (s *Store) upgrades() []func(context.Context) error {
 
 const formatTable = "beds_format"
 
-// upgrade keeps a row for each format version that the database has reached.
+// upgrade brings BEDS's own tables to this release's format. formatTable has a row for each version that
+// the database has reached.
 func (s *Store) upgrade(ctx context.Context) error {
 	if err := s.ensure(ctx, formatTable, "CREATE TABLE IF NOT EXISTS "+formatTable+" (version INT PRIMARY KEY)"+tableOptions); err != nil {
 		return err
@@ -31,6 +32,6 @@ func (s *Store) upgrade(ctx context.Context) error {
 	}); err != nil {
 		return err
 	}
-	// Receipts that someone has dropped are gone, but writes must go on.
+	// If someone has dropped one of these tables, create it again so that writes can go on.
 	return s.ensureOwn(ctx)
 }

@@ -15,7 +15,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// An ALTER that waits for a table holds up every query behind it, so it waits briefly, and often.
+// An ALTER that waits for a table blocks every query behind it. So it waits only briefly, and is retried.
 const (
 	alterWait  = " WAIT 1 "
 	alterTries = 20
@@ -54,7 +54,8 @@ func (s *Store) Inspect(ctx context.Context, t *template.Template) (*store.Shape
 	return shape, s.primary.classifyError(ctx, err)
 }
 
-// typeName trusts the column's comment, unless someone has changed the column under it.
+// typeName returns the field type that a column stores. It goes by the comment that BEDS put on the
+// column, unless someone has since changed the column's SQL type.
 func (c storedColumn) typeName(f *template.Field, kind string) string {
 	name, commented := strings.CutPrefix(c.comment, typeComment)
 	textual := store.TypeName(f) == string(template.String) && (strings.HasPrefix(c.kind, "varchar") || strings.HasSuffix(c.kind, "text"))
@@ -99,7 +100,8 @@ func (s *Store) Alter(ctx context.Context, t *template.Template, a store.Alterat
 		_, err = s.primary.ExecContext(ctx, text)
 	}
 	cause, refused := errors.AsType[*mysql.MySQLError](err)
-	switch err = s.primary.classifyError(ctx, err); {
+	err = s.primary.classifyError(ctx, err)
+	switch {
 	case !refused || errors.Is(err, store.ErrUnreachable):
 		return err
 	case a.Action == store.PurgeDeleted && cause.Number == unknownColumn:
@@ -113,5 +115,5 @@ func (s *Store) Alter(ctx context.Context, t *template.Template, a store.Alterat
 	return event.Errorf(event.CodeConflict, "", "MariaDB refused: %s", cause.Message)
 }
 
-// Hazard implements [store.Migrator]. A MariaDB table has none that its shape does not show.
+// Hazard implements [store.Migrator]. MariaDB has no hazards: Inspect shows all that matters.
 func (s *Store) Hazard(context.Context, *template.Template) (*store.Hazard, error) { return nil, nil }

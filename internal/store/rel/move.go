@@ -44,16 +44,17 @@ func (s *Store) Movable(ctx context.Context, t *template.Template) error {
 // Put implements [store.Mover].
 func (s *Store) Put(ctx context.Context, step store.Step, items []store.Item, places map[string]store.Item) (store.Skipped, error) {
 	tb := s.tables[step.Template]
-	return s.step(ctx, step, store.KeysOf(items), func(ctx context.Context, t *tx, left store.Skipped) error {
-		return t.writeOrSkip(ctx, items, left, func(items []store.Item) error { return tb.put(ctx, t, items, places) })
+	return s.step(ctx, step, store.KeysOf(items), func(ctx context.Context, t *tx, skipped store.Skipped) error {
+		return t.writeOrSkip(ctx, items, skipped, func(items []store.Item) error { return tb.put(ctx, t, items, places) })
 	})
 }
 
-// errAltered is a row that the server stored otherwise than it was given.
+// errAltered means that the server stored a row with other values than it was given.
 var errAltered = errors.New("it would not be stored exactly as it is: a trigger or its column's type alters it")
 
 var errLocked = errors.New(store.ChangedMeanwhile)
 
+// put replaces what is in the items' places, and then reads the rows back to check that they are exact.
 func (tb *table) put(ctx context.Context, t *tx, items []store.Item, places map[string]store.Item) error {
 	var occupants []store.Item
 	for _, item := range items {
@@ -104,8 +105,9 @@ func (tb *table) deleteItems(ctx context.Context, t *tx, items []store.Item) err
 	if len(items) == 0 {
 		return nil
 	}
-	// Only this form of DELETE takes an index. If the keys are most of the table, the server may scan
-	// it all the same, and meet other rows' locks; a shorter list then gets past them.
+	// Only the multi-table form of DELETE accepts an index hint. If the keys are most of the table, the
+	// server may still scan it and meet other rows' locks. The batch is then split, and a shorter list
+	// uses the index.
 	var s statement
 	s.add(keyedWithoutWait, "DELETE ", tb.name, " FROM ", tb.name, tb.keyIndex())
 	tb.addKeysOf(&s, items)
@@ -122,18 +124,18 @@ func (tb *table) deleteItems(ctx context.Context, t *tx, items []store.Item) err
 // Remove implements [store.Mover].
 func (s *Store) Remove(ctx context.Context, step store.Step, items []store.Item) (store.Skipped, error) {
 	tb := s.tables[step.Template]
-	return s.step(ctx, step, nil, func(ctx context.Context, t *tx, left store.Skipped) error {
+	return s.step(ctx, step, nil, func(ctx context.Context, t *tx, skipped store.Skipped) error {
 		if len(items) == 0 {
 			return nil
 		}
 		deleted, err := tb.deleteRange(ctx, t, items)
 		if err == nil && !deleted {
-			err = tb.deleteUnchanged(ctx, t, items, left)
+			err = tb.deleteUnchanged(ctx, t, items, skipped)
 		}
 		if err != nil {
 			return err
 		}
-		// The transaction now keeps the table from being altered.
+		// The transaction now blocks any ALTER, so this check of the table holds until the commit.
 		now, err := tb.measure(ctx, t.conn)
 		if err == nil && now != tb.shape {
 			return errReshaped
@@ -142,8 +144,9 @@ func (s *Store) Remove(ctx context.Context, step store.Step, items []store.Item)
 	})
 }
 
-// deleteUnchanged takes a live row that a writer has locked as changed, so a move never waits for one.
-func (tb *table) deleteUnchanged(ctx context.Context, t *tx, items []store.Item, left store.Skipped) error {
+// deleteUnchanged deletes the items that are still as they were read, and that no row refers to. A live
+// row that a writer has locked counts as changed, so a move never waits for a writer.
+func (tb *table) deleteUnchanged(ctx context.Context, t *tx, items []store.Item, skipped store.Skipped) error {
 	lock := " FOR UPDATE SKIP LOCKED"
 	if tb.template.Cool {
 		lock = " FOR UPDATE"
@@ -154,23 +157,24 @@ func (tb *table) deleteUnchanged(ctx context.Context, t *tx, items []store.Item,
 	}
 	for _, item := range items {
 		if !locked[item.Key].Same(item) {
-			left[item.Key] = store.ChangedMeanwhile
+			skipped[item.Key] = store.ChangedMeanwhile
 		}
 	}
-	if err := tb.findHeld(ctx, t, left.Without(items), left); err != nil {
+	if err := tb.findReferenced(ctx, t, skipped.Without(items), skipped); err != nil {
 		return err
 	}
-	return t.writeOrSkip(ctx, left.Without(items), left, func(items []store.Item) error { return tb.deleteItems(ctx, t, items) })
+	return t.writeOrSkip(ctx, skipped.Without(items), skipped, func(items []store.Item) error { return tb.deleteItems(ctx, t, items) })
 }
 
-// writeOrSkip runs write on the items. Those that the server refuses are added to left, with the reason.
-func (t *tx) writeOrSkip(ctx context.Context, items []store.Item, left store.Skipped, write func([]store.Item) error) error {
+// writeOrSkip runs write on the items. Those that the server refuses are added to skipped, with the reason.
+func (t *tx) writeOrSkip(ctx context.Context, items []store.Item, skipped store.Skipped, write func([]store.Item) error) error {
 	isItemFault := func(err error) bool { return reasonFor(err) != "" }
-	skip := func(item store.Item, err error) { left[item.Key] = reasonFor(err) }
+	skip := func(item store.Item, err error) { skipped[item.Key] = reasonFor(err) }
 	return writeOrReject(ctx, t, items, write, isItemFault, skip)
 }
 
-// reasonFor is "" unless the error is some row's own fault. It quotes no value, which may be hidden.
+// reasonFor says why a row was refused, or returns "" if the error is no row's fault. It quotes no value,
+// since the field may be hidden.
 func reasonFor(err error) string {
 	if tooLarge, ok := errors.AsType[*event.Error](err); ok {
 		return tooLarge.Message
@@ -183,7 +187,7 @@ func reasonFor(err error) string {
 	case cause.Number == duplicateEntry:
 		return "another record has its value in the unique index " + cause.Message[strings.LastIndex(cause.Message, " ")+1:]
 	case brokeOwnersRule(cause):
-		return "MariaDB refused it: " + serverWords(cause)
+		return "MariaDB refused it: " + serverMessage(cause)
 	default:
 		return fmt.Sprintf("MariaDB refused one of its values (error %d)", cause.Number)
 	}

@@ -10,8 +10,8 @@ import (
 	"github.com/beds-go/beds/internal/template"
 )
 
-// A range of an index costs the server far less than a list of its keys. So each statement on a
-// chunk first takes the range that the chunk was scanned from, and goes by keys if that holds other rows.
+// A range of an index costs the server far less than a list of keys. So each statement on a chunk first
+// tries the range that the chunk was scanned from. If that range holds other rows, it falls back to keys.
 
 // scan is the State of the items that one Scan has returned.
 type scan struct {
@@ -44,9 +44,10 @@ func (tb *table) selectRange(from *scan, limit int) *statement {
 	return &s
 }
 
-// holdsJust reports whether the rows are the items, in their order, and closes them.
+// holdsJust reports whether the rows are exactly the items, in the same order. It closes the rows.
 func (tb *table) holdsJust(rows *sql.Rows, items []store.Item) (bool, error) {
-	at, same := 0, true
+	at := 0
+	same := true
 	err := tb.scanWhole(rows, func(record template.Record) bool {
 		same = at < len(items) && record.Equal(items[at].Record)
 		at++
@@ -55,7 +56,8 @@ func (tb *table) holdsJust(rows *sql.Rows, items []store.Item) (bool, error) {
 	return same && at == len(items) && err == nil, err
 }
 
-// rangeIsEmpty is false if that is not known.
+// rangeIsEmpty reports whether the table has no row in the items' range. It returns false if they have no
+// known range.
 func (s *Store) rangeIsEmpty(ctx context.Context, tb *table, items []store.Item) (empty bool, err error) {
 	if from := scanOf(items); from != nil {
 		err = s.read(ctx, false, tb.selectRange(from, 1), func(rows *sql.Rows) (err error) {
@@ -66,7 +68,8 @@ func (s *Store) rangeIsEmpty(ctx context.Context, tb *table, items []store.Item)
 	return empty, err
 }
 
-// rangeHolds reports whether the items' range holds just them. It is false if that is not known.
+// rangeHolds reports whether the items' range holds exactly them. It returns false if they have no known
+// range.
 func (tb *table) rangeHolds(ctx context.Context, t *tx, items []store.Item) (bool, error) {
 	from := scanOf(items)
 	if from == nil {
@@ -79,11 +82,11 @@ func (tb *table) rangeHolds(ctx context.Context, t *tx, items []store.Item) (boo
 	return tb.holdsJust(rows, items)
 }
 
-// deleteRange deletes the items' range, and undoes that unless the rows that went were just the items.
-// It waits for no lock, and is not for a table that a foreign key could cascade from.
+// deleteRange deletes the items' range without waiting for locks, and undoes that unless exactly the items
+// were deleted. It does nothing if a foreign key refers to the table, since the delete could cascade.
 func (tb *table) deleteRange(ctx context.Context, t *tx, items []store.Item) (deleted bool, err error) {
 	from := scanOf(items)
-	if from == nil || len(tb.holders) > 0 {
+	if from == nil || len(tb.references) > 0 {
 		return false, nil
 	}
 	var s statement

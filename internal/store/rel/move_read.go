@@ -12,7 +12,8 @@ import (
 	"github.com/beds-go/beds/internal/template"
 )
 
-// keyIndex has a statement go by the key's index, whatever else its filter names.
+// keyIndex returns the hint that makes a statement use the primary key, whatever else its filter names. It
+// is empty if the template's key is not the primary key.
 func (tb *table) keyIndex() string {
 	isKey := func(unique catalog.Constraint) bool {
 		return unique.Name == catalog.PrimaryKey &&
@@ -42,11 +43,13 @@ func (tb *table) addKeysOf(s *statement, items []store.Item) {
 	}
 	s.add(") IN (")
 	for at, item := range items {
-		if s.separate(at, ","); len(keys) > 1 {
+		s.separate(at, ",")
+		if len(keys) > 1 {
 			s.add("(")
 		}
 		for part, f := range keys {
-			if s.separate(part, ","); tb.adopted != nil {
+			s.separate(part, ",")
+			if tb.adopted != nil {
 				tb.addCollated(s, f, item.Record[f.Index])
 			} else {
 				s.addValue(f, item.Record[f.Index])
@@ -59,7 +62,7 @@ func (tb *table) addKeysOf(s *statement, items []store.Item) {
 	s.add(")")
 }
 
-// keyedStatement keeps a long IN list a range of the index, where the server would make it a join.
+// These prefixes make the server read a long IN list as ranges of the index. It would otherwise use a join.
 const (
 	keyedStatement   = "SET STATEMENT in_predicate_conversion_threshold = 0 FOR "
 	keyedWithoutWait = "SET STATEMENT in_predicate_conversion_threshold = 0, innodb_lock_wait_timeout = 0 FOR "
@@ -79,7 +82,8 @@ func (tb *table) scanItems(rows *sql.Rows, yield func(store.Item) bool) error {
 	})
 }
 
-// scanWhole reads a DBA's JSON as the text it is, so that its spacing and its nulls are kept.
+// scanWhole is scan for a move. It reads a DBA's JSON column as plain text, to keep its spacing and its
+// JSON nulls.
 func (tb *table) scanWhole(rows *sql.Rows, use func(template.Record) bool) error {
 	if tb.adopted == nil {
 		return tb.scan(rows, use)
@@ -113,14 +117,20 @@ func (s *Store) Ahead(ctx context.Context, q *template.Query) (key string, err e
 
 // Scan implements [store.Mover].
 func (s *Store) Scan(ctx context.Context, q *template.Query) (items []store.Item, more bool, err error) {
-	tb, size, from := s.tables[q.Template], 0, &scan{where: q.Page}
+	tb := s.tables[q.Template]
+	size := 0
+	from := &scan{where: q.Page}
 	var query statement
 	tb.addWalk(&query, q)
 	query.addInt(q.Limit)
 	err = s.read(ctx, false, &query, func(rows *sql.Rows) error {
 		return tb.scanItems(rows, func(item store.Item) bool {
-			item.State, from.first, from.last, from.count = from, cmp.Or(from.first, item.Key), item.Key, from.count+1
-			items, size = append(items, item), size+item.Record.Size()
+			item.State = from
+			from.first = cmp.Or(from.first, item.Key)
+			from.last = item.Key
+			from.count++
+			items = append(items, item)
+			size += item.Record.Size()
 			return size < store.ItemBytes
 		})
 	})
@@ -142,7 +152,8 @@ func (s *Store) Load(ctx context.Context, t *template.Template, keys []string) (
 	return items, err
 }
 
-// Reserve implements [store.Mover]. The primary key guards an empty place, so it only reads.
+// Reserve implements [store.Mover]. It only reads, because the primary key already stops Put from
+// overwriting a row that appears later.
 func (s *Store) Reserve(ctx context.Context, t *template.Template, items []store.Item) (found map[string]store.Item, err error) {
 	if len(items) == 0 {
 		return nil, nil

@@ -10,25 +10,27 @@ import (
 	"github.com/beds-go/beds/internal/store"
 )
 
-// A step of a move is one transaction, which inserts the step's name here with the keys that it
-// left. So a step runs at most once, and inserting its name first, with null, rules it out.
+// A step of a move is one transaction. It inserts its name into this table, with the keys that it skipped,
+// so it can commit only once. To cancel a step that has not run, SettlePut inserts the name first, with
+// null for the keys.
 const (
 	stepsTable  = "beds_moves"
 	createSteps = "CREATE TABLE IF NOT EXISTS " + stepsTable + " (name varchar(128) PRIMARY KEY, left_keys longtext, put_keys longtext, made datetime NOT NULL DEFAULT NOW(), KEY (made))" + tableOptions
 	sweepSteps  = "DELETE FROM " + stepsTable + " WHERE made < NOW() - INTERVAL 1 YEAR LIMIT 10000"
 )
 
-// step runs work in the step's transaction, which also stores the keys that it is to recall.
-func (s *Store) step(ctx context.Context, step store.Step, recalled []string, work func(context.Context, *tx, store.Skipped) error) (store.Skipped, error) {
-	left := store.Skipped{}
+// step runs work as one step of a move, and returns the keys that work skipped. It stores putKeys with the
+// step, so that SettlePut can find them later.
+func (s *Store) step(ctx context.Context, step store.Step, putKeys []string, work func(context.Context, *tx, store.Skipped) error) (store.Skipped, error) {
+	skipped := store.Skipped{}
 	err := s.runOnce(ctx, workTimeout+s.lockWait, attempt{}, func(ctx context.Context, t *tx) error {
-		if err := work(ctx, t, left); err != nil {
+		if err := work(ctx, t, skipped); err != nil {
 			return err
 		}
-		return t.commitStep(ctx, step, left, recalled)
+		return t.commitStep(ctx, step, skipped, putKeys)
 	})
 	if err == nil {
-		return left, nil
+		return skipped, nil
 	}
 	if errors.Is(err, errReshaped) || errors.Is(err, store.ErrSettled) {
 		return nil, err
@@ -37,9 +39,9 @@ func (s *Store) step(ctx context.Context, step store.Step, recalled []string, wo
 }
 
 // commitStep records the step and commits. It returns [store.ErrSettled] if the step already has a row.
-func (t *tx) commitStep(ctx context.Context, step store.Step, left store.Skipped, recalled []string) error {
-	outcome, _ := json.Marshal(left)  // It holds only strings.
-	keys, _ := json.Marshal(recalled) // They are strings.
+func (t *tx) commitStep(ctx context.Context, step store.Step, skipped store.Skipped, putKeys []string) error {
+	outcome, _ := json.Marshal(skipped) // It holds only strings.
+	keys, _ := json.Marshal(putKeys)    // They are strings.
 	t.held.add("INSERT INTO ", stepsTable, " (name, left_keys, put_keys) VALUES (")
 	t.held.addText(step.Name)
 	t.held.add(",")
@@ -65,15 +67,15 @@ func (s *Store) SettlePut(ctx context.Context, step store.Step, keys []string) (
 	if err != nil || len(outcomes) == 0 {
 		return nil, s.primary.classifyError(ctx, err)
 	}
-	var left store.Skipped
-	var recalled []string
-	if err := json.Unmarshal([]byte(outcomes[0]), &[]any{&left, &recalled}); err != nil {
+	var skipped store.Skipped
+	var putKeys []string
+	if err := json.Unmarshal([]byte(outcomes[0]), &[]any{&skipped, &putKeys}); err != nil {
 		return nil, fmt.Errorf("%w: the step %s in %s: %w", store.ErrUnreadable, step.Name, stepsTable, err)
 	}
 	if keys == nil {
-		keys = recalled
+		keys = putKeys
 	}
-	return slices.DeleteFunc(slices.Clone(keys), func(key string) bool { return left[key] != "" }), nil
+	return slices.DeleteFunc(slices.Clone(keys), func(key string) bool { return skipped[key] != "" }), nil
 }
 
 // Forget implements [store.Recaller].
@@ -86,7 +88,7 @@ func (s *Store) Forget(ctx context.Context, steps []string) error {
 }
 
 // SettleRemove implements [store.Mover].
-func (s *Store) SettleRemove(ctx context.Context, step store.Step, keys []string) (removed, doubted []string, err error) {
+func (s *Store) SettleRemove(ctx context.Context, step store.Step, keys []string) (removed, uncertain []string, err error) {
 	removed, err = s.SettlePut(ctx, step, keys)
 	return removed, nil, err
 }

@@ -11,17 +11,17 @@ import (
 
 // survey is what a move must know of a table before it deletes from it.
 type survey struct {
-	shape   shape
-	holders []holder
-	// unseen is set if a delete could change rows that the account cannot look for.
+	shape      shape
+	references []reference
+	// unseen is the error that stops a move if a delete could change tables that the account cannot see.
 	unseen error
 }
 
-// shape is cheap to measure, and changes when a survey no longer holds.
+// shape is a cheap summary of a table. If it changes, the survey is out of date.
 type shape struct {
 	columns int
-	// reach counts the tables that a delete opens: this one, and those of its cascades and triggers.
-	reach int
+	// openedTables counts the tables that a delete opens: this one, and those of its cascades and triggers.
+	openedTables int
 }
 
 type querier interface {
@@ -29,14 +29,15 @@ type querier interface {
 	QueryRowContext(ctx context.Context, query string, arguments ...any) *sql.Row
 }
 
-// measure needs no privilege on other tables. The catalog hides the foreign keys of those, but the
-// server opens each that a delete may change before it looks for rows, and counts that.
+// measure returns the table's shape, and needs no privilege on other tables. The catalog hides the foreign
+// keys of tables that the account cannot see. But the server opens every table that a delete may change,
+// even a delete of no rows, and its status counters show how many.
 func (tb *table) measure(ctx context.Context, on querier) (measured shape, _ error) {
 	const opened = "(SELECT CAST(SUM(variable_value) AS SIGNED) FROM information_schema.session_status " +
 		"WHERE variable_name IN ('TABLE_OPEN_CACHE_HITS', 'TABLE_OPEN_CACHE_MISSES'))"
 	// The first delete may also open the server's own tables, for statistics and routines.
 	deleteNone := "DELETE FROM " + tb.name + " WHERE FALSE; "
-	if err := on.QueryRowContext(ctx, deleteNone+"SET @beds_opened = "+opened+"; "+deleteNone+"SELECT IFNULL("+opened+" - @beds_opened, 0)").Scan(&measured.reach); err != nil {
+	if err := on.QueryRowContext(ctx, deleteNone+"SET @beds_opened = "+opened+"; "+deleteNone+"SELECT IFNULL("+opened+" - @beds_opened, 0)").Scan(&measured.openedTables); err != nil {
 		return measured, err
 	}
 	rows, err := on.QueryContext(ctx, "SELECT * FROM "+tb.name+" LIMIT 0")
@@ -45,22 +46,24 @@ func (tb *table) measure(ctx context.Context, on querier) (measured shape, _ err
 	}
 	defer rows.Close()
 	names, err := rows.Columns()
-	if measured.columns = len(names); err != nil {
+	measured.columns = len(names)
+	if err != nil {
 		return measured, err
 	}
 	return measured, rows.Err()
 }
 
-// survey spares a managed table that nothing cascades from the search of every database for its holders.
+// survey finds the foreign keys that refer to a table. That searches every database, so it is skipped
+// for a managed table from which nothing cascades.
 func (s *Store) survey(ctx context.Context, tb *table) (found survey, err error) {
 	if found.shape, err = tb.measure(ctx, s.primary); err != nil {
 		return found, err
 	}
-	cascades := found.shape.reach != 1
+	cascades := found.shape.openedTables != 1
 	if tb.adopted == nil && !cascades {
 		return found, nil
 	}
-	if found.holders, err = s.readHolders(ctx, tb); err != nil || !cascades {
+	if found.references, err = s.readReferences(ctx, tb); err != nil || !cascades {
 		return found, err
 	}
 	seesAll, err := s.seesEveryTable(ctx)
@@ -71,7 +74,7 @@ func (s *Store) survey(ctx context.Context, tb *table) (found survey, err error)
 	return found, err
 }
 
-var globalSight = regexp.MustCompile(`^GRANT ([A-Z_ ]+, )*(ALL PRIVILEGES|SELECT|REFERENCES)(, [A-Z_ ]+)* ON \*\.\* `)
+var globalGrant = regexp.MustCompile(`^GRANT ([A-Z_ ]+, )*(ALL PRIVILEGES|SELECT|REFERENCES)(, [A-Z_ ]+)* ON \*\.\* `)
 
 // seesEveryTable reports whether the catalog shows the account, or its role, every foreign key.
 func (s *Store) seesEveryTable(ctx context.Context) (bool, error) {
@@ -80,5 +83,5 @@ func (s *Store) seesEveryTable(ctx context.Context) (bool, error) {
 		return false, err
 	}
 	grants, err := scanTexts(rows)
-	return slices.ContainsFunc(grants, globalSight.MatchString), err
+	return slices.ContainsFunc(grants, globalGrant.MatchString), err
 }

@@ -12,8 +12,8 @@ import (
 
 const outboxTable = "beds_outbox"
 
-// ensureOwn creates BEDS's own tables. Sequences start at the time, in microseconds, so that they
-// go on growing in an outbox that is made anew.
+// ensureOwn creates the tables for receipts and events. Event sequences start at the current time in
+// microseconds, so that they keep rising if the outbox is dropped and created again.
 func (s *Store) ensureOwn(ctx context.Context) error {
 	if err := s.ensure(ctx, receiptsTable, createReceipts); err != nil {
 		return err
@@ -32,17 +32,20 @@ type pendingEvents struct {
 
 func (p *pendingEvents) add(t *tx, c *template.Change, old, next template.Record, now time.Time) {
 	e := t.origin.Event(c, old, next, now, store.MaxEventBytes)
-	p.events, p.bytes = append(p.events, e), p.bytes+len(e.Body)
+	p.events = append(p.events, e)
+	p.bytes += len(e.Body)
 }
 
-// insert must follow the statements that make the changes. Their rows are then locked, so the
-// events of one record get their sequences in the order of their commits.
+// insert adds the events to the outbox. Call it after the statements that make the changes: the rows are
+// then locked, so one record's events get their sequences in commit order.
 func (p *pendingEvents) insert(ctx context.Context, t *tx, of *template.Template) error {
 	if len(p.events) == 0 {
 		return nil
 	}
-	events, streams := p.events, store.StreamsOf(of)
-	*p, t.hasEvents = pendingEvents{}, true
+	events := p.events
+	streams := store.StreamsOf(of)
+	*p = pendingEvents{}
+	t.hasEvents = true
 	const head = "INSERT INTO " + outboxTable + " (stream, id, route, size, body) VALUES "
 	return t.insertRows(ctx, head, "", len(events)*len(streams), func(s *statement, at int) {
 		e := events[at/len(streams)]
@@ -66,8 +69,8 @@ func (t *tx) track(ctx context.Context, e *edit) error {
 }
 
 // trackPlanned adds the events of the imported rows that the server has taken.
-func (l *loading) trackPlanned(ctx context.Context, stored *rowSet, rows []planned) error {
-	if l.DryRun || !l.Template.Tracked() {
+func (im *chunkImport) trackPlanned(ctx context.Context, stored *rowSet, rows []planned) error {
+	if im.DryRun || !im.Template.Tracked() {
 		return nil
 	}
 	var p pendingEvents
@@ -77,22 +80,22 @@ func (l *loading) trackPlanned(ctx context.Context, stored *rowSet, rows []plann
 			old = found.record
 		}
 		if r.row.Verdict != store.Reject {
-			p.add(l.tx, r.row.Change, old, r.record, l.now)
+			p.add(im.tx, r.row.Change, old, r.record, im.now)
 		}
 	}
-	return p.insert(ctx, l.tx, l.Template)
+	return p.insert(ctx, im.tx, im.Template)
 }
 
 // trackInserted reads back the rows that an import has added to a DBA's table, and adds their events.
-func (l *loading) trackInserted(ctx context.Context, rows []*adoptedRow) error {
-	if l.DryRun || !l.Template.Tracked() {
+func (im *chunkImport) trackInserted(ctx context.Context, rows []*adoptedRow) error {
+	if im.DryRun || !im.Template.Tracked() {
 		return nil
 	}
 	keys := make([]string, len(rows))
 	for at, r := range rows {
 		keys[at] = r.key
 	}
-	found, err := l.table.rowsByKey(ctx, l.tx, "", keys...)
+	found, err := im.table.rowsByKey(ctx, im.tx, "", keys...)
 	if err != nil {
 		return err
 	}
@@ -100,13 +103,13 @@ func (l *loading) trackInserted(ctx context.Context, rows []*adoptedRow) error {
 	for _, r := range rows {
 		record := found[r.key]
 		if record == nil {
-			// It is outside the view that it was inserted through.
+			// The row is not visible through the view that it was inserted into, so use the planned record.
 			record = r.next
-			for _, f := range l.Template.Keys {
-				record[f.Index] = l.Template.KeyRecord(r.key)[f.Index]
+			for _, f := range im.Template.Keys {
+				record[f.Index] = im.Template.KeyRecord(r.key)[f.Index]
 			}
 		}
-		p.add(l.tx, r.change, nil, record, l.now)
+		p.add(im.tx, r.change, nil, record, im.now)
 	}
-	return p.insert(ctx, l.tx, l.Template)
+	return p.insert(ctx, im.tx, im.Template)
 }

@@ -12,10 +12,10 @@ import (
 	"github.com/beds-go/beds/internal/template"
 )
 
-// replicaRestTime is how long a replica that failed is left alone.
+// replicaRestTime is how long reads avoid a replica after it has failed.
 const replicaRestTime = 10 * time.Second
 
-// searchLimit has the server give up a search before its caller does.
+// searchLimit makes the server stop a search just before workTimeout ends the wait for it.
 var searchLimit = "SET STATEMENT max_statement_time = " + strconv.Itoa(int(workTimeout/time.Second)-1) + " FOR "
 
 // Get implements [store.Reader].
@@ -77,7 +77,8 @@ func (s *Store) Count(ctx context.Context, q *template.Query) (count int64, err 
 	return count, err
 }
 
-// read asks the primary when the replica cannot start the query, since a replica is only a relief.
+// read runs a query, on the replica if that is allowed. If the replica cannot start it, the primary
+// answers instead, since a replica only exists to take load off the primary.
 func (s *Store) read(ctx context.Context, replica bool, query *statement, scan func(*sql.Rows) error) error {
 	if err := s.checkPacket(query); err != nil {
 		return err
@@ -85,7 +86,7 @@ func (s *Store) read(ctx context.Context, replica bool, query *statement, scan f
 	if replica && s.replica != nil && s.replicaRest.Load() < time.Now().UnixNano() {
 		started, err := s.replica.read(ctx, query, scan)
 		if started && err != nil {
-			// Not judged: a replica's outage must not pause the pool.
+			// The error is not classified, because a replica's outage must not pause the pool.
 			return fmt.Errorf("%s: %w", s.replica.name, err)
 		} else if started {
 			return nil

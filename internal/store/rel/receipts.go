@@ -84,7 +84,8 @@ func (t *tx) insertReceipts(ctx context.Context, writes []*store.Write, now time
 	return t.writeReceipts(ctx, writes, now, "")
 }
 
-// writeReceipts goes in key order, so that two batches with the same requests do not deadlock.
+// writeReceipts sorts the writes by receipt key and inserts their receipts, with tail at the end of each
+// statement. The order keeps two batches with the same requests from deadlocking.
 func (t *tx) writeReceipts(ctx context.Context, writes []*store.Write, now time.Time, tail string) error {
 	slices.SortFunc(writes, func(a, b *store.Write) int {
 		return cmp.Or(bytes.Compare(a.Key.Scope[:], b.Key.Scope[:]), strings.Compare(a.Key.ID, b.Key.ID))
@@ -116,12 +117,12 @@ func (s *Store) Sweep(ctx context.Context, before time.Time) (total int64, err e
 	sweep.add(" ORDER BY made LIMIT ")
 	sweep.addInt(sweepRows)
 	for count := int64(sweepRows); count == sweepRows && err == nil; total += count {
-		count, err = s.affect(ctx, string(sweep.text))
+		count, err = s.execCount(ctx, string(sweep.text))
 	}
 	return total, s.primary.classifyError(ctx, err)
 }
 
-func (s *Store) affect(ctx context.Context, text string) (int64, error) {
+func (s *Store) execCount(ctx context.Context, text string) (int64, error) {
 	ctx, cancel := context.WithTimeout(ctx, workTimeout+s.lockWait)
 	defer cancel()
 	result, err := s.primary.ExecContext(ctx, text)

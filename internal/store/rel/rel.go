@@ -22,11 +22,13 @@ import (
 	"github.com/beds-go/beds/internal/template"
 )
 
-// workTimeout bounds a query or a transaction, lock waits aside. It is how a dead link is noticed.
+// workTimeout limits a query or a transaction, not counting its wait for locks. It is also how a dead link
+// is noticed.
 const workTimeout = 30 * time.Second
 
-// abandonedAfter is how many seconds MariaDB leaves a silent transaction open. A frozen node or a
-// dead link would otherwise keep its locks for hours; this frees them within the default retries.
+// abandonedAfter is how many seconds MariaDB keeps an idle transaction open. A frozen node or a dead link
+// would otherwise hold its locks for hours. This frees them before other writes use up their default
+// retries.
 const abandonedAfter = "10"
 
 // Store implements [store.Store].
@@ -55,7 +57,8 @@ type server struct {
 // primary stands in for the replica.
 func Open(settings config.Rel, templates []*template.Template, onReplicaFault func(error)) (*Store, error) {
 	s := &Store{tables: map[*template.Template]*table{}, lockWait: settings.LockWait.Std(), onReplicaFault: onReplicaFault}
-	s.templates, s.procedures = templates, map[*template.Procedure]*catalog.Procedure{}
+	s.templates = templates
+	s.procedures = map[*template.Procedure]*catalog.Procedure{}
 	for _, t := range templates {
 		if t.Adopted {
 			s.tables[t] = newAdoptedTable(t)
@@ -74,7 +77,8 @@ func Open(settings config.Rel, templates []*template.Template, onReplicaFault fu
 			return nil, err
 		}
 	}
-	s.Ping, s.Prepare = s.ping, s.prepareAll
+	s.Ping = s.ping
+	s.Prepare = s.prepareAll
 	return s, nil
 }
 
@@ -86,7 +90,8 @@ func (s *Store) Close() {
 	}
 }
 
-// Connect returns connections like the store's own, for reading the catalog. Errors call the DSN setting.
+// Connect returns a pool of connections like the store's own, for reading the catalog. setting is the name
+// that errors give for the DSN.
 func Connect(settings config.Rel, setting string) (*sql.DB, error) {
 	s, err := connect(settings, setting, settings.DSN)
 	if err != nil {
@@ -106,10 +111,14 @@ func connect(settings config.Rel, setting string, dsn config.Secret) (*server, e
 		return nil, err
 	}
 	if tls != nil {
-		c.TLS, c.AllowFallbackToPlaintext = tls, false
+		c.TLS = tls
+		c.AllowFallbackToPlaintext = false
 	}
 	// Values are escaped by the driver, so that a whole transaction can travel as one packet.
-	c.InterpolateParams, c.MultiStatements, c.MaxAllowedPacket, c.ParseTime = true, true, math.MaxInt32, false
+	c.InterpolateParams = true
+	c.MultiStatements = true
+	c.MaxAllowedPacket = math.MaxInt32
+	c.ParseTime = false
 	c.Timeout = cmp.Or(c.Timeout, store.PingTimeout)
 	if err := c.Apply(mysql.Charset("utf8mb4", ""), mysql.TinyInt1IsBool(false)); err != nil {
 		return nil, err
@@ -125,8 +134,8 @@ func connect(settings config.Rel, setting string, dsn config.Secret) (*server, e
 	return &server{db, "MariaDB at " + c.Addr}, nil
 }
 
-// sessionSettings make every server behave alike. READ COMMITTED takes no gap locks, so batches of
-// new rows do not wait for each other.
+// sessionSettings returns the statement that makes every server behave alike, whatever its defaults. READ
+// COMMITTED takes no gap locks, so batches of new rows do not wait for each other.
 func sessionSettings(lockWait time.Duration) string {
 	seconds := strconv.Itoa(int(math.Ceil(lockWait.Seconds())))
 	return "SET sql_mode = 'STRICT_ALL_TABLES,NO_ENGINE_SUBSTITUTION,NO_AUTO_VALUE_ON_ZERO', time_zone = '+00:00', autocommit = 1, default_regex_flags = ''" +
@@ -135,7 +144,7 @@ func sessionSettings(lockWait time.Duration) string {
 		"; SET SESSION TRANSACTION ISOLATION LEVEL READ COMMITTED"
 }
 
-// sessions runs a statement on each new connection.
+// sessions is a connector that runs the session settings on each new connection.
 type sessions struct {
 	driver.Connector
 	config   *mysql.Config
@@ -161,8 +170,8 @@ func (s sessions) Connect(ctx context.Context) (driver.Conn, error) {
 	return conn, nil
 }
 
-// alertLog is one connection's logger. In TLS 1.3 a server refuses a client certificate after the
-// handshake, and the driver tells that cause to its logger alone.
+// alertLog is the driver's logger for one connection, and keeps a TLS alert. In TLS 1.3 a server refuses a
+// client certificate after the handshake, and the driver reports that cause only to its logger.
 type alertLog struct{ alert error }
 
 func (l *alertLog) Print(values ...any) {
@@ -173,7 +182,7 @@ func (l *alertLog) Print(values ...any) {
 	}
 }
 
-// ping also learns the packet limit, which a restart may have changed.
+// ping checks that the primary answers, and reads its packet limit, which a restart may have changed.
 func (s *Store) ping(ctx context.Context) error {
 	ctx, cancel := context.WithTimeout(ctx, store.PingTimeout)
 	defer cancel()

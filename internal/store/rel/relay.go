@@ -28,14 +28,16 @@ func (t *tx) relay(ctx context.Context, stream store.Stream, send func([]store.E
 	if confirmed == 0 {
 		return nil
 	}
-	// One by one: given a list, the server also locks rows that other relays hold, and they deadlock.
+	// Each event has its own DELETE. Given a list, the server also locks rows that other relays hold,
+	// and they deadlock.
 	for _, e := range events[:confirmed] {
 		t.held.add("DELETE FROM "+outboxTable+" WHERE seq = ", strconv.FormatInt(e.Sequence, 10), ";")
 	}
 	return t.commit(ctx)
 }
 
-// lockEvents returns only the sequences, so that a backlog of large events is not read whole.
+// lockEvents locks the oldest events that no other relay holds. It returns only their sequences, so that a
+// backlog of large events is not read whole.
 func (t *tx) lockEvents(ctx context.Context, stream store.Stream) (events []store.Event, err error) {
 	var query statement
 	query.add("SELECT seq, size FROM "+outboxTable+" FORCE INDEX (waiting) WHERE stream = '", string(stream),
@@ -55,8 +57,8 @@ func (t *tx) lockEvents(ctx context.Context, stream store.Stream) (events []stor
 	return events, rows.Err()
 }
 
-// readEvents may find fewer than were locked: a row can be locked a moment before a plain read sees
-// its commit. Those wait for the next pass.
+// readEvents reads the locked events in full. It may find fewer, because a row can be locked a moment
+// before a plain read sees its commit. Those wait for the next pass.
 func (t *tx) readEvents(ctx context.Context, locked []store.Event) (events []store.Event, err error) {
 	var query statement
 	query.add("SELECT id, route, body, seq FROM " + outboxTable + " WHERE seq IN (")
@@ -88,5 +90,5 @@ func (s *Store) Backlog(ctx context.Context, stream store.Stream) (count int64, 
 	return count, s.primary.classifyError(ctx, err)
 }
 
-// Recover implements [store.Outbox]. An event commits in the outbox, so there is nothing to bring.
+// Recover implements [store.Outbox]. Events commit straight into the outbox, so a crash strands none.
 func (*Store) Recover(context.Context) error { return nil }

@@ -13,7 +13,7 @@ import (
 // loadedBytes bounds the records that a transaction holds in memory at once.
 const loadedBytes = 16 << 20
 
-// row is a record that a transaction has locked, or takes to be absent.
+// row is a record that a transaction has locked, or assumes to be absent.
 type row struct {
 	key    string
 	stored bool            // the table has it
@@ -29,14 +29,14 @@ type rowSet struct {
 	table *table
 	rows  map[string]*row
 	dirty []*row
-	// pending has an event for each change that dirty adds up.
+	// pending has one event for each unsaved change, even where several were merged into one dirty row.
 	pending pendingEvents
 }
 
 func newRowSet(tb *table) *rowSet { return &rowSet{table: tb, rows: map[string]*row{}} }
 
-// lock reads and locks rows in key order, so that batches do not deadlock. It stops early rather
-// than hold too much, and returns how many of the keys, which must be sorted, it has covered.
+// lock reads and locks rows in key order, so that batches do not deadlock. keys must be sorted. It stops
+// early if the records pass loadedBytes, and returns how many of the keys it has covered.
 func (rs *rowSet) lock(ctx context.Context, t *tx, keys []string) (covered int, err error) {
 	tb := rs.table
 	var query statement
@@ -47,11 +47,13 @@ func (rs *rowSet) lock(ctx context.Context, t *tx, keys []string) (covered int, 
 	if err != nil {
 		return 0, err
 	}
-	size, covered := 0, len(keys)
+	size := 0
+	covered = len(keys)
 	err = tb.scan(rows, func(record template.Record) bool {
 		key := tb.template.KeyOf(record)
 		rs.rows[key] = &row{key: key, stored: true, record: record}
-		if size += record.Size(); size > loadedBytes {
+		size += record.Size()
+		if size > loadedBytes {
 			covered = slices.Index(keys, key) + 1
 		}
 		return size <= loadedBytes
@@ -77,11 +79,14 @@ func (rs *rowSet) apply(ctx context.Context, t *tx, c *template.Change, key stri
 		}
 		r.moved = true
 	}
-	if r.record = next; !r.dirty {
-		r.dirty, rs.dirty = true, append(rs.dirty, r)
+	r.record = next
+	if !r.dirty {
+		r.dirty = true
+		rs.dirty = append(rs.dirty, r)
 	}
 	if c.Template.Tracked() && err == nil {
-		if rs.pending.add(t, c, old, next, now); rs.pending.bytes > loadedBytes {
+		rs.pending.add(t, c, old, next, now)
+		if rs.pending.bytes > loadedBytes {
 			err = rs.save(ctx, t)
 		}
 	}
@@ -103,7 +108,9 @@ func (rs *rowSet) save(ctx context.Context, t *tx) error {
 		case r.stored:
 			removed = append(removed, r.key)
 		}
-		r.stored, r.dirty, r.moved = r.record != nil, false, false
+		r.stored = r.record != nil
+		r.dirty = false
+		r.moved = false
 	}
 	rs.dirty = rs.dirty[:0]
 
@@ -116,7 +123,8 @@ func (rs *rowSet) save(ctx context.Context, t *tx) error {
 			return err
 		}
 	}
-	// Each of these rows exists and is locked, so it is the primary key that matches.
+	// Updates go as INSERT ... ON DUPLICATE KEY UPDATE. Each row exists and is locked, so the duplicate
+	// is always its own primary key.
 	if err := t.insertRows(ctx, tb.insertAll, tb.replaceAll, len(updated), func(s *statement, at int) { tb.addRow(s, updated[at]) }); err != nil {
 		return err
 	}

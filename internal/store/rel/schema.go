@@ -43,7 +43,8 @@ func (s *Store) prepare(ctx context.Context) error {
 
 type storedColumn struct{ kind, collation, comment string }
 
-// ensure looks before it creates, so that an account without CREATE can use tables that exist.
+// ensure creates a table if it is missing. It looks first, so that an account without CREATE can use
+// tables that exist.
 func (s *Store) ensure(ctx context.Context, name, create string) error {
 	ctx, cancel := context.WithTimeout(ctx, workTimeout+s.lockWait)
 	defer cancel()
@@ -112,14 +113,16 @@ func (tb *table) indexDefinition(index template.Index) string {
 func (tb *table) columnTypes() []string {
 	kinds := make([]string, len(tb.columns))
 	budget := varcharBudget
-	// Indexed strings must be VARCHAR, so they are served first.
+	// Indexed strings must be VARCHAR, so they take from the budget first.
 	for _, indexed := range []bool{true, false} {
 		for at, f := range tb.template.Fields {
 			if f.Indexed != indexed {
 				continue
 			}
-			if kinds[at] = columnType(f); f.Type == template.String && f.MaxLength <= min(longestVarchar, budget) {
-				kinds[at], budget = "varchar("+strconv.Itoa(f.MaxLength)+")", budget-f.MaxLength
+			kinds[at] = columnType(f)
+			if f.Type == template.String && f.MaxLength <= min(longestVarchar, budget) {
+				kinds[at] = "varchar(" + strconv.Itoa(f.MaxLength) + ")"
+				budget -= f.MaxLength
 			}
 		}
 	}
@@ -146,6 +149,7 @@ func columnType(f *template.Field) string {
 	return "mediumtext"
 }
 
+// holds reports whether the column can store every value of the field, which wants the SQL type kind.
 func (c storedColumn) holds(f *template.Field, kind string) bool {
 	if c.collation != "" && c.collation != exactCollation {
 		return false

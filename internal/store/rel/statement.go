@@ -32,14 +32,19 @@ func (s *statement) separate(at int, separator string) {
 }
 
 func (s *statement) addText(text string) {
-	s.text, s.arguments, s.size = append(s.text, '?'), append(s.arguments, text), s.size+wireSize(text)
+	s.text = append(s.text, '?')
+	s.arguments = append(s.arguments, text)
+	s.size += wireSize(text)
 }
 
 func (s *statement) addBytes(bytes []byte) {
-	s.text, s.arguments, s.size = append(s.text, '?'), append(s.arguments, bytes), s.size+wireSize(bytes)
+	s.text = append(s.text, '?')
+	s.arguments = append(s.arguments, bytes)
+	s.size += wireSize(bytes)
 }
 
-// wireSize is never too small, and close for a long value.
+// wireSize returns an upper bound on a value's size once it is escaped. It assumes the worst for a short
+// value, and counts the escapes in a long one.
 func wireSize[T string | []byte](value T) int {
 	size := len("_binary''") + len(value)
 	if len(value) < 1024 {
@@ -102,12 +107,16 @@ func (s *statement) addKeys(keys []string) {
 }
 
 func (s *statement) append(other *statement) {
-	s.text, s.arguments, s.size = append(s.text, other.text...), append(s.arguments, other.arguments...), s.size+other.size
+	s.text = append(s.text, other.text...)
+	s.arguments = append(s.arguments, other.arguments...)
+	s.size += other.size
 }
 
 func (s *statement) reset() {
 	clear(s.arguments)
-	s.text, s.arguments, s.size = s.text[:0], s.arguments[:0], 0
+	s.text = s.text[:0]
+	s.arguments = s.arguments[:0]
+	s.size = 0
 }
 
 // packetSize is at least the size of the packet that carries the statement.

@@ -11,8 +11,8 @@ import (
 	"github.com/beds-go/beds/internal/template"
 )
 
-// table is a template's table: a column a field. An object's own column says only that it is
-// not null, and its sub-fields follow as object_field.
+// table is a template's table, with one column for each field. An object's own column says only whether it
+// is null, and its sub-fields follow in columns named object_field.
 type table struct {
 	template *template.Template
 	name     string   // quoted
@@ -22,7 +22,7 @@ type table struct {
 
 	selectAll, insertAll, replaceAll string
 
-	adopted *adoption // set for a DBA's table, which has no key, insertAll or replaceAll
+	adopted *adoptedTable // set for a DBA's table, which has no key, insertAll or replaceAll
 }
 
 func newTable(t *template.Template) *table {
@@ -30,7 +30,8 @@ func newTable(t *template.Template) *table {
 	var assignments []string
 	for _, f := range t.Fields {
 		column := quote(columnName(f))
-		if tb.columns = append(tb.columns, column); f != t.Key {
+		tb.columns = append(tb.columns, column)
+		if f != t.Key {
 			assignments = append(assignments, column+"=VALUES("+column+")")
 		}
 	}
@@ -63,7 +64,8 @@ func (tb *table) scan(rows *sql.Rows, yield func(template.Record) bool) error {
 	cells := make([]cell, len(tb.columns))
 	targets := make([]any, len(cells))
 	for at := range cells {
-		cells[at].field, targets[at] = tb.template.Fields[at], &cells[at]
+		cells[at].field = tb.template.Fields[at]
+		targets[at] = &cells[at]
 	}
 	for rows.Next() {
 		if err := rows.Scan(targets...); err != nil {
@@ -92,7 +94,8 @@ func (c *cell) Scan(source any) (err error) {
 	case nil:
 		c.value = template.Value{}
 	case int64:
-		if c.value = template.IntValue(source); f.Type == template.Object {
+		c.value = template.IntValue(source)
+		if f.Type == template.Object {
 			c.value.Int = 0
 		} else if f.Type == template.Boolean {
 			c.value = template.BoolValue(source != 0)
@@ -125,8 +128,8 @@ func parseColumn(f *template.Field, text []byte) (template.Value, error) {
 	return f.ParseText(string(text))
 }
 
-// plainDateTime reads a DATETIME(3) as Unix milliseconds, several times faster than time.Parse. It
-// leaves to that any date that may not be real.
+// plainDateTime reads a DATETIME(3) as Unix milliseconds, several times faster than time.Parse. It reports
+// false for a date that may be invalid, such as a zero date, which the caller then parses in full.
 func plainDateTime(text []byte) (int64, bool) {
 	if len(text) != len(dateTimeLayout) {
 		return 0, false

@@ -10,34 +10,39 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// runSteps applies a transaction's steps in order. A refusal is returned, to undo them all.
+// runSteps applies a transaction's steps in order. It returns a step's refusal as its error, so that all
+// are rolled back.
 func (s *Store) runSteps(ctx context.Context, t *tx, steps []*template.Step, now time.Time) (store.Result, error) {
-	var tally store.StepTally
-	left := make([]template.Record, len(steps))
+	var results store.StepResults
+	records := make([]template.Record, len(steps))
 	for at, step := range steps {
-		c, refusal := step.Change(left)
+		c, refusal := step.Change(records)
 		if refusal != nil {
 			return store.Result{}, step.Blame(refusal)
 		}
 		result, record, err := s.runStep(ctx, t, c, now)
-		if refusal, _ = errors.AsType[*event.Error](err); err == nil {
-			refusal = tally.Add(result)
+		refusal, _ = errors.AsType[*event.Error](err)
+		if err == nil {
+			refusal = results.Add(result)
 		}
 		if refusal != nil {
 			return store.Result{}, step.Blame(refusal)
-		} else if err != nil {
+		}
+		if err != nil {
 			return store.Result{}, err
 		}
 		if step.Referred {
-			left[at] = record
+			records[at] = record
 		}
 	}
-	return tally.Result(), nil
+	return results.Result(), nil
 }
 
-// runStep also returns the record that a change by key leaves, or that it removes.
+// runStep applies one step. For a change by key it also returns the record, for later steps to refer to:
+// the new one, or the old one after a delete.
 func (s *Store) runStep(ctx context.Context, t *tx, c *template.Change, now time.Time) (result store.Result, record template.Record, err error) {
-	tb, e := s.tables[c.Template], &edit{change: c}
+	tb := s.tables[c.Template]
+	e := &edit{change: c}
 	switch {
 	case tb.adopted != nil && c.Where != nil:
 		result, err = tb.editByFilter(ctx, t, c)
@@ -62,6 +67,7 @@ func (s *Store) runStep(ctx context.Context, t *tx, c *template.Change, now time
 	return e.result(), record, nil
 }
 
+// editByKey applies one change to a managed table, and saves it at once.
 func (rs *rowSet) editByKey(ctx context.Context, t *tx, e *edit, now time.Time) (err error) {
 	key := e.change.Key
 	if key == "" {
@@ -75,7 +81,8 @@ func (rs *rowSet) editByKey(ctx context.Context, t *tx, e *edit, now time.Time) 
 	return rs.save(ctx, t)
 }
 
-// sendStep sends what a managed step has held back, so that a fault is known to be that step's.
+// sendStep sends the statements that a step on a managed table has held back, so that a failure is blamed
+// on that step. err is the step's error so far.
 func (t *tx) sendStep(ctx context.Context, c *template.Change, err error) error {
 	if err == nil {
 		err = t.send(ctx)

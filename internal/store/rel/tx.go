@@ -28,7 +28,7 @@ type tx struct {
 	committed bool
 	// resultBytes is the size of the replies made so far.
 	resultBytes int
-	// origin is that of the write in hand.
+	// origin is the request behind the current write, for its events.
 	origin    store.Origin
 	hasEvents bool
 }
@@ -55,7 +55,8 @@ func (t *tx) end(ctx context.Context) {
 	_ = t.conn.Close()
 }
 
-// checkPacket refuses here what the server would answer by dropping the link.
+// checkPacket refuses a statement that is over the server's packet limit. The server would answer it by
+// dropping the connection.
 func (s *Store) checkPacket(statement *statement) error {
 	if limit := int(s.maxPacket.Load()); statement.packetSize()+packetMargin > limit {
 		return event.Errorf(event.CodeTooLarge, "", "the request takes %d bytes as SQL, and MariaDB's max_allowed_packet is %d", statement.packetSize(), limit)
@@ -67,7 +68,7 @@ func (s *Store) packetLimit() int { return int(s.maxPacket.Load()) - 2*packetMar
 
 func (s *Store) packetTarget() int { return min(packetBytes, int(s.maxPacket.Load())/2) }
 
-// exec runs a statement, now or later.
+// exec adds a statement to those held back. It first sends them if the packet would grow too large.
 func (t *tx) exec(ctx context.Context, s *statement) error {
 	if err := t.store.checkPacket(s); err != nil {
 		return err
@@ -95,6 +96,7 @@ func (t *tx) send(ctx context.Context) error {
 	return err
 }
 
+// query sends the held statements and s together, and returns the rows of s.
 func (t *tx) query(ctx context.Context, s *statement) (*sql.Rows, error) {
 	if err := t.exec(ctx, s); err != nil {
 		return nil, err
@@ -107,14 +109,16 @@ func (t *tx) query(ctx context.Context, s *statement) (*sql.Rows, error) {
 func (t *tx) commit(ctx context.Context) error {
 	t.held.add("COMMIT")
 	err := t.send(ctx)
-	if t.committed = err == nil; t.hasEvents {
-		// A commit whose answer was lost may have been made.
+	t.committed = err == nil
+	if t.hasEvents {
+		// Wake the relay even after an error: a commit whose answer was lost may have succeeded.
 		t.store.Notify()
 	}
 	return err
 }
 
-// insertRows runs head, rows and tail as few statements as the packet size allows.
+// insertRows inserts count rows in as few statements as the packet size allows. Each statement is head,
+// some rows, and tail.
 func (t *tx) insertRows(ctx context.Context, head, tail string, count int, addRow func(s *statement, at int)) error {
 	var s, row statement
 	finish := func() error {

@@ -25,8 +25,8 @@ const (
 	badGeometry    = 1416
 )
 
-// violation returns the error as the caller's fault, or nil if it is not one. The server has then
-// undone that statement alone.
+// violation returns the server's error and the code to reply with, if the caller's data or rights caused
+// it. Otherwise cause is nil. After a violation the server has undone only that statement.
 func violation(err error) (cause *mysql.MySQLError, code event.Code) {
 	cause, ok := errors.AsType[*mysql.MySQLError](err)
 	if !ok {
@@ -63,7 +63,7 @@ func managedRefusal(t *template.Template, err error) *event.Error {
 	}
 	cause, code := violation(err)
 	if cause != nil && brokeOwnersRule(cause) {
-		return event.Errorf(code, "", "MariaDB refused the change to %s: %s", t.Name, serverWords(cause))
+		return event.Errorf(code, "", "MariaDB refused the change to %s: %s", t.Name, serverMessage(cause))
 	}
 	if faultOf(err) == takenUniqueValue {
 		return store.Duplicate(t, store.NamedIndex(t, err.Error()))
@@ -82,7 +82,9 @@ func signalled(cause *mysql.MySQLError) bool {
 	return cause.Number == 1644 || string(cause.SQLState[:2]) == "45"
 }
 
-func serverWords(cause *mysql.MySQLError) string { return strings.ToValidUTF8(cause.Message, "\uFFFD") }
+func serverMessage(cause *mysql.MySQLError) string {
+	return strings.ToValidUTF8(cause.Message, "\uFFFD")
+}
 
 // namedField returns the field whose column a server's message quotes, or "".
 func namedField(cause *mysql.MySQLError, fields []*template.Field) string {
@@ -109,31 +111,34 @@ func (t *tx) signalledField(ctx context.Context, fields []*template.Field) strin
 	return ""
 }
 
-// explain returns a statement's error as a refusal of the change, or else as it is.
+// explain turns a violation on a DBA's table into a refusal that names the field and the rule. It returns
+// any other error as it is.
 func (tb *table) explain(ctx context.Context, t *tx, c *template.Change, err error) (*event.Error, error) {
 	cause, code := violation(err)
 	if cause == nil {
 		return nil, err
 	}
-	name, fields, words := tb.template.Name, tb.template.Fields, serverWords(cause)
+	name := tb.template.Name
+	fields := tb.template.Fields
+	message := serverMessage(cause)
 	if signalled(cause) {
-		return event.Errorf(code, t.signalledField(ctx, fields), "%s", words), nil
+		return event.Errorf(code, t.signalledField(ctx, fields), "%s", message), nil
 	}
 	switch cause.Number {
 	case duplicateEntry:
-		return tb.duplicate(words), nil
+		return tb.duplicate(message), nil
 	case missingParent:
 		for _, key := range tb.adopted.ForeignKeys {
-			if strings.Contains(words, "CONSTRAINT "+quote(key.Name)+" ") {
+			if strings.Contains(message, "CONSTRAINT "+quote(key.Name)+" ") {
 				return event.Errorf(code, tb.blamedField(c, key), "%s refers to a row of %s that does not exist (foreign key %s)", tb.fieldNames(key), key.Detail, key.Name), nil
 			}
 		}
 	case stillReferred:
-		_, detail, _ := strings.Cut(words, " (")
+		_, detail, _ := strings.Cut(message, " (")
 		return event.Errorf(code, "key", "other rows still refer to this %s record (%s", name, detail), nil
 	case checkFailed:
 		for _, check := range tb.adopted.Checks {
-			if strings.HasPrefix(words, "CONSTRAINT `"+check.Name+"` ") || strings.HasPrefix(words, "CONSTRAINT `"+tb.template.Table+"."+check.Name+"` ") {
+			if strings.HasPrefix(message, "CONSTRAINT `"+check.Name+"` ") || strings.HasPrefix(message, "CONSTRAINT `"+tb.template.Table+"."+check.Name+"` ") {
 				return event.Errorf(code, tb.blamedField(c, check), "the record fails the check %s of %s: %s", check.Name, name, check.Detail), nil
 			}
 		}
@@ -143,21 +148,23 @@ func (tb *table) explain(ctx context.Context, t *tx, c *template.Change, err err
 			return event.Errorf(code, spatial[0].Name, "%s must be geometry: a 4-byte SRID and then WKB, in base64", spatial[0].Name), nil
 		}
 	}
-	// A row's number within a statement would tell of the request's neighbours.
-	if at := strings.LastIndex(words, " at row "); at >= 0 {
-		words = words[:at]
+	// Cut the row number: it is a position in a statement that other callers' requests share.
+	if at := strings.LastIndex(message, " at row "); at >= 0 {
+		message = message[:at]
 	}
-	return event.Errorf(code, namedField(cause, fields), "MariaDB refused the change to %s: %s", name, words), nil
+	return event.Errorf(code, namedField(cause, fields), "MariaDB refused the change to %s: %s", name, message), nil
 }
 
-// duplicate leaves out the server's words, which would quote a hidden field's value.
-func (tb *table) duplicate(words string) *event.Error {
+// duplicate returns the refusal for a duplicate key. It does not quote the server's message, which could
+// show a hidden field's value.
+func (tb *table) duplicate(message string) *event.Error {
 	name := tb.template.Name
 	for _, unique := range tb.adopted.Uniques {
-		if !strings.HasSuffix(words, " for key '"+unique.Name+"'") {
+		if !strings.HasSuffix(message, " for key '"+unique.Name+"'") {
 			continue
 		}
-		field, note := "key", ""
+		field := "key"
+		note := ""
 		if unique.Name != catalog.PrimaryKey {
 			field = tb.blamedField(nil, unique)
 		}

@@ -1,5 +1,5 @@
 // Package catalog reads what MariaDB says of the tables, views and procedures in a database.
-// Adoption writes templates from it, and the store holds those templates to it.
+// Adoption writes templates from it, and the store checks those templates against it.
 package catalog
 
 import (
@@ -63,7 +63,8 @@ func ReadTable(ctx context.Context, db *sql.DB, name string) (*Table, error) {
 	}
 	if t.View {
 		view, err := texts(ctx, db, "SELECT is_updatable FROM information_schema.views"+this, name)
-		t.Updatable, t.Comment = len(view) > 0 && view[0][0] == "YES", ""
+		t.Updatable = len(view) > 0 && view[0][0] == "YES"
+		t.Comment = ""
 		return t, err
 	}
 	if t.Uniques, err = constraints(ctx, db, "SELECT index_name, column_name, '' FROM information_schema.statistics"+this+
@@ -71,7 +72,7 @@ func ReadTable(ctx context.Context, db *sql.DB, name string) (*Table, error) {
 		return nil, err
 	}
 	for at, unique := range t.Uniques {
-		// A system-versioned table ends each of its keys with the end of the row's life.
+		// A system-versioned table adds its ROW END column to each unique key. Current rows are unique without it.
 		t.Uniques[at].Columns = slices.DeleteFunc(unique.Columns, func(name string) bool {
 			return t.Column(name) != nil && t.Column(name).Expression == "ROW END"
 		})
@@ -89,7 +90,8 @@ func (t *Table) readChecks(ctx context.Context, db *sql.DB) error {
 		check := Constraint{Name: row[0], Detail: row[1]}
 		for _, quoted := range quotedName.FindAllString(check.Detail, -1) {
 			if c := t.Column(unquote(quoted)); c != nil && !slices.Contains(check.Columns, c.Name) {
-				check.Columns, c.JSON = append(check.Columns, c.Name), c.JSON || check.Detail == "json_valid("+quoted+")"
+				check.Columns = append(check.Columns, c.Name)
+				c.JSON = c.JSON || check.Detail == "json_valid("+quoted+")"
 			}
 		}
 		t.Checks = append(t.Checks, check)
@@ -127,7 +129,7 @@ var (
 	assignedColumn = regexp.MustCompile(`(?i)(?:\bSET\s|,)\s*NEW\.(` + quotedForm + `|[\pL\pN_$]+)\s*:?=`)
 )
 
-// Quote spells a name for a statement.
+// Quote quotes an identifier for use in a statement.
 func Quote(name string) string { return "`" + strings.ReplaceAll(name, "`", "``") + "`" }
 
 func unquote(name string) string {
@@ -137,15 +139,17 @@ func unquote(name string) string {
 	return strings.ReplaceAll(name[1:len(name)-1], "``", "`")
 }
 
-// transactional looks through views, whose definitions qualify every table. It is false for a view
-// whose definition the account may not see. known holds the tables and views met so far.
+// transactional reports whether changes to a table can be rolled back. For a view it checks every table
+// under it, which it finds as the schema.table names in the definition. It is false if the account may not
+// see that definition. known holds the tables and views met so far.
 func transactional(ctx context.Context, db *sql.DB, schema, name string, known map[[2]string]bool) (bool, error) {
 	const this = " WHERE table_schema = ? AND table_name = ?"
 	head, err := texts(ctx, db, "SELECT table_type, transactions FROM information_schema.tables LEFT JOIN information_schema.engines USING (engine)"+this, schema, name)
 	if err != nil || len(head) == 0 {
 		return false, err
 	}
-	if known[[2]string{schema, name}] = true; head[0][0] != "VIEW" {
+	known[[2]string{schema, name}] = true
+	if head[0][0] != "VIEW" {
 		return head[0][1] == "YES", nil
 	}
 	view, err := texts(ctx, db, "SELECT view_definition FROM information_schema.views"+this, schema, name)
@@ -190,7 +194,8 @@ func texts(ctx context.Context, db *sql.DB, query string, arguments ...any) (all
 	if err != nil {
 		return nil, err
 	}
-	cells, targets := make([]sql.NullString, len(names)), make([]any, len(names))
+	cells := make([]sql.NullString, len(names))
+	targets := make([]any, len(names))
 	for at := range cells {
 		targets[at] = &cells[at]
 	}

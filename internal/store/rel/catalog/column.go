@@ -43,7 +43,11 @@ func readColumns(ctx context.Context, db *sql.DB, table string) (columns []Colum
 		"FROM information_schema.columns WHERE table_schema = DATABASE() AND table_name = ? ORDER BY ordinal_position", table)
 	for _, row := range rows {
 		c := newColumn(row)
-		c.Nullable, c.Extra, c.Comment, c.Expression, c.Generated = row[8] == "YES", row[10], row[11], row[12], row[13] == "ALWAYS"
+		c.Nullable = row[8] == "YES"
+		c.Extra = row[10]
+		c.Comment = row[11]
+		c.Expression = row[12]
+		c.Generated = row[13] == "ALWAYS"
 		if row[9] != "NULL" {
 			c.Default = row[9]
 		}
@@ -58,7 +62,8 @@ func (c *Column) AutoIncrement() bool { return strings.Contains(c.Extra, "auto_i
 // OnUpdate reports whether the server stamps the column when its row changes.
 func (c *Column) OnUpdate() bool { return strings.Contains(c.Extra, "on update") }
 
-// kinds gives the field types that hold each of MariaDB's exactly, the usual one first.
+// kinds lists, for each of MariaDB's types, the field types that hold its values exactly. The usual one is
+// first.
 var kinds = []struct {
 	names string
 	types []template.Type
@@ -80,7 +85,7 @@ var kinds = []struct {
 
 const spatialKinds = "geometry point linestring polygon multipoint multilinestring multipolygon geometrycollection"
 
-// Is reports whether the column's kind is among some that are separated by spaces.
+// Is reports whether the column's kind is in a list that is separated by spaces.
 func (c *Column) Is(kinds string) bool { return slices.Contains(strings.Fields(kinds), c.Kind) }
 
 // Spatial reports whether the column holds geometry.

@@ -34,7 +34,8 @@ func ReadProcedure(ctx context.Context, db *sql.DB, name string) (*Procedure, er
 		"WHERE specific_schema = DATABASE() AND routine_type = 'PROCEDURE' AND specific_name = ? ORDER BY ordinal_position", name)
 	for _, row := range rows {
 		param := newColumn(row)
-		param.Nullable, param.Mode = true, template.Mode(strings.ToLower(row[8]))
+		param.Nullable = true
+		param.Mode = template.Mode(strings.ToLower(row[8]))
 		p.Params = append(p.Params, param)
 	}
 	return p, err

@@ -169,7 +169,8 @@ func TestImportRestsOnNoReceipt(t *testing.T) {
 		r.load("A", file, plainly, "3 0 0 0")
 		s := openStore(r, kind)
 		swept, err := s.Sweep(r.Context(), time.Now().Add(time.Hour))
-		if r.must(err); kind == "rel" && swept != 1 {
+		r.must(err)
+		if kind == "rel" && swept != 1 {
 			r.Errorf("one chunk left %d receipts", swept)
 		}
 		r.load("A", file, plainly, "0 0 3 0")

@@ -8,15 +8,15 @@ import (
 	"github.com/beds-go/beds/internal/store"
 )
 
-// ledgerRows keeps a read of receipts far below the limit on placeholders.
-const ledgerRows = 1000
+// receiptsPerRead keeps a read of receipts far below the limit on placeholders.
+const receiptsPerRead = 1000
 
 // Receipts implements [store.ReceiptStore].
 func (s *Store) Receipts(ctx context.Context, subjects []store.Subject) (map[store.ReceiptKey]store.Receipt, error) {
 	bounded, cancel := context.WithTimeout(ctx, workTimeout)
 	defer cancel()
 	receipts := map[store.ReceiptKey]store.Receipt{}
-	for chunk := range slices.Chunk(subjects, ledgerRows) {
+	for chunk := range slices.Chunk(subjects, receiptsPerRead) {
 		if err := s.addReceipts(bounded, chunk, receipts); err != nil {
 			return nil, s.primary.classifyError(ctx, err)
 		}
@@ -36,5 +36,6 @@ func (s *Store) addReceipts(ctx context.Context, subjects []store.Subject, recei
 	})
 }
 
-// Settle implements [store.ReceiptStore]. A receipt commits with its effect, so no request is ever half done.
+// Settle implements [store.ReceiptStore]. It has nothing to do: a receipt commits with its effect, so no
+// request is ever half done.
 func (s *Store) Settle(context.Context, store.Subject) error { return nil }
