@@ -2,7 +2,6 @@ package rec
 
 import (
 	"encoding/hex"
-	"errors"
 	"fmt"
 	"math/big"
 	"strconv"
@@ -19,8 +18,8 @@ import (
 // In a collection that BEDS does not manage, values are in MongoDB's own types: a decimal is a
 // Decimal128, and json is any value at all, spelled as relaxed Extended JSON.
 
-// encodeAdopted has an error only for a value that its type cannot hold, which checkValues rules
-// out before a write. In a filter the value is then one that no document has.
+// encodeAdopted returns a value as MongoDB stores it. It fails only for a value that MongoDB's type cannot
+// hold, which checkValues refuses before any write.
 func encodeAdopted(f *template.Field, v template.Value) (bsoncore.Value, error) {
 	switch {
 	case f.Format == template.ObjectID:
@@ -45,39 +44,63 @@ func encodeAdopted(f *template.Field, v template.Value) (bsoncore.Value, error) 
 	return encodePlain(f, v), nil
 }
 
+// decodeAdopted reads a stored value, and reports whether the field can hold it.
 func decodeAdopted(f *template.Field, raw bsoncore.Value) (template.Value, bool) {
-	text, err := "", errors.ErrUnsupported
-	switch numeric := f.Type == template.Integer || f.Type == template.Float || f.Type == template.Decimal; {
-	case f.Format == template.ObjectID && raw.Type == bsoncore.TypeObjectID:
-		text, err = hex.EncodeToString(raw.Data), nil
-	case f.Format == template.UUID && raw.Type == bsoncore.TypeBinary:
-		if subtype, data := raw.Binary(); subtype == bson.TypeBinaryUUID && len(data) == len(uuid.UUID{}) {
-			text, err = uuid.UUID(data).String(), nil
-		}
+	var text string
+	var fits bool
+	switch {
+	case f.Mixed:
+		return decodeMixed(f, raw)
 	case f.Format != "":
-	case f.Type == template.JSON:
-		if f.Keyed {
-			raw = bsonvalue.Simplified(raw)
-		}
-		spelled, err := bsonvalue.JSON(raw)
-		return template.TextValue(spelled), err == nil
-	case raw.Type == bsoncore.TypeString && !utf8.ValidString(raw.StringValue()):
-	case !numeric:
-		return decodePlain(f, raw)
-	case raw.Type == bsoncore.TypeInt32 || raw.Type == bsoncore.TypeInt64:
-		if _, accuracy := new(big.Float).SetInt64(raw.AsInt64()).Float64(); f.Type != template.Float || accuracy == big.Exact {
-			text, err = strconv.FormatInt(raw.AsInt64(), 10), nil
-		}
-	case raw.Type == bsoncore.TypeDouble && f.Type != template.Decimal:
-		if text, err = strconv.FormatFloat(raw.Double(), 'g', -1, 64), nil; f.Type == template.Integer && raw.Double() == float64(int64(raw.Double())) {
-			text = strconv.FormatInt(int64(raw.Double()), 10)
-		}
-	case raw.Type == bsoncore.TypeDecimal128 && f.Type != template.Float:
-		text, err = bson.NewDecimal128(raw.Decimal128()).String(), nil
+		text, fits = formattedText(f, raw)
+	case f.Type == template.Integer || f.Type == template.Float || f.Type == template.Decimal:
+		text, fits = numberText(f, raw)
+	default:
+		validText := raw.Type != bsoncore.TypeString || utf8.ValidString(raw.StringValue())
+		v, rightType := decodePlain(f, raw)
+		return v, rightType && validText
 	}
-	if err != nil {
+	if !fits {
 		return template.Value{}, false
 	}
 	v, err := f.ParseText(text)
 	return v, err == nil
+}
+
+func decodeMixed(f *template.Field, raw bsoncore.Value) (template.Value, bool) {
+	if f.Keyed {
+		raw = bsonvalue.Simplified(raw)
+	}
+	text, err := bsonvalue.JSON(raw)
+	return template.TextValue(text), err == nil
+}
+
+// formattedText spells an ObjectId or a UUID.
+func formattedText(f *template.Field, raw bsoncore.Value) (text string, fits bool) {
+	if f.Format == template.ObjectID {
+		return hex.EncodeToString(raw.Data), raw.Type == bsoncore.TypeObjectID
+	}
+	subtype, data, isBinary := raw.BinaryOK()
+	if !isBinary || subtype != bson.TypeBinaryUUID || len(data) != len(uuid.UUID{}) {
+		return "", false
+	}
+	return uuid.UUID(data).String(), true
+}
+
+// numberText spells a number of any type that converts to the field's without rounding.
+func numberText(f *template.Field, raw bsoncore.Value) (text string, fits bool) {
+	switch raw.Type {
+	case bsoncore.TypeInt32, bsoncore.TypeInt64:
+		_, accuracy := new(big.Float).SetInt64(raw.AsInt64()).Float64()
+		return strconv.FormatInt(raw.AsInt64(), 10), f.Type != template.Float || accuracy == big.Exact
+	case bsoncore.TypeDouble:
+		double := raw.Double()
+		if f.Type == template.Integer && double == float64(int64(double)) {
+			return strconv.FormatInt(int64(double), 10), true
+		}
+		return strconv.FormatFloat(double, 'g', -1, 64), f.Type != template.Decimal
+	case bsoncore.TypeDecimal128:
+		return bson.NewDecimal128(raw.Decimal128()).String(), f.Type != template.Float
+	}
+	return "", false
 }

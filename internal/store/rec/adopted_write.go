@@ -18,11 +18,11 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// writeAdopted is at least once: BEDS puts nothing of its own in these documents, so a crash between
-// the change and its receipt lets a copy of the request change them again.
+// writeAdopted applies a write at least once. BEDS puts nothing of its own in these documents, so after
+// a crash between the change and its receipt, a copy of the request changes them again.
 func (s *Store) writeAdopted(ctx context.Context, w *store.Write) error {
 	name := receiptName(w.Key)
-	// No template is nil, so this is apart from every record's lock.
+	// A nil template keeps the locks of receipts separate from those of records.
 	unlock, err := s.locks.lock(ctx, nil, []string{name})
 	if err != nil {
 		return err
@@ -40,14 +40,16 @@ func (s *Store) writeAdopted(ctx context.Context, w *store.Write) error {
 	if err != nil {
 		return err
 	}
-	if _, err = s.receipts.Insert(ctx, newOutcome(name, w.Fingerprint, result.Outcome, 0, time.Now())); err == nil {
+	_, err = s.receipts.Insert(ctx, newOutcome(name, w.Fingerprint, result.Outcome, 0, time.Now()))
+	if err == nil {
 		w.Result = result
 	}
 	return err
 }
 
 func (s *Store) changeAdopted(ctx context.Context, c *template.Change) (store.Result, error) {
-	t, keys := c.Template, []string{c.Key}
+	t := c.Template
+	keys := []string{c.Key}
 	if c.Where != nil {
 		var err error
 		keys, err = s.matchingKeys(ctx, c)
@@ -58,20 +60,20 @@ func (s *Store) changeAdopted(ctx context.Context, c *template.Change) (store.Re
 			return store.Refusal(refusal), nil
 		}
 	}
-	tally := store.ResultBuilder{Change: c}
+	results := store.ResultBuilder{Change: c}
 	for _, key := range slices.Compact(keys) {
-		err := s.changeDocument(ctx, c, key, &tally)
+		err := s.changeDocument(ctx, c, key, &results)
 		refusal, refused := errors.AsType[*event.Error](err)
 		switch {
 		case refused && c.Where != nil:
-			return tally.Result(event.Errorf(refusal.Code, refusal.Field, "record %s: %s; %d records before it were changed", t.ShowKey(key), refusal.Message, tally.Count())), nil
+			return results.Result(event.Errorf(refusal.Code, refusal.Field, "record %s: %s; %d records before it were changed", t.ShowKey(key), refusal.Message, results.Count())), nil
 		case refused:
 			return store.Refusal(refusal), nil
 		case err != nil:
 			return store.Result{}, err
 		}
 	}
-	return tally.Result(nil), nil
+	return results.Result(nil), nil
 }
 
 // matchingKeys returns, sorted, up to one more key than a write by filter may change.
@@ -91,8 +93,8 @@ func (s *Store) matchingKeys(ctx context.Context, c *template.Change) ([]string,
 	return keys, err
 }
 
-// changeDocument tries again while other writers change what the change rests on.
-func (s *Store) changeDocument(ctx context.Context, c *template.Change, key string, tally *store.ResultBuilder) error {
+// changeDocument tries again while other writers change the values that the change depends on.
+func (s *Store) changeDocument(ctx context.Context, c *template.Change, key string, results *store.ResultBuilder) error {
 	t := c.Template
 	if key != "" {
 		unlock, err := s.locks.lock(ctx, t, []string{key})
@@ -125,7 +127,7 @@ func (s *Store) changeDocument(ctx context.Context, c *template.Change, key stri
 		case duplicate && !overtaken:
 			return event.Errorf(event.CodeConflict, "", "%s already has a record with the same key, or the same values in a unique index", t.Name)
 		case written:
-			tally.Add(old.record, next)
+			results.Add(old.record, next)
 			return nil
 		}
 		retry.Sleep(ctx, retry.Backoff(firstConflict, maxConflict, try+1))

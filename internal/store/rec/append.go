@@ -18,7 +18,7 @@ import (
 // markField holds an entry's Mark.
 const markField = "_mark"
 
-// Entry is a record of a template that is only ever added to. Its key is its receipt.
+// Entry is a record of a template that is only ever added to. It needs no receipt: a repeat has the same key.
 type Entry struct {
 	Record template.Record
 	// Mark, if set, tells a repeat of this entry from another entry with its key.
@@ -29,25 +29,25 @@ type Entry struct {
 	Err               error
 }
 
-// Append stores each entry whose key is new. It halves a batch that the server refuses, until the
-// entry that causes it is alone.
+// Append stores each entry whose key is new. If the server refuses the batch, only the entries that
+// cause that get the error.
 func (s *Store) Append(ctx context.Context, t *template.Template, entries []*Entry) {
-	err := s.appendAll(ctx, t, entries)
-	if half := len(entries) / 2; err != nil && half > 0 && !errors.Is(err, store.ErrUnreachable) && ctx.Err() == nil {
-		s.Append(ctx, t, entries[:half])
-		s.Append(ctx, t, entries[half:])
-		return
-	}
-	for _, entry := range entries {
-		entry.Err = err
-	}
+	// Each entry gets its own error, so the callback returns none.
+	_ = store.Split(entries, func(part []*Entry) (failed bool, _ error) {
+		err := s.appendAll(ctx, t, part)
+		for _, entry := range part {
+			entry.Err = err
+		}
+		return err != nil && !errors.Is(err, store.ErrUnreachable) && ctx.Err() == nil, nil
+	})
 }
 
 func (s *Store) appendAll(ctx context.Context, t *template.Template, entries []*Entry) error {
 	documents := make([]bson.Raw, len(entries))
 	for at, entry := range entries {
 		start, dst := bsoncore.AppendDocumentStart(make([]byte, 0, 320))
-		if dst = appendFields(dst, t.Top(), entry.Record, nil); entry.Mark != nil {
+		dst = appendFields(dst, t.Top(), entry.Record, nil)
+		if entry.Mark != nil {
 			dst = bsoncore.AppendBinaryElement(dst, markField, bson.TypeBinaryGeneric, entry.Mark)
 		}
 		documents[at] = endDocument(dst, start)
@@ -57,16 +57,17 @@ func (s *Store) appendAll(ctx context.Context, t *template.Template, entries []*
 	marked := map[string][]*Entry{}
 	for at := range duplicates {
 		entry := entries[at]
-		if entry.Repeated = true; entry.Mark != nil {
+		entry.Repeated = true
+		if entry.Mark != nil {
 			key := t.KeyOf(entry.Record)
-			keys, marked[key] = append(keys, key), append(marked[key], entry)
+			keys = append(keys, key)
+			marked[key] = append(marked[key], entry)
 		}
 	}
 	if len(keys) > 0 {
 		err = s.collection(t).Each(ctx, byID(keys), options.Find().SetProjection(mongodb.Doc(markField, 1)), func(raw bson.Raw) error {
-			key, _ := raw.Lookup(idField).StringValueOK()
 			_, mark, _ := raw.Lookup(markField).BinaryOK()
-			for _, entry := range marked[key] {
+			for _, entry := range marked[textID(raw)] {
 				entry.Differs = !bytes.Equal(mark, entry.Mark)
 			}
 			return nil
@@ -78,7 +79,8 @@ func (s *Store) appendAll(ctx context.Context, t *template.Template, entries []*
 // Trim removes the entries whose time, in a datetime field, is before a limit. If keep is not 0, it
 // also removes all but about that many of the newest.
 func (s *Store) Trim(ctx context.Context, t *template.Template, field *template.Field, before time.Time, keep int) (count int64, err error) {
-	c, path := s.collection(t), field.StoredPath(".")
+	c := s.collection(t)
+	path := field.StoredPath(".")
 	if keep > 0 {
 		o := options.Find().SetSort(mongodb.Doc(path, -1)).SetSkip(int64(keep - 1)).SetLimit(1).SetProjection(mongodb.Doc(path, 1))
 		err = c.Each(ctx, bson.D{}, o, func(raw bson.Raw) error {
@@ -89,7 +91,7 @@ func (s *Store) Trim(ctx context.Context, t *template.Template, field *template.
 		})
 	}
 	if err == nil {
-		count, err = c.Sweep(ctx, mongodb.Doc(path, mongodb.Doc("$lt", before)))
+		count, err = c.Sweep(ctx, on(path, "$lt", before))
 	}
 	return count, s.db.Classify(ctx, err)
 }

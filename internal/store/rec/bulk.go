@@ -11,8 +11,8 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// Import implements [store.Importer]. With no transactions, each row that changes anything is a
-// step with receipts of its own, so a copy of the chunk finishes what a crash has left.
+// Import implements [store.Importer]. There are no transactions, so each row that changes anything is a step
+// with receipts of its own. After a crash, a copy of the chunk then finishes the remaining rows.
 func (s *Store) Import(ctx context.Context, chunk *store.Import) error {
 	if chunk.DryRun {
 		return s.rehearse(ctx, chunk)
@@ -68,7 +68,8 @@ func (s *Store) decide(ctx context.Context, chunk *store.Import, rows []*store.I
 		if row == nil {
 			return true
 		}
-		if chunk.Decide(row, old); visit != nil {
+		chunk.Decide(row, old)
+		if visit != nil {
 			visit(row, old)
 		}
 		return true
@@ -86,9 +87,10 @@ func (s *Store) importRows(ctx context.Context, chunk *store.Import, rows []*sto
 	var steps []*step
 	var writing, overtaken []*store.ImportRow
 	for _, row := range rows {
-		name, change := rowName(receiptName(chunk.Key), row), row.Change
+		name := rowName(receiptName(chunk.Key), row)
+		change := row.Change
 		if earlier[claimPrefix+name] != nil && row.Verdict != store.Replace {
-			// What looks stored already may be that copy's work. The row's receipt will say.
+			// A record that exists may have been stored by that copy. The row's receipt tells.
 			row.Verdict = store.Create
 		}
 		if row.Verdict == store.Replace || chunk.Upsert && row.Mark == "" {
@@ -96,23 +98,28 @@ func (s *Store) importRows(ctx context.Context, chunk *store.Import, rows []*sto
 		}
 		if row.Verdict == store.Create || row.Verdict == store.Replace {
 			st := newStep(&store.Write{Change: change, Key: chunk.Key, Fingerprint: chunk.Fingerprint, Origin: chunk.Origin})
-			st.name, steps, writing = name, append(steps, st), append(writing, row)
+			st.name = name
+			steps = append(steps, st)
+			writing = append(writing, row)
 		}
 	}
 	if outage := s.run(ctx, chunk.Template, steps); outage != nil {
 		return outage
 	}
 	for at, st := range steps {
-		refusal, callers := errors.AsType[*event.Error](st.write.Err)
-		if st.write.Err != nil && !callers {
-			return st.write.Err
-		} else if !callers {
-			refusal = st.write.Reply.Error
+		refusal := st.write.Reply.Error
+		if st.write.Err != nil {
+			var callersFault bool
+			refusal, callersFault = errors.AsType[*event.Error](st.write.Err)
+			if !callersFault {
+				return st.write.Err
+			}
 		}
 		if refusal == nil {
 			continue
 		}
-		if writing[at].Refuse(refusal); refusal.Field == "key" {
+		writing[at].Refuse(refusal)
+		if refusal.Field == "key" {
 			overtaken = append(overtaken, writing[at])
 		}
 	}
@@ -141,7 +148,7 @@ func (s *Store) importAdopted(ctx context.Context, chunk *store.Import, rows []*
 	return s.decideAgain(ctx, chunk, refused)
 }
 
-// decideAgain is for rows whose key another writer took first, such as another run of the import.
+// decideAgain gives a new verdict to rows whose key another writer took first, such as another run of the import.
 func (s *Store) decideAgain(ctx context.Context, chunk *store.Import, rows []*store.ImportRow) error {
 	second := make([]*store.ImportRow, len(rows))
 	for at, row := range rows {

@@ -74,7 +74,8 @@ func (s *Store) findHolders(ctx context.Context, r rehearsal, nexts map[*store.I
 		if !index.Unique {
 			continue
 		}
-		wanted, near := map[string]bool{}, &template.Filter{Op: template.And}
+		wanted := map[string]bool{}
+		near := &template.Filter{Op: template.And}
 		for _, sort := range index.Sorts {
 			near.Parts = append(near.Parts, &template.Filter{Op: template.In, Field: sort.Field})
 		}
@@ -91,7 +92,9 @@ func (s *Store) findHolders(ctx context.Context, r rehearsal, nexts map[*store.I
 			return nil
 		}
 		err := s.eachMatch(ctx, t, near, options.Find(), decoding(t, func(stored template.Record) bool {
-			if value, key := uniqueValue(index, stored), t.KeyOf(stored); wanted[value] && r.records[key] == nil {
+			value := uniqueValue(index, stored)
+			key := t.KeyOf(stored)
+			if wanted[value] && r.records[key] == nil {
 				r.holders[at][value] = key
 			}
 			return true
@@ -112,7 +115,10 @@ func (r rehearsal) take(row *store.ImportRow, next template.Record) {
 	key := t.KeyOf(next)
 	for at, index := range t.Indexes {
 		holder, taken := r.holders[at][uniqueValue(index, next)]
-		if moved := r.records[holder]; taken && holder != key && (moved == nil || uniqueValue(index, moved) == uniqueValue(index, next)) {
+		// An earlier row of the chunk may have given the holder another value.
+		rewritten := r.records[holder]
+		stillHeld := rewritten == nil || uniqueValue(index, rewritten) == uniqueValue(index, next)
+		if taken && holder != key && stillHeld {
 			row.Refuse(store.Duplicate(t, &index))
 			return
 		}

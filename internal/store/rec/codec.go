@@ -14,7 +14,7 @@ import (
 
 func encodeValue(f *template.Field, v template.Value) bsoncore.Value {
 	if f.Adopted {
-		encoded, _ := encodeAdopted(f, v) // Its comment says why.
+		encoded, _ := encodeAdopted(f, v) // checkValues has refused any value that cannot be encoded.
 		return encoded
 	}
 	return encodePlain(f, v)
@@ -50,7 +50,8 @@ func encodeList(element *template.Field, values []template.Value) bsoncore.Value
 // not know, so that a node with an older template loses nothing of a newer one's.
 func appendFields(dst []byte, fields []*template.Field, record template.Record, old bsoncore.Document) []byte {
 	for _, f := range fields {
-		switch v := record[f.Index]; {
+		v := record[f.Index]
+		switch {
 		case !v.Present:
 		case f.Type == template.Object:
 			var inner bsoncore.Document
@@ -59,7 +60,8 @@ func appendFields(dst []byte, fields []*template.Field, record template.Record, 
 			}
 			var start int32
 			start, dst = bsoncore.AppendDocumentElementStart(dst, f.Column)
-			dst = endDocument(appendFields(dst, f.Children, record, inner), start)
+			dst = appendFields(dst, f.Children, record, inner)
+			dst = endDocument(dst, start)
 		default:
 			dst = bsoncore.AppendValueElement(dst, f.Column, encodeValue(f, v))
 		}
@@ -146,9 +148,10 @@ func decodePlain(f *template.Field, raw bsoncore.Value) (v template.Value, ok bo
 		}
 		for element := range bsonvalue.Elements(raw.Data) {
 			item, ok := decodeValue(f.Element, element.Value())
-			if v.List = append(v.List, item); !ok {
+			if !ok {
 				return v, false
 			}
+			v.List = append(v.List, item)
 		}
 		return v, true
 	default:

@@ -9,10 +9,11 @@ import (
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 )
 
-// writeGroups is a round's last part. A step that it does not end goes round again.
+// writeGroups is part 4 of a round. A step that it does not finish joins the next round.
 func (s *Store) writeGroups(ctx context.Context, t *template.Template, groups []*group, now time.Time) error {
 	var inserting, replacing []*group
 	var inserts []bson.Raw
@@ -23,10 +24,11 @@ func (s *Store) writeGroups(ctx context.Context, t *template.Template, groups []
 		switch {
 		case len(g.steps) == 0:
 		case g.old.raw == nil:
-			inserting, inserts = append(inserting, g), append(inserts, next)
+			inserting = append(inserting, g)
+			inserts = append(inserts, next)
 		default:
-			asRead := bson.D{{Key: idField, Value: g.key}, {Key: revisionField, Value: g.old.revision}}
-			replacing, replacements = append(replacing, g), append(replacements, mongo.NewReplaceOneModel().SetFilter(asRead).SetReplacement(next))
+			replacing = append(replacing, g)
+			replacements = append(replacements, mongo.NewReplaceOneModel().SetFilter(atRevision(g.key, g.old.revision)).SetReplacement(next))
 		}
 	}
 	// Replacements go first: they may free a unique value that an insert takes.
@@ -45,39 +47,56 @@ func (s *Store) writeGroups(ctx context.Context, t *template.Template, groups []
 	return err
 }
 
-// plan applies as many of the group's steps as can share a write, leaves only those in it, and
-// returns the document that results. room is the bytes of replies that the round may still make.
+// plan applies as many of the group's steps as can share one write, and returns the document that
+// results. It removes the other steps from the group. room is how many more bytes of replies and events
+// the round may hold.
 func (g *group) plan(t *template.Template, now time.Time, room *int) bson.Raw {
 	next := document{record: g.old.record, revision: newRevision(), sequence: g.old.sequence}
-	carried, moved, taken := g.old.raw, false, 0
+	// carried has the fields that the template does not know. They go when the record is deleted.
+	carried := g.old.raw
+	movedUnique := false
+	taken := 0
 	for _, st := range g.steps {
-		if *room < 0 || taken > 0 && (st.alone || g.steps[0].alone) {
+		cannotShare := taken > 0 && (st.alone || g.steps[0].alone)
+		if *room < 0 || cannotShare {
 			break
 		}
 		record, result := st.apply(g.old.revision, next.record, now)
 		// A unique index must see each value that the record takes, or a conflict would go unnoticed.
-		moves := (record != nil || next.record != nil) && t.MovesUniqueValue(next.record, record)
-		if moves && moved || t.Tracked() && result.Reply.Count > 0 && !next.track(st, record, now, room) {
+		movesUnique := (record != nil || next.record != nil) && t.MovesUniqueValue(next.record, record)
+		if movesUnique && movedUnique {
 			break
+		}
+		if t.Tracked() && result.Reply.Count > 0 {
+			fits := next.addEvent(st, record, now, room)
+			if !fits {
+				break
+			}
 		}
 		if record == nil {
 			carried = nil
 		}
-		st.tried, st.result, st.mayHaveRun = next.revision, result, true
-		next.record, moved, taken = record, moved || moves, taken+1
+		st.tried = next.revision
+		st.result = result
+		next.record = record
 		next.last = append(next.last, newOutcome(st.name, st.write.Fingerprint, result.Outcome, next.revision, now))
+		movedUnique = movedUnique || movesUnique
+		taken++
 		for _, text := range result.Reply.Records {
 			*room -= len(text)
 		}
 	}
-	// The claim of a step that is put off is no longer new: a copy may run before its next round.
-	for _, st := range g.steps[taken:] {
+	// A step that is taken is about to be written. One that is put off has a claim that is no longer
+	// new, so another copy may run before its next round.
+	for _, st := range g.steps {
 		st.mayHaveRun = true
 	}
-	if g.steps = g.steps[:taken]; taken == 0 {
+	g.steps = g.steps[:taken]
+	if taken == 0 {
 		return nil
 	}
-	g.next, g.planned = next.record, load{g.key, next.revision, next.events}
+	g.next = next.record
+	g.planned = load{g.key, next.revision, next.events}
 	return next.encode(t, g.key, carried, now)
 }
 
@@ -97,17 +116,22 @@ func (st *step) apply(revision int64, old template.Record, now time.Time) (templ
 	return next, store.Changed(c, old, next)
 }
 
-// conclude ends the steps of the groups that are known to have been written.
-func (s *Store) conclude(ctx context.Context, t *template.Template, groups []*group, duplicates map[int]string, othersWritten bool) {
+// conclude finishes the steps of the groups that are known to have been written. othersWritten means that
+// every group was written that a unique index did not refuse.
+func (s *Store) conclude(ctx context.Context, t *template.Template, groups []*group, duplicates mongodb.Duplicates, othersWritten bool) {
 	for at, g := range groups {
 		complaint, refused := duplicates[at]
 		for _, st := range g.steps {
 			switch {
 			case !refused && othersWritten:
-				st.write.Result, st.done = st.result, true
+				st.write.Result = st.result
+				st.done = true
 			case !refused || !g.read:
+				// The next round reads the document, and so learns what happened.
 			case len(g.steps) == 1:
-				st.refusal, st.refusedAt, st.alone = store.Duplicate(t, s.collidingIndex(ctx, t, g, complaint)), g.old.revision, true
+				st.refusal = store.Duplicate(t, s.collidingIndex(ctx, t, g, complaint))
+				st.refusedAt = g.old.revision
+				st.alone = true
 			default:
 				st.alone = true
 			}
@@ -115,8 +139,8 @@ func (s *Store) conclude(ctx context.Context, t *template.Template, groups []*gr
 	}
 }
 
-// collidingIndex finds the unique index that refused a write, which a server need not name. If it
-// was the key's own, the document has changed and the refusal will not stand.
+// collidingIndex finds the unique index that refused a write, since FerretDB does not name it. If it was
+// the index of _id, it returns nil. The document has then changed, so the refusal will not hold.
 func (s *Store) collidingIndex(ctx context.Context, t *template.Template, g *group, complaint string) *template.Index {
 	if index := store.NamedIndex(t, complaint); index != nil || g.next == nil {
 		return index
@@ -132,8 +156,7 @@ func (s *Store) collidingIndex(ctx context.Context, t *template.Template, g *gro
 		found := false
 		// An error here costs only the index's name.
 		_ = s.eachMatch(ctx, t, same, options.Find().SetProjection(projection(t, nil)), func(document bson.Raw) error {
-			key, _ := document.Lookup(idField).StringValueOK()
-			found = found || key != g.key
+			found = found || textID(document) != g.key
 			return nil
 		})
 		if found {

@@ -6,7 +6,6 @@ import (
 	"errors"
 	"fmt"
 	"math/big"
-	"slices"
 	"strings"
 	"time"
 
@@ -23,16 +22,16 @@ import (
 
 const convertChunk = 500
 
-// convert rewrites a field's values, each once, however often it is interrupted or run side by
-// side: a converted document gets a marker in the same write. Meanwhile the field's entry matches
-// no template, so no node serves it.
+// convert rewrites each of a field's values exactly once, even if it is interrupted or run by two nodes.
+// For that, a document gets a marker in the write that converts it. Meanwhile the field's entry matches
+// no template, so no node serves the collection.
 func (s *Store) convert(ctx context.Context, t *template.Template, f *template.Field, settle time.Duration) error {
-	c, done := s.collection(t), entryOf(t, f)
+	c := s.collection(t)
+	done := entryOf(t, f)
 	entry, err := s.entry(ctx, done.ID)
 	if err != nil || entry == done {
 		return err
 	}
-	from := entry.Type
 	if entry.Becoming == "" {
 		if err := s.beginConversion(ctx, c, f, entry); err != nil {
 			return err
@@ -41,30 +40,48 @@ func (s *Store) convert(ctx context.Context, t *template.Template, f *template.F
 	if !retry.Sleep(ctx, settle) {
 		return ctx.Err()
 	}
-	if entry, err = s.entry(ctx, done.ID); err != nil || entry.Becoming == "" {
+	// Another node may have begun first, with a marker of its own, or may have finished.
+	entry, err = s.entry(ctx, done.ID)
+	if err != nil || entry.Becoming == "" {
 		return err
 	}
-	for after, missed := "", false; ; {
-		models, last, err := conversions(ctx, c, f, from, entry.Marker, after)
-		// Checked after the read: once another node has finished, a document with no marker is a new one.
-		if now, failed := s.entry(ctx, done.ID); err != nil || failed != nil || now != entry {
-			return errors.Join(err, failed)
-		}
-		if len(models) == 0 && !missed {
-			break
-		} else if len(models) == 0 {
-			after, missed = "", false
-			continue
-		}
-		matched, _, err := c.Write(ctx, models...)
-		if after, missed = last, missed || matched < len(models); err != nil {
+	for {
+		missed, overtaken, err := s.convertPass(ctx, c, f, entry)
+		if err != nil || overtaken {
 			return err
 		}
+		if !missed {
+			break
+		}
 	}
-	if err := s.replaceEntry(ctx, append(mongodb.Doc(idField, done.ID), mongodb.Doc("marker", entry.Marker)...), done); err != nil {
+	sameMarker := bson.D{{Key: idField, Value: done.ID}, {Key: "marker", Value: entry.Marker}}
+	if err := s.replaceEntry(ctx, sameMarker, done); err != nil {
 		return err
 	}
 	return unset(ctx, c, entry.Marker)
+}
+
+// convertPass goes through the collection once. missed means that a document changed before it could be
+// converted, and overtaken that another node has finished the conversion.
+func (s *Store) convertPass(ctx context.Context, c mongodb.RawCollection, f *template.Field, entry storedField) (missed, overtaken bool, _ error) {
+	for after := ""; ; {
+		writes, last, readErr := conversions(ctx, c, f, entry.Type, entry.Marker, after)
+		// The entry is checked after the read. Once another node has finished, a document that has no
+		// marker holds a value of the new type.
+		current, entryErr := s.entry(ctx, entry.ID)
+		if err := errors.Join(readErr, entryErr); err != nil {
+			return false, false, err
+		}
+		if current != entry || len(writes) == 0 {
+			return missed, current != entry, nil
+		}
+		matched, _, err := c.Write(ctx, writes...)
+		if err != nil {
+			return false, false, err
+		}
+		missed = missed || matched < len(writes)
+		after = last
+	}
 }
 
 func (s *Store) entry(ctx context.Context, id string) (storedField, error) {
@@ -78,29 +95,32 @@ func (s *Store) entry(ctx context.Context, id string) (storedField, error) {
 	return found[0], nil
 }
 
-// beginConversion changes nothing unless every value fits.
+// beginConversion checks that every value fits the new type, and only then notes the conversion in the
+// field's entry.
 func (s *Store) beginConversion(ctx context.Context, c mongodb.RawCollection, f *template.Field, entry storedField) error {
 	marker := "_converted_" + strings.ToLower(rand.Text()[:8])
 	for after := ""; ; {
 		models, last, err := conversions(ctx, c, f, entry.Type, marker, after)
-		if after = last; err != nil {
+		if err != nil {
 			return err
 		}
 		if len(models) == 0 {
 			break
 		}
+		after = last
 	}
 	asRead := bson.D{{Key: idField, Value: entry.ID}, {Key: "type", Value: entry.Type}, {Key: "becoming", Value: mongodb.Doc("$exists", false)}}
-	entry.Becoming, entry.Marker = store.TypeName(f), marker
+	entry.Becoming = store.TypeName(f)
+	entry.Marker = marker
 	return s.replaceEntry(ctx, asRead, entry)
 }
 
 // conversions returns the writes for the next unmarked documents after a key, and the last one's key.
 func conversions(ctx context.Context, c mongodb.RawCollection, f *template.Field, from, marker, after string) (models []mongo.WriteModel, last string, err error) {
 	path := f.StoredPath(".")
-	filter := slices.Concat(mongodb.Doc(idField, mongodb.Doc("$gt", after)), has(path), mongodb.Doc(marker, mongodb.Doc("$exists", false)))
+	filter := allOf(on(idField, "$gt", after), has(path), on(marker, "$exists", false))
 	err = c.Each(ctx, filter, options.Find().SetSort(mongodb.Doc(idField, 1)).SetLimit(convertChunk), func(raw bson.Raw) error {
-		last, _ = raw.Lookup(idField).StringValueOK()
+		last = textID(raw)
 		old := raw.Lookup(strings.Split(path, ".")...)
 		v, fits := converted(f, from, old)
 		if !fits {
@@ -108,16 +128,17 @@ func conversions(ctx context.Context, c mongodb.RawCollection, f *template.Field
 		}
 		revision, _ := raw.Lookup(revisionField).Int64OK()
 		values := bson.D{{Key: path, Value: operand(encodeValue(f, v))}, {Key: marker, Value: true}, {Key: revisionField, Value: newRevision()}}
-		models = append(models, mongo.NewUpdateOneModel().SetFilter(append(mongodb.Doc(idField, last), mongodb.Doc(revisionField, revision)...)).SetUpdate(mongodb.Doc("$set", values)))
+		models = append(models, mongo.NewUpdateOneModel().SetFilter(atRevision(last, revision)).SetUpdate(mongodb.Doc("$set", values)))
 		return nil
 	})
 	return models, last, err
 }
 
-// converted rounds a half away from zero, as MariaDB does.
+// converted returns a stored value in the field's new type. It rounds a half away from zero, as MariaDB does.
 func converted(f *template.Field, from string, old bson.RawValue) (v template.Value, fits bool) {
 	scale, exact := store.ScaleOf(from)
 	if !exact {
+		// The only other conversion is from date to datetime.
 		at, ok := old.DateTimeOK()
 		return template.IntValue(at), ok
 	}

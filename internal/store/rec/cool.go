@@ -26,8 +26,8 @@ func (s *Store) Shares(ctx context.Context, other *Store) (bool, error) {
 	return found > 0, s.db.Classify(ctx, err)
 }
 
-// Mirror makes the cool collection of a DBA's collection in a live store, with its indexes on plain
-// fields. None is unique, and none expires documents.
+// Mirror makes the cool collection of an adopted one, with copies of its ordered indexes.
+// No copy is unique, and none expires documents.
 func (s *Store) Mirror(ctx context.Context, cool *template.Template, live *Store, t *template.Template) error {
 	existing, err := live.collection(t).Indexes(ctx)
 	if err != nil {

@@ -25,10 +25,10 @@ var simpleCollation = &options.Collation{Locale: "simple"}
 type dialect struct {
 	template *template.Template
 	ferretDB bool
-	// collated means that the search uses the collection's own collation.
-	collated bool
-	// collation is set if the search must override the collection's.
-	collation *options.Collation
+	// usesOwnCollation means that the collection has a collation, and that the search uses it.
+	usesOwnCollation bool
+	// collationOverride is set if the search must not use it.
+	collationOverride *options.Collation
 }
 
 // dialectFor chooses the dialect of a search that has no order.
@@ -48,10 +48,10 @@ func (s *Store) dialectOf(ctx context.Context, q *template.Query) (dialect, erro
 		return d, nil
 	}
 	if ordersText(q) || needsSimpleCollation(q.Where) {
-		d.collation = simpleCollation
+		d.collationOverride = simpleCollation
 		return d, nil
 	}
-	d.collated = true
+	d.usesOwnCollation = true
 	if slices.ContainsFunc(q.Order, func(sort template.Sort) bool { return holdsText(sort.Field) }) {
 		q.KeyOrder = template.CollatedKeys
 	}

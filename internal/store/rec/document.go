@@ -15,9 +15,10 @@ import (
 // What a document holds beside its record's fields, whose stored names never start with "_".
 const (
 	idField = mongodb.IDField
-	// revisionField is random, and new with every write. A write is conditional on the one it read.
+	// revisionField is a random number that every write replaces. A write applies only if the document
+	// still has the revision that it read.
 	revisionField = "_rev"
-	// lastField holds the receipts of the latest write, until the next has copied them out.
+	// lastField holds the outcomes of the latest write, until the next write copies them to the receipts.
 	lastField = "_last"
 	// tombField is "" on a record and the key on a tombstone. Every unique index ends with it, so
 	// tombstones collide with nothing.
@@ -52,13 +53,14 @@ func decodeDocument(t *template.Template, raw bson.Raw) (d document, err error) 
 	for element := range bsonvalue.Elements(last) {
 		d.last = append(d.last, element.Value().Data)
 	}
-	if err = d.decodeEvents(); err == nil && !isTombstone(raw) {
+	err = d.decodeEvents()
+	if err == nil && !isTombstone(raw) {
 		d.record, err = decodeRecord(t, d.raw)
 	}
 	return d, err
 }
 
-// encode returns the document that follows one whose unknown fields are in carried.
+// encode returns the document to store. It keeps the fields of carried that the template does not know.
 func (d document) encode(t *template.Template, key string, carried bsoncore.Document, now time.Time) bson.Raw {
 	start, dst := bsoncore.AppendDocumentStart(make([]byte, 0, 512+len(carried)))
 	if d.record == nil {
@@ -74,7 +76,8 @@ func (d document) encode(t *template.Template, key string, carried bsoncore.Docu
 
 // finish ends a document with its revision, events and outcomes.
 func (d document) finish(dst []byte, start int32) bson.Raw {
-	dst = d.appendEvents(bsoncore.AppendInt64Element(dst, revisionField, d.revision))
+	dst = bsoncore.AppendInt64Element(dst, revisionField, d.revision)
+	dst = d.appendEvents(dst)
 	last := make([]bsoncore.Value, len(d.last))
 	for at, receipt := range d.last {
 		last[at] = bsoncore.Value{Type: bsoncore.TypeEmbeddedDocument, Data: receipt}

@@ -26,7 +26,7 @@ const (
 	// sequenceField is the sequence of the document's latest event. A tombstone keeps it.
 	sequenceField = "_seq"
 
-	// sharedEventBytes is where a document's events stop sharing one write.
+	// sharedEventBytes is the most that several events may take in one write of a document.
 	sharedEventBytes = 2 << 20
 	// documentBytes is MongoDB's limit, less room for receipts.
 	documentBytes = 15 << 20
@@ -74,22 +74,24 @@ func (d document) appendEvents(dst []byte) []byte {
 	return bsoncore.AppendBooleanElement(dst, pendingField, true)
 }
 
-// track adds the event of a step that changes the document's record to next, and takes its size
-// from room. It reports false if the step must wait for another write.
-func (d *document) track(st *step, next template.Record, now time.Time, room *int) bool {
+// addEvent adds the event of a step that changes the document's record to next, and subtracts its size
+// from room. It reports false if the event does not fit, so that the step must wait for another write.
+func (d *document) addEvent(st *step, next template.Record, now time.Time, room *int) bool {
 	c := st.write.Change
-	e := st.write.Origin.Event(c, d.record, next, now, min(store.MaxEventBytes, max(documentBytes-next.Size(), sharedEventBytes/2)))
-	if d.eventBytes += len(e.Body); len(d.events) > 0 && d.eventBytes > sharedEventBytes {
+	besideRecord := max(documentBytes-next.Size(), sharedEventBytes/2)
+	e := st.write.Origin.Event(c, d.record, next, now, min(store.MaxEventBytes, besideRecord))
+	d.eventBytes += len(e.Body)
+	if len(d.events) > 0 && d.eventBytes > sharedEventBytes {
 		return false
 	}
-	// The clock matters only once a tombstone has been swept, which is long after its delete.
+	// The clock keeps the sequence rising when a key is used again after its tombstone was swept.
 	d.sequence = max(d.sequence+1, now.UnixMicro())
 	d.events = append(d.events, carriedEvent{e.ID, e.Route, d.sequence, store.StreamsOf(c.Template), string(e.Body)})
 	*room -= len(e.Body)
 	return true
 }
 
-// unloadRead comes before a round's writes, which would overwrite the events that it has read.
+// unloadRead unloads the events that a round has found in its documents, before it overwrites them.
 func (s *Store) unloadRead(ctx context.Context, t *template.Template, groups []*group) error {
 	var loads []load
 	for _, g := range groups {
@@ -100,7 +102,7 @@ func (s *Store) unloadRead(ctx context.Context, t *template.Template, groups []*
 	return s.unload(ctx, t, loads)
 }
 
-// unloadWritten comes after them.
+// unloadWritten unloads the events that a round has written.
 func (s *Store) unloadWritten(ctx context.Context, t *template.Template, groups []*group) {
 	var loads []load
 	for _, g := range groups {
@@ -111,37 +113,39 @@ func (s *Store) unloadWritten(ctx context.Context, t *template.Template, groups 
 	_ = s.unload(ctx, t, loads) // The changes stand, and Recover finds what this leaves.
 }
 
-// unload leaves the revisions as they are: a write that has read the events unloads them too.
+// unload moves events from their documents to the outboxes. It need not change the revisions, because
+// a write that has read the events unloads them itself and does not write them back.
 func (s *Store) unload(ctx context.Context, t *template.Template, loads []load) error {
 	if len(loads) == 0 {
 		return nil
 	}
-	if err := s.post(ctx, loads); err != nil {
+	if err := s.addToOutboxes(ctx, loads); err != nil {
 		return err
 	}
 	clears := make([]mongo.WriteModel, len(loads))
 	for at, l := range loads {
-		clears[at] = mongo.NewUpdateOneModel().SetFilter(append(mongodb.Doc(idField, l.key), mongodb.Doc(revisionField, l.revision)...)).
-			SetUpdate(mongodb.Doc("$unset", append(mongodb.Doc(eventsField, ""), mongodb.Doc(pendingField, "")...)))
+		remove := mongodb.Doc("$unset", bson.D{{Key: eventsField, Value: ""}, {Key: pendingField, Value: ""}})
+		clears[at] = mongo.NewUpdateOneModel().SetFilter(atRevision(l.key, l.revision)).SetUpdate(remove)
 	}
 	defer s.Notify()
 	_, _, err := s.collection(t).Write(ctx, clears...)
 	return err
 }
 
-// watchEvents notes a collection that may hold events, also from when its template had a flag.
+// watchEvents has Recover look at a collection that may hold events. One that has the index of pending
+// events may hold some even if its template no longer asks for them.
 func (s *Store) watchEvents(ctx context.Context, t *template.Template, indexes []string) error {
 	if !t.Tracked() && !slices.Contains(indexes, pendingField) {
 		return nil
 	}
-	s.eventful.Store(t, true)
+	s.watched.Store(t, true)
 	return s.collection(t).EnsureIndexes(ctx, pendingIndex)
 }
 
 // Recover implements [store.Outbox].
 func (s *Store) Recover(ctx context.Context) error {
 	for _, t := range s.templates {
-		if _, watched := s.eventful.Load(t); watched {
+		if _, watched := s.watched.Load(t); watched {
 			if err := s.unloadAll(ctx, t); err != nil {
 				return s.db.Classify(ctx, err)
 			}
@@ -150,26 +154,35 @@ func (s *Store) Recover(ctx context.Context) error {
 	return nil
 }
 
+// unloadAll unloads every event that the collection's documents still hold.
 func (s *Store) unloadAll(ctx context.Context, t *template.Template) error {
 	for {
-		var loads []load
-		size := 0
-		o := options.Find().SetProjection(append(mongodb.Doc(eventsField, 1), mongodb.Doc(revisionField, 1)...))
-		err := s.collection(t).Each(ctx, mongodb.Doc(pendingField, true), o, func(raw bson.Raw) error {
-			d := document{raw: bsoncore.Document(raw)}
-			err := d.decodeEvents()
-			key, _ := raw.Lookup(idField).StringValueOK()
-			revision, _ := raw.Lookup(revisionField).Int64OK()
-			if loads, size = append(loads, load{key, revision, d.events}), size+len(raw); err == nil && size > loadedBytes {
-				return mongodb.ErrStop
-			}
+		loads, more, err := s.readPending(ctx, t)
+		if err != nil {
 			return err
-		})
-		if err == nil {
-			err = s.unload(ctx, t, loads)
 		}
-		if err != nil || size <= loadedBytes {
+		if err := s.unload(ctx, t, loads); err != nil || !more {
 			return err
 		}
 	}
+}
+
+// readPending returns up to loadedBytes of the events in a collection's documents.
+func (s *Store) readPending(ctx context.Context, t *template.Template) (loads []load, more bool, err error) {
+	size := 0
+	how := options.Find().SetProjection(bson.D{{Key: eventsField, Value: 1}, {Key: revisionField, Value: 1}})
+	err = s.collection(t).Each(ctx, mongodb.Doc(pendingField, true), how, func(raw bson.Raw) error {
+		d := document{raw: bsoncore.Document(raw)}
+		if err := d.decodeEvents(); err != nil {
+			return err
+		}
+		revision, _ := raw.Lookup(revisionField).Int64OK()
+		loads = append(loads, load{textID(raw), revision, d.events})
+		size += len(raw)
+		if size > loadedBytes {
+			return mongodb.ErrStop
+		}
+		return nil
+	})
+	return loads, size > loadedBytes, err
 }

@@ -104,7 +104,7 @@ func (d dialect) equals(path string, f *template.Field, values []template.Value)
 	if len(values) > 1 {
 		condition = on(path, "$in", operand(encodeList(f, values)))
 	}
-	if d.collated && holdsText(f) {
+	if d.usesOwnCollation && holdsText(f) {
 		return allOf(condition, exactlyOneOf(path, f, values))
 	}
 	return condition

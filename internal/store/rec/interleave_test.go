@@ -125,10 +125,12 @@ func interleave(t *testing.T, base *Store, random *rand.Rand) (crashes int) {
 		}
 		at := random.IntN(len(running))
 		r := running[at]
-		if r.turn <- random.IntN(12) > 0; !<-r.stopped {
+		r.turn <- random.IntN(12) > 0
+		if !<-r.stopped {
 			continue
 		}
-		if running = slices.Delete(running, at, at+1); r.crashed {
+		running = slices.Delete(running, at, at+1)
+		if r.crashed {
 			crashes, deliveries = crashes+1, append(deliveries, r.requests)
 			continue
 		}
@@ -140,7 +142,8 @@ func interleave(t *testing.T, base *Store, random *rand.Rand) (crashes int) {
 			if first, again := heard[w.Key.ID]; again && !reflect.DeepEqual(first, outcome) {
 				t.Fatalf("copies of %s heard %s and, before, %+v", w.Key.ID, w.Outcome, first)
 			}
-			if heard[w.Key.ID] = outcome; !w.Reply.Replayed {
+			heard[w.Key.ID] = outcome
+			if !w.Reply.Replayed {
 				applied[w.Key.ID]++
 			}
 		}
@@ -166,7 +169,8 @@ func checkData(t *testing.T, s *Store, heard map[string]event.Reply) {
 	names := map[string]int{}
 	err := s.Find(t.Context(), q, func(r template.Record) bool {
 		name, sum, version := r[tpl.Field("name").Index].Text, r[tpl.Field("n").Index].Int, r[tpl.Version.Index].Int
-		if names[name]++; name == "hot" && (sum != wantSum || version != wantVersion || sum|8 != 31) {
+		names[name]++
+		if name == "hot" && (sum != wantSum || version != wantVersion || sum|8 != 31) {
 			t.Errorf("the hot record has %d at version %d; the replies say %d at %d", sum, version, wantSum, wantVersion)
 		}
 		return true

@@ -8,7 +8,7 @@ import (
 )
 
 // keyLocks make this process's workers take turns at a hot record, rather than race and repeat.
-// Correctness does not rest on them.
+// They only save work: a write is also correct without them.
 type keyLocks struct {
 	mu      sync.Mutex
 	holders map[lockedKey]chan struct{}

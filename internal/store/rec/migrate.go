@@ -3,6 +3,7 @@ package rec
 import (
 	"context"
 	"errors"
+	"fmt"
 	"maps"
 	"math"
 	"math/rand/v2"
@@ -19,8 +20,8 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// fieldsCollection remembers each field's type. Documents do not say a decimal's scale, so a
-// changed template would otherwise misread them without a word.
+// fieldsCollection remembers each field's type. A document does not hold a decimal's scale, so
+// without it a changed template would misread values, and give no error.
 const fieldsCollection = "beds_fields"
 
 type storedField struct {
@@ -88,56 +89,77 @@ func (s *Store) CountValues(ctx context.Context, t *template.Template, stored st
 	return count, s.db.Classify(ctx, err)
 }
 
-func has(path string) bson.D { return mongodb.Doc(path, mongodb.Doc("$exists", true)) }
+func has(path string) bson.D { return on(path, "$exists", true) }
 
 // Alter implements [store.Migrator].
-func (s *Store) Alter(ctx context.Context, t *template.Template, a store.Alteration) (err error) {
-	c := s.collection(t)
-	switch a.Action {
-	case store.CreateTable:
-		err = s.create(ctx, t)
-	case store.AddField:
-		err = s.register(ctx, t, a.Field)
-	case store.RetypeField:
-		entry := entryOf(t, a.Field)
-		err = s.replaceEntry(ctx, mongodb.Doc(idField, entry.ID), entry)
-	case store.ConvertField:
-		err = s.convert(ctx, t, a.Field, a.Settle)
-	case store.PurgeDeleted:
-		if err = s.unloadAll(ctx, t); err != nil {
-			break
-		}
-		if _, err = c.Sweep(ctx, has(a.Stored.Name)); err == nil {
-			err = s.fields().Delete(ctx, mongodb.Doc(idField, fieldID(t, a.Stored.Name)))
-		}
-	case store.DropField:
-		if err = unset(ctx, c, a.Stored.Name); err == nil {
-			err = s.fields().Delete(ctx, mongodb.Doc(idField, fieldID(t, a.Stored.Name)))
-		}
-	case store.AddIndex:
-		if err = c.EnsureIndexes(ctx, declaredIndex(t, a.Index)); mongodb.IsDuplicate(err) {
-			return event.Errorf(event.CodeConflict, "", "some records have the same %s", a.Index)
-		}
-	case store.DropIndex:
-		err = dropIndexes(ctx, c, a.Stored.Name, a.Stored.Name+partialSuffix)
-	case store.RebuildIndexes:
-		err = s.rebuildIndexes(ctx, t)
+func (s *Store) Alter(ctx context.Context, t *template.Template, a store.Alteration) error {
+	err := s.alter(ctx, t, a)
+	if a.Action == store.AddIndex && mongodb.IsDuplicate(err) {
+		return event.Errorf(event.CodeConflict, "", "some records have the same %s", a.Index)
 	}
 	cause, refused := errors.AsType[mongo.CommandError](err)
-	if err = s.db.Classify(ctx, err); refused && !errors.Is(err, store.ErrUnreachable) && !mongodb.IsBrokenLink(cause) {
+	err = s.db.Classify(ctx, err)
+	if refused && !errors.Is(err, store.ErrUnreachable) && !mongodb.IsBrokenLink(cause) {
 		return event.Errorf(event.CodeConflict, "", "MongoDB refused: %s", cause.Message)
 	}
 	return err
 }
 
-// unset changes the revision too, so that a write which read the field cannot put it back.
+func (s *Store) alter(ctx context.Context, t *template.Template, a store.Alteration) error {
+	c := s.collection(t)
+	switch a.Action {
+	case store.CreateTable:
+		return s.create(ctx, t)
+	case store.AddField:
+		return s.register(ctx, t, a.Field)
+	case store.RetypeField:
+		entry := entryOf(t, a.Field)
+		return s.replaceEntry(ctx, mongodb.Doc(idField, entry.ID), entry)
+	case store.ConvertField:
+		return s.convert(ctx, t, a.Field, a.Settle)
+	case store.PurgeDeleted:
+		return s.purgeDeleted(ctx, t, a.Stored.Name)
+	case store.DropField:
+		if err := unset(ctx, c, a.Stored.Name); err != nil {
+			return err
+		}
+		return s.unregister(ctx, t, a.Stored.Name)
+	case store.AddIndex:
+		return c.EnsureIndexes(ctx, declaredIndex(t, a.Index))
+	case store.DropIndex:
+		return dropIndexes(ctx, c, a.Stored.Name, a.Stored.Name+partialSuffix)
+	case store.RebuildIndexes:
+		return s.rebuildIndexes(ctx, t)
+	case store.WidenField, store.RemoveHazard:
+		// A document's field has no width, and a hazard is for the collection's owner to remove.
+	}
+	return fmt.Errorf("BEDS cannot make this change in MongoDB: %s", a.Change)
+}
+
+// purgeDeleted removes the soft-deleted records, once their events are in the outbox.
+func (s *Store) purgeDeleted(ctx context.Context, t *template.Template, deletedField string) error {
+	if err := s.unloadAll(ctx, t); err != nil {
+		return err
+	}
+	if _, err := s.collection(t).Sweep(ctx, has(deletedField)); err != nil {
+		return err
+	}
+	return s.unregister(ctx, t, deletedField)
+}
+
+// unset removes a field from every document. It changes their revisions, so that a write which has read
+// the field cannot put it back.
 func unset(ctx context.Context, c mongodb.RawCollection, path string) error {
-	return c.UpdateAll(ctx, has(path), append(mongodb.Doc("$unset", mongodb.Doc(path, "")), mongodb.Doc("$set", mongodb.Doc(revisionField, newRevision()))...))
+	return c.UpdateAll(ctx, has(path), bson.D{
+		{Key: "$unset", Value: mongodb.Doc(path, "")},
+		{Key: "$set", Value: mongodb.Doc(revisionField, newRevision())},
+	})
 }
 
 func newRevision() int64 { return 1 + rand.Int64N(math.MaxInt64-1) }
 
-// create makes the indexes first, since registered fields are what says that the collection exists.
+// create makes a collection. The indexes come first, because a collection counts as made once its fields
+// are registered.
 func (s *Store) create(ctx context.Context, t *template.Template) error {
 	if err := s.collection(t).EnsureIndexes(ctx, indexesOf(t)...); err != nil {
 		return err
@@ -153,4 +175,8 @@ func (s *Store) register(ctx context.Context, t *template.Template, fields ...*t
 	}
 	_, err := s.fields().Insert(ctx, entries...)
 	return err
+}
+
+func (s *Store) unregister(ctx context.Context, t *template.Template, path string) error {
+	return s.fields().Delete(ctx, mongodb.Doc(idField, fieldID(t, path)))
 }

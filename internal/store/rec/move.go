@@ -5,6 +5,7 @@ import (
 	"crypto/sha256"
 	"encoding/binary"
 	"errors"
+	"maps"
 	"slices"
 	"time"
 
@@ -14,15 +15,15 @@ import (
 
 	"github.com/beds-go/beds/internal/base/bsonvalue"
 	"github.com/beds-go/beds/internal/store"
-	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 )
 
 var errAltered = errors.New("a document was not stored exactly as it was given")
 
-// A step writes each document on condition of the revision that it read, so changing that revision
-// rules the step out. What it writes has a revision made from its name and, in live storage, an
-// outcome, which the next writer copies to the receipts like any other. Those tell what it has done.
+// A step of a move writes each document only if it still has the revision that was read. A successor
+// can therefore stop the step by changing that revision. What the step writes has a revision that is made
+// from the step's name. In live storage it also has an outcome, which the next writer copies to the
+// receipts like any other. Those two marks tell a successor what the step has written.
 
 func revisionOf(step store.Step) int64 {
 	sum := sha256.Sum256([]byte(step.Name))
@@ -37,12 +38,14 @@ func documentOf(t *template.Template, item store.Item) []byte {
 	return encodeObject(t.Top(), item.Record)
 }
 
-// moved returns the document of an item, or a tombstone if it has no record, with the own fields of d.
+// moved returns the document to store for an item, or a tombstone if it has no record. BEDS's own fields
+// come from d.
 func moved(t *template.Template, item store.Item, d document, now time.Time) bson.Raw {
 	start, dst := bsoncore.AppendDocumentStart(make([]byte, 0, 256+len(item.Document)))
 	if item.Record == nil {
 		dst = bsoncore.AppendValueElement(dst, idField, idOf(t, item.Key))
-		dst = bsoncore.AppendTimeElement(bsoncore.AppendStringElement(dst, tombField, item.Key), buriedField, now)
+		dst = bsoncore.AppendStringElement(dst, tombField, item.Key)
+		dst = bsoncore.AppendTimeElement(dst, buriedField, now)
 	} else {
 		for element := range bsonvalue.Elements(documentOf(t, item)) {
 			dst = append(dst, element...)
@@ -52,9 +55,11 @@ func moved(t *template.Template, item store.Item, d document, now time.Time) bso
 	return d.finish(dst, start)
 }
 
-// replace writes each item in its place, once the outcomes and events that were there are safe.
+// replace writes each item in its place. It first copies out the outcomes and events that are there.
 func (s *Store) replace(ctx context.Context, step store.Step, items []store.Item, places map[string]store.Item) (store.Skipped, error) {
-	t, left, now := step.Template, store.Skipped{}, time.Now()
+	t := step.Template
+	skipped := store.Skipped{}
+	now := time.Now()
 	var keys []string
 	var outcomes []bson.Raw
 	var loads []load
@@ -65,14 +70,16 @@ func (s *Store) replace(ctx context.Context, step store.Step, items []store.Item
 		if !t.Cool {
 			next.last = []bson.Raw{newOutcome(partName(step.Name, item.Key), store.Digest{}, nil, next.revision, now)}
 		}
-		if outcomes = append(outcomes, old.last...); len(old.events) > 0 {
+		outcomes = append(outcomes, old.last...)
+		if len(old.events) > 0 {
 			loads = append(loads, load{item.Key, old.revision, old.events})
 		}
 		asRead := bson.D{{Key: idField, Value: operand(idOf(t, item.Key))}, {Key: revisionField, Value: old.revision}}
-		keys, models = append(keys, item.Key), append(models, mongo.NewReplaceOneModel().SetFilter(asRead).SetReplacement(moved(t, item, next, now)))
+		keys = append(keys, item.Key)
+		models = append(models, mongo.NewReplaceOneModel().SetFilter(asRead).SetReplacement(moved(t, item, next, now)))
 	}
 	if len(models) == 0 {
-		return left, nil
+		return skipped, nil
 	}
 	_, err := s.receipts.Insert(ctx, outcomes...)
 	if err == nil {
@@ -83,22 +90,23 @@ func (s *Store) replace(ctx context.Context, step store.Step, items []store.Item
 	}
 	matched, duplicates, err := s.collection(t).Write(ctx, models...)
 	if err != nil || matched == len(models) && len(duplicates) == 0 {
-		return left, s.db.Classify(ctx, err)
+		return skipped, s.db.Classify(ctx, err)
 	}
 	written, err := s.written(ctx, step, keys)
 	for at, key := range keys {
 		if _, refused := duplicates[at]; refused {
-			left[key] = "another record has its value in a unique index"
+			skipped[key] = "another record has its value in a unique index"
 		} else if !slices.Contains(written, key) {
-			left[key] = store.ChangedMeanwhile
+			skipped[key] = store.ChangedMeanwhile
 		}
 	}
-	return left, err
+	return skipped, err
 }
 
-// written looks for a step's outcomes where they may be, in the order in which they travel.
+// written returns the keys that a step has written. An outcome moves from its document to the receipts,
+// so it is looked for in that order.
 func (s *Store) written(ctx context.Context, step store.Step, keys []string) (written []string, err error) {
-	t, found := step.Template, map[string]*receipt{}
+	t := step.Template
 	if t.Cool {
 		places, err := s.places(ctx, t, keys)
 		return slices.DeleteFunc(slices.Clone(keys), func(key string) bool { return stateOf(places[key]).revision != revisionOf(step) }), err
@@ -107,7 +115,9 @@ func (s *Store) written(ctx context.Context, step store.Step, keys []string) (wr
 	for at, key := range keys {
 		ids[at] = outcomePrefix + partName(step.Name, key)
 	}
-	if err = s.readCarried(ctx, t, keys, found); err == nil {
+	found := map[string]*receipt{}
+	err = s.readCarried(ctx, t, keys, found)
+	if err == nil {
 		err = s.readReceipts(ctx, ids, found)
 	}
 	for at, key := range keys {
@@ -132,26 +142,29 @@ func (s *Store) Put(ctx context.Context, step store.Step, items []store.Item, pl
 			}
 		}
 	}
-	left, err := s.replace(ctx, step, clashing.Without(items), places)
+	skipped, err := s.replace(ctx, step, clashing.Without(items), places)
 	if err != nil {
 		return nil, err
 	}
-	for key, reason := range clashing {
-		left[key] = reason
-	}
-	return left, s.verify(ctx, step, left.Without(items))
+	maps.Copy(skipped, clashing)
+	return skipped, s.verify(ctx, step, skipped.Without(items))
 }
 
-// verify reads the items back. One that a writer has changed since is that writer's.
+// verify reads the items back, and fails if one is not stored as it was given. It passes over a live
+// record that a writer has changed since.
 func (s *Store) verify(ctx context.Context, step store.Step, items []store.Item) error {
 	stored, err := s.places(ctx, step.Template, store.KeysOf(items))
+	if err != nil {
+		return err
+	}
 	for _, item := range items {
 		copied := stored[item.Key]
-		if err == nil && (step.Template.Cool || stateOf(copied).revision == revisionOf(step)) && !copied.Same(item) {
+		untouched := step.Template.Cool || stateOf(copied).revision == revisionOf(step)
+		if untouched && !copied.Same(item) {
 			return errAltered
 		}
 	}
-	return err
+	return nil
 }
 
 // Remove implements [store.Mover]. A live record leaves a tombstone, as a delete does.
@@ -160,16 +173,20 @@ func (s *Store) Remove(ctx context.Context, step store.Step, items []store.Item)
 	if !revised(t) {
 		return s.removeAdopted(ctx, step, items)
 	}
-	places, tombstones, revisions := map[string]store.Item{}, make([]store.Item, len(items)), make([]int64, len(items))
+	places := map[string]store.Item{}
+	tombstones := make([]store.Item, len(items))
+	revisions := make([]int64, len(items))
 	for at, item := range items {
-		places[item.Key], tombstones[at].Key, revisions[at] = item, item.Key, stateOf(item).revision
+		places[item.Key] = item
+		tombstones[at].Key = item.Key
+		revisions[at] = stateOf(item).revision
 	}
 	if !t.Cool || len(items) == 0 {
 		return s.replace(ctx, step, tombstones, places)
 	}
-	count, err := s.collection(t).Delete(ctx, append(byKeys(t, store.KeysOf(items)), mongodb.Doc(revisionField, mongodb.Doc("$in", revisions))...))
+	count, err := s.collection(t).Delete(ctx, allOf(byKeys(t, store.KeysOf(items)), on(revisionField, "$in", revisions)))
 	if err == nil && int(count) < len(items) {
-		// Only a job changes the cool tier.
+		// Only a job changes the cool tier, so a successor has settled this step.
 		return nil, store.ErrSettled
 	}
 	return store.Skipped{}, s.db.Classify(ctx, err)

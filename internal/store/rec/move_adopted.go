@@ -13,14 +13,14 @@ import (
 
 	"github.com/beds-go/beds/internal/base/bsonvalue"
 	"github.com/beds-go/beds/internal/store"
-	"github.com/beds-go/beds/internal/store/mongodb"
 	"github.com/beds-go/beds/internal/template"
 )
 
-// insertAdopted cannot be stopped once it has begun, and need not be: at worst, a record is in two
-// tiers until the next move.
+// insertAdopted is Put for an adopted collection. A successor cannot stop it once it has begun. That does
+// no harm: at worst, a record is in two tiers until the next move.
 func (s *Store) insertAdopted(ctx context.Context, step store.Step, items []store.Item) (store.Skipped, error) {
-	t, left, documents := step.Template, store.Skipped{}, make([]bson.Raw, len(items))
+	t := step.Template
+	documents := make([]bson.Raw, len(items))
 	for at, item := range items {
 		documents[at] = documentOf(t, item)
 	}
@@ -32,20 +32,25 @@ func (s *Store) insertAdopted(ctx context.Context, step store.Step, items []stor
 	if err != nil {
 		return nil, s.db.Classify(ctx, err)
 	}
+	skipped := store.Skipped{}
 	for at := range duplicates {
-		left[items[at].Key] = "another document has its key, or its value in a unique index"
+		skipped[items[at].Key] = "another document has its key, or its value in a unique index"
 	}
-	j.Done, j.Left = true, slices.Collect(maps.Keys(left))
-	return left, s.advanceJournal(ctx, j)
+	j.Done = true
+	j.Left = slices.Collect(maps.Keys(skipped))
+	return skipped, s.advanceJournal(ctx, j)
 }
 
-// removeAdopted has no revision to go by. It deletes a document if each value is as it was read, and
-// puts it back if it had gained a field that no template names, or if the journal cannot note it.
-// A stop that is asked for waits for the document in hand, and so leaves no doubt.
+// removeAdopted is Remove for an adopted collection, whose documents have no revision. It deletes a
+// document if each value is as it was read. It puts the document back if it had gained a field, or if the
+// journal cannot note the delete. When stopping ends, it finishes the document in hand first, so that
+// the journal leaves nothing uncertain.
 func (s *Store) removeAdopted(stopping context.Context, step store.Step, items []store.Item) (store.Skipped, error) {
-	t, left, ctx := step.Template, store.Skipped{}, context.WithoutCancel(stopping)
+	t := step.Template
+	skipped := store.Skipped{}
+	ctx := context.WithoutCancel(stopping)
 	if len(items) == 0 || stopping.Err() != nil {
-		return left, stopping.Err()
+		return skipped, stopping.Err()
 	}
 	items = slices.SortedFunc(slices.Values(items), func(a, b store.Item) int { return strings.Compare(a.Key, b.Key) })
 	j := journal{Step: step.Name, Next: items[0].Key, Begun: true}
@@ -58,20 +63,24 @@ func (s *Store) removeAdopted(stopping context.Context, step store.Step, items [
 		}
 		deleted, err := s.deleteAlike(ctx, t, stateOf(item).raw)
 		if err == nil && !bytes.Equal(deleted, stateOf(item).raw) {
-			left[item.Key], j.Left = store.ChangedMeanwhile, append(j.Left, item.Key)
-			deleted, err = nil, s.putBack(ctx, t, deleted)
+			skipped[item.Key] = store.ChangedMeanwhile
+			j.Left = append(j.Left, item.Key)
+			err = s.putBack(ctx, t, deleted)
+			deleted = nil
 		}
 		if err != nil {
 			return nil, err
 		}
-		if j.Done = at == len(items)-1; !j.Done {
-			j.Next, j.Begun = items[at+1].Key, stopping.Err() == nil
+		j.Done = at == len(items)-1
+		if !j.Done {
+			j.Next = items[at+1].Key
+			j.Begun = stopping.Err() == nil
 		}
 		if err := s.advanceJournal(ctx, j); err != nil {
 			return nil, errors.Join(err, s.putBack(ctx, t, deleted))
 		}
 	}
-	return left, nil
+	return skipped, nil
 }
 
 func (s *Store) putBack(ctx context.Context, t *template.Template, deleted bson.Raw) error {
@@ -82,7 +91,7 @@ func (s *Store) putBack(ctx context.Context, t *template.Template, deleted bson.
 	return s.db.Classify(ctx, err)
 }
 
-// deleteAlike returns the document that it has deleted, or nil.
+// deleteAlike deletes the document that still has the values that were read, and returns it, or nil.
 func (s *Store) deleteAlike(ctx context.Context, t *template.Template, asRead bsoncore.Document) (bson.Raw, error) {
 	var same bson.D
 	for element := range bsonvalue.Elements(asRead) {
@@ -93,7 +102,7 @@ func (s *Store) deleteAlike(ctx context.Context, t *template.Template, asRead bs
 	}
 	for _, f := range t.Top() {
 		if asRead.Lookup(f.Column).Type == 0 {
-			same = append(same, mongodb.Doc(f.Column, mongodb.Doc("$exists", false))...)
+			same = append(same, on(f.Column, "$exists", false)...)
 		}
 	}
 	deleted, err := s.collection(t).Take(ctx, same)

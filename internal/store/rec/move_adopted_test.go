@@ -22,7 +22,8 @@ type hookKey struct{}
 func TestAStepOnADBAsDocumentsIsSettledBetweenAnyTwoCommands(t *testing.T) {
 	t.Parallel()
 	must := func(err error) {
-		if t.Helper(); err != nil {
+		t.Helper()
+		if err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -51,7 +52,8 @@ func TestAStepOnADBAsDocumentsIsSettledBetweenAnyTwoCommands(t *testing.T) {
 	}
 	before := func(command int, interrupt func()) context.Context {
 		return context.WithValue(ctx, hookKey{}, func() {
-			if command--; command == -1 {
+			command--
+			if command == -1 {
 				interrupt()
 			}
 		})

@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
@@ -14,17 +15,18 @@ import (
 
 const (
 	movesCollection = "beds_moves"
-	// journalLife is far longer than a job is left unsettled.
+	// journalLife is how long a journal is kept. No job stays unsettled for nearly that long.
 	journalLife = 365 * 24 * time.Hour
 )
 
-// journal is how far a step on a DBA's collection has come, since its documents can carry no mark.
+// journal records how far a step on an adopted collection has come, since its documents can carry no mark.
 // The step takes its keys in byte order, and goes on only while no successor has closed the journal.
 type journal struct {
 	Step   string    `bson:"_id"`
 	Made   time.Time `bson:"made"`
 	Closed bool      `bson:"closed"`
-	// The keys before Next, or all if it is Done, are written unless they are Left. Begun means that Next may be.
+	// The step has written the keys before Next, or all if it is Done, except for those in Left.
+	// Begun means that it may also have written Next.
 	Next  string   `bson:"next"`
 	Begun bool     `bson:"begun"`
 	Done  bool     `bson:"done"`
@@ -46,7 +48,7 @@ func (s *Store) journals() mongodb.Collection[journal] {
 	return mongodb.NewCollection[journal](s.db, movesCollection)
 }
 
-// openJournal comes before a step's first write.
+// openJournal must come before a step's first write. It fails if a successor has closed the journal.
 func (s *Store) openJournal(ctx context.Context, j *journal) error {
 	j.Made = time.Now()
 	taken, err := s.journals().Insert(ctx, *j)
@@ -57,7 +59,7 @@ func (s *Store) openJournal(ctx context.Context, j *journal) error {
 }
 
 func (s *Store) advanceJournal(ctx context.Context, j journal) error {
-	open := append(mongodb.Doc(idField, j.Step), mongodb.Doc("closed", false)...)
+	open := bson.D{{Key: idField, Value: j.Step}, {Key: "closed", Value: false}}
 	matched, err := s.journals().Write(ctx, mongo.NewReplaceOneModel().SetFilter(open).SetReplacement(j))
 	if err == nil && matched == 0 {
 		return store.ErrSettled
@@ -67,7 +69,8 @@ func (s *Store) advanceJournal(ctx context.Context, j journal) error {
 
 // closeJournal rules out the rest of a step, or all of one that has not begun.
 func (s *Store) closeJournal(ctx context.Context, step store.Step) (closed journal, _ error) {
-	journals, this := s.journals(), mongodb.Doc(idField, step.Name)
+	journals := s.journals()
+	this := mongodb.Doc(idField, step.Name)
 	_, err := journals.Insert(ctx, journal{Step: step.Name, Made: time.Now(), Closed: true})
 	if err == nil {
 		_, err = journals.Write(ctx, mongo.NewUpdateOneModel().SetFilter(this).SetUpdate(mongodb.Doc("$set", mongodb.Doc("closed", true))))

@@ -19,7 +19,10 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// revised reports whether the template's documents have BEDS's own fields. A DBA's have them only when cool.
+// reservationLife is how long an empty place in the cool tier waits for its record.
+const reservationLife = 24 * time.Hour
+
+// revised reports whether the template's documents have BEDS's own fields. Adopted ones have them only in the cool tier.
 func revised(t *template.Template) bool { return t.Managed || t.Cool }
 
 func idOf(t *template.Template, key string) bsoncore.Value {
@@ -41,7 +44,7 @@ func byKeys(t *template.Template, keys []string) bson.D {
 	return on(idField, "$in", ids)
 }
 
-// newItem keeps the whole document as the item's State.
+// newItem returns a document's item, whose State is the whole document.
 func newItem(t *template.Template, raw bson.Raw) (item store.Item, err error) {
 	d := document{raw: bytes.Clone(raw)}
 	if revised(t) {
@@ -52,7 +55,9 @@ func newItem(t *template.Template, raw bson.Raw) (item store.Item, err error) {
 	if err != nil {
 		return item, err
 	}
-	if item.Record, item.State = d.record, d; d.record == nil {
+	item.Record = d.record
+	item.State = d
+	if d.record == nil {
 		item.Key = raw.Lookup(tombField).StringValue()
 		return item, nil
 	}
@@ -73,7 +78,8 @@ func newItem(t *template.Template, raw bson.Raw) (item store.Item, err error) {
 
 func hasUndeclared(fields []*template.Field, document []byte) bool {
 	for element := range bsonvalue.Elements(document) {
-		f, value := fieldNamed(fields, element.KeyBytes()), element.Value()
+		f := fieldNamed(fields, element.KeyBytes())
+		value := element.Value()
 		if f == nil || f.Type == template.Object && value.Type == bsoncore.TypeEmbeddedDocument && hasUndeclared(f.Children, value.Data) {
 			return true
 		}
@@ -92,7 +98,7 @@ func (s *Store) walk(ctx context.Context, q *template.Query, how *options.FindOp
 	if err != nil {
 		return s.db.Classify(ctx, err)
 	}
-	how.SetSort(order(q.Order)).SetCollation(d.collation)
+	how.SetSort(order(q.Order)).SetCollation(d.collationOverride)
 	if q.Template.Managed {
 		how.SetHint(mongodb.Doc(idField, 1))
 	}
@@ -141,7 +147,7 @@ func (s *Store) places(ctx context.Context, t *template.Template, keys []string)
 	if len(keys) == 0 {
 		return found, nil
 	}
-	err := s.collection(t).Each(ctx, byKeys(t, keys), options.Find().SetBatchSize(int32(len(keys)+1)), func(raw bson.Raw) error {
+	err := s.collection(t).Each(ctx, byKeys(t, keys), oneBatch(len(keys)), func(raw bson.Raw) error {
 		item, err := newItem(t, raw)
 		found[item.Key] = item
 		return err
@@ -160,11 +166,13 @@ func (s *Store) Load(ctx context.Context, t *template.Template, keys []string) (
 	return items, err
 }
 
-// Reserve implements [store.Mover]. An insert cannot be fenced, so it puts a tombstone in each empty
-// place, which is harmless whenever it comes. Put then replaces that.
+// Reserve implements [store.Mover]. A successor could not stop a late insert, so Put never inserts. Instead
+// Reserve puts a tombstone in each empty place, which is harmless whenever it arrives, and Put replaces it.
 func (s *Store) Reserve(ctx context.Context, t *template.Template, items []store.Item) (map[string]store.Item, error) {
 	if revised(t) {
-		tombstones, revision, now := make([]bson.Raw, len(items)), newRevision(), time.Now()
+		tombstones := make([]bson.Raw, len(items))
+		revision := newRevision()
+		now := time.Now()
 		for at, item := range items {
 			tombstones[at] = moved(t, store.Item{Key: item.Key}, document{revision: revision}, now)
 		}
@@ -175,14 +183,15 @@ func (s *Store) Reserve(ctx context.Context, t *template.Template, items []store
 	return s.places(ctx, t, store.KeysOf(items))
 }
 
-// Referenced implements [store.Mover]. MongoDB has no foreign keys, so it holds only the documents that it
-// would not store again as they are.
+// Referenced implements [store.Mover]. MongoDB has no foreign keys, so it keeps back only the documents
+// that MongoDB would change or refuse when they are copied.
 func (s *Store) Referenced(_ context.Context, _ *template.Template, items []store.Item) (store.Skipped, error) {
 	held := store.Skipped{}
 	for _, item := range items {
 		for element := range bsonvalue.Elements(item.Document) {
 			seconds, counter, isTimestamp := element.Value().TimestampOK()
-			switch name := element.Key(); {
+			name := element.Key()
+			switch {
 			case strings.HasPrefix(name, "$"):
 				held[item.Key] = fmt.Sprintf("MongoDB will not write a copy of its field %.100q, whose name starts with $", name)
 			case isTimestamp && seconds == 0 && counter == 0:
@@ -196,11 +205,11 @@ func (s *Store) Referenced(_ context.Context, _ *template.Template, items []stor
 // Movable implements [store.Mover]. It also sweeps old journals, and the cool places that were never filled.
 func (s *Store) Movable(ctx context.Context, t *template.Template) error {
 	if !revised(t) {
-		return s.journals().Sweep(ctx, mongodb.Doc("made", mongodb.Doc("$lt", time.Now().Add(-journalLife))))
+		return s.journals().Sweep(ctx, on("made", "$lt", time.Now().Add(-journalLife)))
 	}
 	if !t.Cool {
 		return nil
 	}
-	_, err := s.collection(t).Sweep(ctx, mongodb.Doc(buriedField, mongodb.Doc("$lt", time.Now().Add(-24*time.Hour))))
+	_, err := s.collection(t).Sweep(ctx, on(buriedField, "$lt", time.Now().Add(-reservationLife)))
 	return s.db.Classify(ctx, err)
 }

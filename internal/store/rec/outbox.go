@@ -13,9 +13,9 @@ import (
 	"github.com/beds-go/beds/internal/store/mongodb"
 )
 
-// ownerPatience is how long an event is left to the node that put it in the outbox. It spares
-// subscribers most duplicates, and takes no lock that a dead node could keep.
-const ownerPatience = 10 * time.Second
+// ownerDelay is how long only the node that put an event in the outbox may send it. That spares subscribers
+// most duplicates, with no lock that a dead node could keep.
+const ownerDelay = 10 * time.Second
 
 // outboxEntry is an event in a stream's outbox. Its Place sorts by sequence.
 type outboxEntry struct {
@@ -32,18 +32,23 @@ func (s *Store) outbox(stream store.Stream) mongodb.RawCollection {
 	return s.db.Raw("beds_outbox_" + string(stream))
 }
 
-// post copies events to their outboxes, unless they are there.
-func (s *Store) post(ctx context.Context, loads []load) error {
+// addToOutboxes copies events to their outboxes, unless they are there already.
+func (s *Store) addToOutboxes(ctx context.Context, loads []load) error {
 	now := time.Now()
 	for _, stream := range store.Streams {
 		var entries []bson.Raw
 		for _, l := range loads {
 			for _, e := range l.events {
-				if slices.Contains(e.Streams, stream) {
-					// It holds only strings, numbers and a time.
-					entry, _ := bson.Marshal(outboxEntry{fmt.Sprintf("%019d:%s", e.Sequence, e.ID), e.ID, e.Route, e.Sequence, e.Body, s.opened.UnixNano(), now})
-					entries = append(entries, entry)
+				if !slices.Contains(e.Streams, stream) {
+					continue
 				}
+				// Marshal cannot fail: an entry holds only strings, numbers and a time.
+				entry, _ := bson.Marshal(outboxEntry{
+					Place: fmt.Sprintf("%019d:%s", e.Sequence, e.ID),
+					ID:    e.ID, Route: e.Route, Sequence: e.Sequence, Body: e.Body,
+					Owner: s.opened.UnixNano(), Made: now,
+				})
+				entries = append(entries, entry)
 			}
 		}
 		if _, err := s.outbox(stream).Insert(ctx, entries...); err != nil {
@@ -53,14 +58,15 @@ func (s *Store) post(ctx context.Context, loads []load) error {
 	return nil
 }
 
-// Relay implements [store.Outbox]. What is older than this store may be its own node's, from before
-// a restart or a reload, and is not left waiting.
+// Relay implements [store.Outbox]. It sends this store's events, and those that their owners have left
+// too long. An event that is older than this store is sent at once, since it may be this node's own from
+// before a restart or a reload.
 func (s *Store) Relay(ctx context.Context, stream store.Stream, send func([]store.Event) int) error {
-	abandoned := time.Now().Add(-ownerPatience)
+	abandoned := time.Now().Add(-ownerDelay)
 	if abandoned.Before(s.opened) {
 		abandoned = s.opened
 	}
-	mine := mongodb.Doc("$or", bson.A{mongodb.Doc("owner", s.opened.UnixNano()), mongodb.Doc(madeField, mongodb.Doc("$lte", abandoned))})
+	mine := anyOf(mongodb.Doc("owner", s.opened.UnixNano()), on(madeField, "$lte", abandoned))
 	var events []store.Event
 	var places []string
 	size := 0
@@ -69,8 +75,10 @@ func (s *Store) Relay(ctx context.Context, stream store.Stream, send func([]stor
 		if err := bson.Unmarshal(raw, &e); err != nil {
 			return err
 		}
-		events, places = append(events, store.Event{ID: e.ID, Route: e.Route, Sequence: e.Sequence, Body: []byte(e.Body)}), append(places, e.Place)
-		if size += len(e.Body); size >= store.RelayBytes {
+		events = append(events, store.Event{ID: e.ID, Route: e.Route, Sequence: e.Sequence, Body: []byte(e.Body)})
+		places = append(places, e.Place)
+		size += len(e.Body)
+		if size >= store.RelayBytes {
 			return mongodb.ErrStop
 		}
 		return nil

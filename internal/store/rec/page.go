@@ -23,8 +23,8 @@ type page struct {
 	yield func(template.Record) bool
 	// wanted is how many more records the page may yield.
 	wanted int
-	// held is the last record read from an adopted source. It is yielded once the next is known not to tie with it.
-	held template.Record
+	// pending is the last record read from an adopted source. It is yielded once the next is known not to tie with it.
+	pending template.Record
 }
 
 func (s *Store) newPage(ctx context.Context, q *template.Query, yield func(template.Record) bool) (*page, error) {
@@ -80,10 +80,10 @@ func (p *page) read(ctx context.Context) error {
 		err = p.search(ctx, p.filter(), p.plan.sorts)
 	}
 	if errors.Is(err, errTie) {
-		return p.readTies(ctx, p.held, 0)
+		return p.readTies(ctx, p.pending, 0)
 	}
-	if err == nil && p.held != nil {
-		p.yield(p.held)
+	if err == nil && p.pending != nil {
+		p.yield(p.pending)
 	}
 	return err
 }
@@ -125,7 +125,7 @@ func (p *page) search(ctx context.Context, filter bson.D, sorts []template.Sort)
 		SetLimit(int64(p.wanted)).
 		SetBatchSize(int32(p.wanted + 1)).
 		SetProjection(p.projection).
-		SetCollation(p.dialect.collation)
+		SetCollation(p.dialect.collationOverride)
 	return p.source.Each(ctx, filter, how, p.take)
 }
 
@@ -137,18 +137,18 @@ func (p *page) take(document bson.Raw) error {
 	}
 	ready := record
 	if p.query.Template.Adopted {
-		if p.held != nil && p.query.Tie(p.held, record) {
-			// The held record was counted, and is read again with the others that tie.
+		if p.pending != nil && p.query.Tie(p.pending, record) {
+			// The pending record was counted, and is read again with the others that tie.
 			p.wanted++
 			return errTie
 		}
-		ready = p.held
-		p.held = record
+		ready = p.pending
+		p.pending = record
 	}
 	p.wanted--
 	if ready != nil && !p.yield(ready) {
 		p.wanted = 0
-		p.held = nil
+		p.pending = nil
 		return mongodb.ErrStop
 	}
 	return nil

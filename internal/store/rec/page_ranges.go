@@ -59,7 +59,7 @@ func (p *page) findBoundary(ctx context.Context, filter bson.D, sorts []template
 		SetSkip(int64(p.wanted - 1)).
 		SetLimit(1).
 		SetProjection(p.projection).
-		SetCollation(p.dialect.collation)
+		SetCollation(p.dialect.collationOverride)
 	var boundary template.Record
 	err := p.source.Each(ctx, filter, how, func(document bson.Raw) (err error) {
 		boundary, err = p.decode(document)

@@ -19,8 +19,8 @@ var errTie = errors.New("two documents tie")
 // wholeDocumentField holds a copy of each document while it is sorted.
 const wholeDocumentField = "_beds_whole"
 
-// readTies reads the rest of a page from the documents that tie with a position, less the first seen of
-// them. MongoDB returns ties in any order, so here they are sorted by their whole content. No index
+// readTies reads the rest of a page from the documents that tie with a position. It skips the first seen
+// ties, which earlier pages returned. MongoDB returns ties in any order, so here they are sorted by their whole content. No index
 // serves that, which is why it waits until a tie is met.
 func (p *page) readTies(ctx context.Context, position template.Record, seen int) error {
 	q, d := p.query, p.dialect
@@ -32,7 +32,7 @@ func (p *page) readTies(ctx context.Context, position template.Record, seen int)
 		mongodb.Doc("$limit", seen+p.wanted),
 		mongodb.Doc("$project", p.projection),
 	}
-	how := options.Aggregate().SetCollation(d.collation).SetBatchSize(int32(p.wanted + 1))
+	how := options.Aggregate().SetCollation(d.collationOverride).SetBatchSize(int32(p.wanted + 1))
 	return p.source.Aggregate(ctx, pipeline, how, func(document bson.Raw) error {
 		record, err := p.decode(document)
 		if err != nil {

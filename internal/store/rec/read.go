@@ -13,7 +13,7 @@ import (
 
 // Get implements [store.Reader].
 func (s *Store) Get(ctx context.Context, t *template.Template, keys []string, replica bool, yield func(template.Record) bool) error {
-	how := options.Find().SetProjection(projection(t, t.Top())).SetBatchSize(int32(len(keys) + 1))
+	how := oneBatch(len(keys)).SetProjection(projection(t, t.Top()))
 	err := s.source(t, replica).Each(ctx, byKeys(t, keys), how, decoding(t, yield))
 	return s.db.Classify(ctx, err)
 }
@@ -33,7 +33,7 @@ func (s *Store) Count(ctx context.Context, q *template.Query) (int64, error) {
 	if err != nil {
 		return 0, s.db.Classify(ctx, err)
 	}
-	count, err := s.source(q.Template, q.Replica).Count(ctx, d.live(q.Where), d.collation)
+	count, err := s.source(q.Template, q.Replica).Count(ctx, d.live(q.Where), d.collationOverride)
 	return count, s.db.ClassifySearch(ctx, err)
 }
 
@@ -43,7 +43,7 @@ func (s *Store) eachMatch(ctx context.Context, t *template.Template, where *temp
 	if err != nil {
 		return err
 	}
-	return s.collection(t).Each(ctx, d.live(where), how.SetCollation(d.collation), visit)
+	return s.collection(t).Each(ctx, d.live(where), how.SetCollation(d.collationOverride), visit)
 }
 
 func (s *Store) source(t *template.Template, replica bool) mongodb.RawCollection {

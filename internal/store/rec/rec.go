@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
+	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/store"
@@ -18,8 +19,9 @@ import (
 type Store struct {
 	store.Prober
 	store.Notifier
-	db        *mongodb.Database
-	templates []*template.Template // all but the adopted
+	db *mongodb.Database
+	// templates has all of the store's templates that are not adopted.
+	templates []*template.Template
 	adopted   []*template.Template
 	// sources is set once, when the store is prepared.
 	sources map[*template.Template]source
@@ -27,9 +29,9 @@ type Store struct {
 	indexLists sync.Map
 	receipts   mongodb.RawCollection
 	locks      keyLocks
-	// eventful has the templates whose documents may hold events.
-	eventful sync.Map
-	// opened also tells this store's entries in an outbox from those of others.
+	// watched has the templates whose documents may hold events.
+	watched sync.Map
+	// opened is when the store was opened. It also marks this store's entries in an outbox.
 	opened time.Time
 }
 
@@ -69,4 +71,20 @@ func byID(ids []string) bson.D {
 		return mongodb.Doc(idField, ids[0])
 	}
 	return mongodb.Doc(idField, mongodb.Doc("$in", ids))
+}
+
+// atRevision matches a document that no writer has changed since it had a revision.
+func atRevision(key string, revision int64) bson.D {
+	return bson.D{{Key: idField, Value: key}, {Key: revisionField, Value: revision}}
+}
+
+// textID returns the _id of a document that BEDS has written.
+func textID(document bson.Raw) string {
+	id, _ := document.Lookup(idField).StringValueOK()
+	return id
+}
+
+// oneBatch has the server send up to count documents, and the end of the search, in its first reply.
+func oneBatch(count int) *options.FindOptionsBuilder {
+	return options.Find().SetBatchSize(int32(count + 1))
 }

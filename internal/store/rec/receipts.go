@@ -4,16 +4,15 @@ import (
 	"context"
 	"crypto/sha256"
 	"encoding/base64"
+	"slices"
 	"strconv"
 	"time"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
-	"go.mongodb.org/mongo-driver/v2/mongo/options"
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
 	"github.com/beds-go/beds/internal/base/bsonvalue"
 	"github.com/beds-go/beds/internal/store"
-	"github.com/beds-go/beds/internal/store/mongodb"
 )
 
 const receiptsCollection = "beds_receipts"
@@ -39,7 +38,7 @@ func receiptName(key store.ReceiptKey) string {
 	return base64.RawURLEncoding.EncodeToString(key.Scope[:]) + ":" + key.ID
 }
 
-// partName names what a write by filter does to one record. No request has such a name.
+// partName names the receipt of one record's part in a write by filter. No request can have such a name.
 func partName(name, key string) string {
 	sum := sha256.Sum256([]byte(strconv.Itoa(len(name)) + name + key))
 	return "/" + base64.RawURLEncoding.EncodeToString(sum[:24])
@@ -77,7 +76,8 @@ type receipt struct {
 func decodeReceipt(raw bson.Raw) (id string, r *receipt) {
 	r = &receipt{}
 	for element := range bsonvalue.Elements(raw) {
-		switch value := element.Value(); string(element.KeyBytes()) {
+		value := element.Value()
+		switch string(element.KeyBytes()) {
 		case idField:
 			id, _ = value.StringValueOK()
 		case fingerprintField:
@@ -103,20 +103,21 @@ func (s *Store) readReceipts(ctx context.Context, ids []string, found map[string
 	if len(ids) == 0 {
 		return nil
 	}
-	return s.receipts.Each(ctx, byID(ids), options.Find().SetBatchSize(int32(len(ids)+1)), func(raw bson.Raw) error {
+	return s.receipts.Each(ctx, byID(ids), oneBatch(len(ids)), func(raw bson.Raw) error {
 		id, r := decodeReceipt(raw)
 		found[id] = r
 		return nil
 	})
 }
 
-// Sweep implements [store.Store]. Tombstones go with the receipts, which is as long as a late copy
-// of a create could need stopping. One that still holds events stays.
+// Sweep implements [store.Store]. It also removes the tombstones of that age: one stops a late copy of a
+// create, and no copy is later than its receipt. A tombstone that still holds events stays.
 func (s *Store) Sweep(ctx context.Context, before time.Time) (int64, error) {
-	count, err := s.receipts.Sweep(ctx, mongodb.Doc(madeField, mongodb.Doc("$lt", before)))
+	count, err := s.receipts.Sweep(ctx, on(madeField, "$lt", before))
+	oldTombstones := slices.Concat(on(buriedField, "$lt", before), on(pendingField, "$exists", false))
 	for _, t := range s.templates {
 		if err == nil && t.Managed {
-			_, err = s.collection(t).Sweep(ctx, append(mongodb.Doc(buriedField, mongodb.Doc("$lt", before)), mongodb.Doc(pendingField, mongodb.Doc("$exists", false))...))
+			_, err = s.collection(t).Sweep(ctx, oldTombstones)
 		}
 	}
 	return count, s.db.Classify(ctx, err)

@@ -70,10 +70,12 @@ func interleaveReplays(t *testing.T, base *Store, seed int) (sum int64) {
 		if !carries[r].replay && random.IntN(3) > 0 {
 			continue
 		}
-		if r.turn <- random.IntN(25) > 0; !<-r.stopped {
+		r.turn <- random.IntN(25) > 0
+		if !<-r.stopped {
 			continue
 		}
-		if running = slices.Delete(running, at, at+1); r.crashed {
+		running = slices.Delete(running, at, at+1)
+		if r.crashed {
 			waiting = append(waiting, carries[r])
 		} else if err := r.writes[0].Err; err != nil {
 			t.Fatal(err)

@@ -6,7 +6,6 @@ import (
 	"time"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
-	"go.mongodb.org/mongo-driver/v2/mongo/options"
 
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/store/mongodb"
@@ -14,31 +13,33 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// loadedBytes bounds the documents that a round holds in memory. The others wait for the next.
+// loadedBytes bounds the documents that a round holds in memory. Steps on the others wait for the next round.
 const loadedBytes = 16 << 20
 
 // group is a round's steps on one key.
 type group struct {
-	key     string
-	steps   []*step
-	old     document
-	next    template.Record // as planned
-	planned load
-	// read is false when the key is only taken to have no document.
+	key   string
+	steps []*step
+	old   document
+	// read is false if the round has not read the key, and only assumes that it has no document.
 	read bool
+	// next is the record that the round is to write, and planned the events that it is to carry.
+	next    template.Record
+	planned load
 }
 
-// round takes each step once through the scheme, in which order is everything:
+// round tries each step once. Applied-once depends on the order of its four parts:
 //
 //  1. Read the documents.
 //  2. Insert the steps' claims, and the outcomes that the documents carry.
-//  3. Read the receipts of each step that a copy may have run before.
+//  3. Read the receipts of each step that another copy may have run.
 //  4. Write each document, with its steps' outcomes in it, if it is still as it was read.
 //
-// A copy that wrote before 1 left its outcome in the document or, by another's 2, in the receipts,
-// so 3 finds it. A copy that writes after 1 makes 4 fail, and the step goes round again. A step
-// whose claim is new skips 3, since no copy can have written before claiming. A refusal is written
-// to the document like a change, so that two copies cannot have different outcomes.
+// If another copy wrote before part 1, its outcome is in the document, or a later writer's part 2 has
+// copied it to the receipts, so part 3 finds it. If a copy writes after part 1, part 4 matches nothing,
+// and the step joins the next round. A step whose claim is new skips part 3, because no copy writes
+// before it has claimed. A refusal is written to the document like a change, so that two copies
+// cannot have different outcomes.
 func (s *Store) round(ctx context.Context, t *template.Template, steps []*step) error {
 	groups, err := s.readGroups(ctx, t, steps)
 	if err != nil {
@@ -58,7 +59,8 @@ func (s *Store) round(ctx context.Context, t *template.Template, steps []*step) 
 	return s.writeGroups(ctx, t, groups, now)
 }
 
-// readGroups skips the keys that only new creates name: inserting one fails if it has a document.
+// readGroups groups the steps by key, and reads their documents. It does not read a key that only new
+// creates name, because their insert fails if there is a document.
 func (s *Store) readGroups(ctx context.Context, t *template.Template, steps []*step) ([]*group, error) {
 	byKey := make(map[string]*group, len(steps))
 	var groups []*group
@@ -67,31 +69,40 @@ func (s *Store) readGroups(ctx context.Context, t *template.Template, steps []*s
 		g := byKey[st.key]
 		if g == nil {
 			g = &group{key: st.key}
-			byKey[st.key], groups = g, append(groups, g)
+			byKey[st.key] = g
+			groups = append(groups, g)
 		}
-		if g.steps = append(g.steps, st); !g.read && (st.mayHaveRun || st.write.Change.Op != event.OpWrite) {
-			g.read, keys = true, append(keys, st.key)
+		g.steps = append(g.steps, st)
+		needsDocument := st.mayHaveRun || st.write.Change.Op != event.OpWrite
+		if needsDocument && !g.read {
+			g.read = true
+			keys = append(keys, st.key)
 		}
 	}
 	if len(keys) == 0 {
 		return groups, nil
 	}
 	size := 0
-	err := s.collection(t).Each(ctx, byID(keys), options.Find().SetBatchSize(int32(len(keys)+1)), func(raw bson.Raw) (err error) {
-		key, _ := raw.Lookup(idField).StringValueOK()
-		if byKey[key].old, err = decodeDocument(t, raw); err == nil {
-			if size += len(raw); size > loadedBytes {
-				return mongodb.ErrStop
-			}
+	err := s.collection(t).Each(ctx, byID(keys), oneBatch(len(keys)), func(raw bson.Raw) error {
+		old, err := decodeDocument(t, raw)
+		if err != nil {
+			return err
 		}
-		return err
+		byKey[textID(raw)].old = old
+		size += len(raw)
+		if size > loadedBytes {
+			return mongodb.ErrStop
+		}
+		return nil
 	})
 	if size > loadedBytes {
+		// The search stopped early, so a key that has no document here may still have one.
 		groups = slices.DeleteFunc(groups, func(g *group) bool { return g.read && g.old.raw == nil })
 	}
 	return groups, err
 }
 
+// claim is part 2 of a round.
 func (s *Store) claim(ctx context.Context, groups []*group, now time.Time) error {
 	var claiming []*step
 	var documents []bson.Raw
@@ -112,13 +123,15 @@ func (s *Store) claim(ctx context.Context, groups []*group, now time.Time) error
 	}
 	for at, st := range claiming {
 		_, taken := duplicates[at]
-		st.claimed, st.vetted, st.mayHaveRun = true, !taken, st.mayHaveRun || taken
+		st.claimed = true
+		st.claimChecked = !taken
+		st.mayHaveRun = st.mayHaveRun || taken
 	}
 	return nil
 }
 
-// answerFromReceipts ends the steps that have had their outcome, and leaves in each group only
-// those that can be written in this round.
+// answerFromReceipts is part 3 of a round. It finishes the steps that already have an outcome, and leaves
+// in each group only those that this round can write.
 func (s *Store) answerFromReceipts(ctx context.Context, groups []*group) error {
 	found := map[string]*receipt{}
 	var wanted []string
@@ -131,10 +144,12 @@ func (s *Store) answerFromReceipts(ctx context.Context, groups []*group) error {
 			found[id] = r
 		}
 		for _, st := range g.steps {
-			if st.mayHaveRun && found[outcomePrefix+st.name] == nil {
-				if wanted = append(wanted, outcomePrefix+st.name); !st.vetted {
-					wanted = append(wanted, claimPrefix+st.name)
-				}
+			if !st.mayHaveRun || found[outcomePrefix+st.name] != nil {
+				continue
+			}
+			wanted = append(wanted, outcomePrefix+st.name)
+			if !st.claimChecked {
+				wanted = append(wanted, claimPrefix+st.name)
 			}
 		}
 	}
@@ -143,17 +158,26 @@ func (s *Store) answerFromReceipts(ctx context.Context, groups []*group) error {
 	}
 	for _, g := range groups {
 		g.steps = slices.DeleteFunc(g.steps, func(st *step) bool {
-			return st.mayHaveRun && (st.answer(found) || st.key != g.key || !g.read)
+			if !st.mayHaveRun {
+				return false
+			}
+			answered := st.answer(found)
+			// A step whose document has not been read, perhaps under a new key, waits for the next round.
+			return answered || st.key != g.key || !g.read
 		})
 	}
 	return nil
 }
 
-// answer reports whether the receipts have ended the step. If not, it may have a new key.
+// answer finishes the step if its receipts allow, and reports whether they did. Otherwise the step takes
+// the key in its claim, which an earlier copy may have made.
 func (st *step) answer(found map[string]*receipt) bool {
-	w, claim, outcome := st.write, found[claimPrefix+st.name], found[outcomePrefix+st.name]
+	w := st.write
+	claim := found[claimPrefix+st.name]
+	outcome := found[outcomePrefix+st.name]
 	switch {
 	case outcome != nil && st.tried != 0 && outcome.revision == st.tried:
+		// The outcome is that of this step's own last try, so it is no replay.
 		w.Result = st.result
 	case outcome != nil:
 		w.Replay(outcome.Receipt)
@@ -161,7 +185,8 @@ func (st *step) answer(found map[string]*receipt) bool {
 		w.Replay(store.Receipt{Fingerprint: claim.Fingerprint})
 	default:
 		if claim != nil && len(claim.keys) == 1 {
-			st.key, st.vetted = claim.keys[0], true
+			st.key = claim.keys[0]
+			st.claimChecked = true
 		}
 		return false
 	}

@@ -33,14 +33,16 @@ func (s *Store) prepareCollections(ctx context.Context) error {
 	return s.findAdopted(ctx)
 }
 
-// upgrade keeps a document for each format version that the database has reached.
+// upgrade brings the database to this release's format. It keeps a document for each version reached.
 func (s *Store) upgrade(ctx context.Context) error {
-	versions, found := s.db.Raw(formatCollection), 0
-	if err := versions.Each(ctx, bson.D{}, options.Find(), func(raw bson.Raw) error {
+	versions := s.db.Raw(formatCollection)
+	found := 0
+	err := versions.Each(ctx, bson.D{}, options.Find(), func(raw bson.Raw) error {
 		version, _ := raw.Lookup(idField).AsInt64OK()
 		found = max(found, int(version))
 		return nil
-	}); err != nil {
+	})
+	if err != nil {
 		return err
 	}
 	steps := []func(context.Context) error{
@@ -55,6 +57,7 @@ func (s *Store) upgrade(ctx context.Context) error {
 	})
 }
 
+// ensure makes a template's collection if it is missing, and registers its new fields.
 func (s *Store) ensure(ctx context.Context, t *template.Template) error {
 	if !t.Managed {
 		return s.collection(t).EnsureIndexes(ctx, indexesOf(t)...)

@@ -57,15 +57,15 @@ func planByUniqueIndex(q *template.Query) (sortPlan, bool) {
 		}
 		served := sortsServed(mongodb.Index{Keys: order(declared.Sorts)}, q)
 		sorts := q.Order[:served]
-		isOpen := func(indexed template.Sort) bool {
+		isUnconstrained := func(indexed template.Sort) bool {
 			sameField := func(sort template.Sort) bool { return sort.Field == indexed.Field }
 			return !q.Where.Pins(indexed.Field) && !slices.ContainsFunc(sorts, sameField)
 		}
-		if served == 0 || slices.ContainsFunc(declared.Sorts, isOpen) {
+		if served == 0 || slices.ContainsFunc(declared.Sorts, isUnconstrained) {
 			continue
 		}
-		// With no condition on an index's first field, MongoDB ignores the one on its last, and fetches
-		// every tombstone.
+		// MongoDB tests _tomb inside the index only if the index's first field has a condition too.
+		// Otherwise it fetches every tombstone.
 		first := declared.Sorts[0].Field.StoredPath(".")
 		return sortPlan{sorts: sorts, bound: on(first, "$gte", bson.MinKey{})}, true
 	}
@@ -75,7 +75,7 @@ func planByUniqueIndex(q *template.Query) (sortPlan, bool) {
 // canSortBy reports whether an index holds every record in the order that a search's dialect uses.
 func canSortBy(index mongodb.Index, d dialect) bool {
 	leavesOutRecords := index.Sparse || index.Partial != nil && !revised(d.template)
-	sameCollation := (index.Collation != nil) == d.collated
+	sameCollation := (index.Collation != nil) == d.usesOwnCollation
 	return index.Ordered() && !index.Hidden && !leavesOutRecords && sameCollation
 }
 

@@ -15,72 +15,85 @@ import (
 )
 
 const (
-	// idleRounds is how many rounds in a row may end no step before the rest count as a passing fault.
-	idleRounds    = 40
+	// idleRounds is how many rounds in a row may finish no step. The steps then fail with a passing fault.
+	idleRounds = 40
+	// eagerRounds is how many such rounds follow each other with no pause.
+	eagerRounds = 2
+	// firstConflict and maxConflict bound the pause after another writer has changed a document first.
 	firstConflict = time.Millisecond
 	maxConflict   = 50 * time.Millisecond
 )
 
 var errContended = errors.New("other writers kept changing the record first")
 
-// step is one request's change to one document.
+// step is one request's change to one document. A request that is delivered twice has two copies,
+// which may run at the same time on different nodes.
 type step struct {
 	write *store.Write
-	name  string // of its receipts
-	key   string
-	// claimed means that a claim exists, this step's own or an earlier copy's.
+	// name is the name of the step's receipts.
+	name string
+	key  string
+	// claimed means that a claim exists, made by this step or by an earlier copy.
 	claimed bool
-	// vetted means that the claim is known to have this step's fingerprint and key.
-	vetted bool
-	// mayHaveRun means that a copy, or an unanswered try of this one, may have been applied.
+	// claimChecked means that the claim is known to have this step's fingerprint and key.
+	claimChecked bool
+	// mayHaveRun means that another copy, or a try of this one that got no answer, may have been applied.
 	mayHaveRun bool
-	// alone keeps others out of its write, so that a unique index's refusal is known to be its own.
+	// alone gives the step a write of its own, so that a unique index's refusal can only be about this step.
 	alone bool
 
-	// tried is the revision that its latest try would give the document, and result its outcome if so.
+	// tried is the revision that the latest try would give the document, and result is that try's outcome.
 	tried  int64
 	result store.Result
-	// refusal is a unique index's, and stands while the document is at refusedAt.
+	// refusal came from a unique index. It holds as long as the document has the revision refusedAt.
 	refusal   *event.Error
 	refusedAt int64
-	// settling makes the refusal stand whatever the document holds.
+	// settling makes the refusal hold at any revision.
 	settling bool
 
 	done bool
 }
 
-// Write implements [store.Store].
+// Write implements [store.Store]. After an outage, it tries none of the remaining writes.
 func (s *Store) Write(ctx context.Context, writes []*store.Write) {
 	var outage error
-	note := func(err error) {
-		if errors.Is(err, store.ErrUnreachable) {
-			outage = err
-		}
-	}
 	for _, t := range s.templates {
 		var steps []*step
 		for _, w := range writes {
-			if c := w.Change; c.Template == t && c.Where == nil {
-				if w.Err = outage; outage == nil {
-					steps = append(steps, newStep(w))
-				}
+			if w.Change.Template != t || !isBatched(w) {
+				continue
+			}
+			w.Err = outage
+			if outage == nil {
+				steps = append(steps, newStep(w))
 			}
 		}
-		note(s.run(ctx, t, steps))
-	}
-	for _, w := range writes {
-		switch c := w.Change; {
-		case c.Where == nil && !c.Template.Adopted:
-		case outage != nil:
-			w.Err = outage
-		case c.Template.Adopted:
-			w.Err = s.db.Classify(ctx, s.writeAdopted(ctx, w))
-			note(w.Err)
-		default:
-			w.Err = s.writeByFilter(ctx, w)
-			note(w.Err)
+		if err := s.run(ctx, t, steps); errors.Is(err, store.ErrUnreachable) {
+			outage = err
 		}
 	}
+	for _, w := range writes {
+		if isBatched(w) {
+			continue
+		}
+		w.Err = outage
+		if outage == nil {
+			w.Err = s.writeAlone(ctx, w)
+		}
+		if errors.Is(w.Err, store.ErrUnreachable) {
+			outage = w.Err
+		}
+	}
+}
+
+// isBatched reports whether a write shares its commands with the others of its template.
+func isBatched(w *store.Write) bool { return w.Change.Where == nil && !w.Change.Template.Adopted }
+
+func (s *Store) writeAlone(ctx context.Context, w *store.Write) error {
+	if w.Change.Template.Adopted {
+		return s.db.Classify(ctx, s.writeAdopted(ctx, w))
+	}
+	return s.writeByFilter(ctx, w)
 }
 
 func newStep(w *store.Write) *step {
@@ -92,38 +105,54 @@ func newStep(w *store.Write) *step {
 	return st
 }
 
-// run gives each step's write a result or an error, and returns an outage. After any other error
-// it halves the steps, until the one that causes it is alone.
+// run gives each step's write a result or an error. It splits the steps until one that causes an error
+// is alone. It returns an error only for an outage, or if ctx has ended.
 func (s *Store) run(ctx context.Context, t *template.Template, steps []*step) (outage error) {
-	if len(steps) == 0 {
-		return nil
-	}
-	err := s.runRounds(ctx, t, steps)
-	if err != nil && mongodb.IsBrokenLink(err) && !errors.Is(err, context.DeadlineExceeded) && s.db.Ping(ctx) == nil {
-		err = s.runRounds(ctx, t, steps)
-	}
-	if err = s.db.Classify(ctx, err); err == nil {
-		return nil
-	}
-	if steps = unfinished(steps); errors.Is(err, store.ErrUnreachable) || ctx.Err() != nil {
-		outage = err
-	} else if half := len(steps) / 2; half > 0 && !errors.Is(err, errContended) {
-		if outage = s.run(ctx, t, steps[:half]); outage == nil {
-			return s.run(ctx, t, steps[half:])
+	outage = store.Split(steps, func(part []*step) (failed bool, outage error) {
+		setError(part, nil)
+		err := s.attempt(ctx, t, part)
+		if err == nil {
+			return false, nil
 		}
-		steps, err = steps[half:], outage
-	}
-	for _, st := range steps {
-		st.write.Err = err
+		if errors.Is(err, store.ErrUnreachable) || ctx.Err() != nil {
+			return false, err
+		}
+		setError(part, err)
+		// Contention is no step's fault, so splitting would not help.
+		return len(unfinished(part)) > 1 && !errors.Is(err, errContended), nil
+	})
+	if outage != nil {
+		setError(steps, outage)
 	}
 	return outage
+}
+
+// setError sets the error of each step that is not done.
+func setError(steps []*step, err error) {
+	for _, st := range steps {
+		if !st.done {
+			st.write.Err = err
+		}
+	}
+}
+
+// attempt runs the steps, and once more if a connection broke while the server is still there.
+func (s *Store) attempt(ctx context.Context, t *template.Template, steps []*step) error {
+	err := s.runRounds(ctx, t, steps)
+	brokeEarly := err != nil && mongodb.IsBrokenLink(err) && !errors.Is(err, context.DeadlineExceeded)
+	if brokeEarly && s.db.Ping(ctx) == nil {
+		err = s.runRounds(ctx, t, steps)
+	}
+	return s.db.Classify(ctx, err)
 }
 
 func unfinished(steps []*step) []*step {
 	return slices.DeleteFunc(slices.Clone(steps), func(st *step) bool { return st.done })
 }
 
+// runRounds repeats rounds until every step is done.
 func (s *Store) runRounds(ctx context.Context, t *template.Template, steps []*step) error {
+	// A key that BEDS has just made needs no lock, since no other worker has it.
 	var keys []string
 	for _, st := range steps {
 		if st.write.Change.Key != "" || st.write.Change.Where != nil {
@@ -138,19 +167,22 @@ func (s *Store) runRounds(ctx context.Context, t *template.Template, steps []*st
 	steps = unfinished(steps)
 	for idle := 0; len(steps) > 0; {
 		if err := s.round(ctx, t, steps); err != nil {
-			// Any of its inserts may have been made.
+			// Any of the round's inserts may have reached the server.
 			for _, st := range steps {
 				st.mayHaveRun = true
 			}
 			return err
 		}
 		before := len(steps)
-		if steps = unfinished(steps); len(steps) < before {
+		steps = unfinished(steps)
+		idle++
+		switch {
+		case len(steps) < before:
 			idle = 0
-		} else if idle++; idle == idleRounds {
+		case idle == idleRounds:
 			return errContended
-		} else if idle > 2 {
-			retry.Sleep(ctx, rand.N(retry.Backoff(firstConflict, maxConflict, idle-2)))
+		case idle > eagerRounds:
+			retry.Sleep(ctx, rand.N(retry.Backoff(firstConflict, maxConflict, idle-eagerRounds)))
 		}
 	}
 	return nil
