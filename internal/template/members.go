@@ -8,22 +8,10 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-var membersByOp = map[event.Op][]string{
-	event.OpFetch:   {"key", "where", "order", "select", "limit", "cursor", "count", "deleted", "replica", "tier"},
-	event.OpWrite:   {"key", "data", "select"},
-	event.OpUpsert:  {"key", "data", "select", "if_version"},
-	event.OpUpdate:  {"key", "where", "data", "inc", "select", "if_version", "max_affected"},
-	event.OpDelete:  {"key", "where", "select", "if_version", "max_affected"},
-	event.OpRestore: {"key", "where", "select", "if_version", "max_affected"},
-
-	event.OpTransaction: {"args"},
-	event.OpCall:        {"args"},
-}
-
 // CheckMembers refuses a member that the request's op would not use. Ignoring one, such as a
 // limit on a delete, would do something other than what the caller meant.
 func CheckMembers(r *event.Request) *event.Error {
-	if cause := protocol.CheckMembers(r, membersByOp[r.Op]); cause != nil {
+	if cause := protocol.CheckMembers(r, protocol.Lookup(r.Op).Members); cause != nil {
 		return cause
 	}
 	if r.Key != nil && r.Where != nil {
@@ -32,7 +20,7 @@ func CheckMembers(r *event.Request) *event.Error {
 	return nil
 }
 
-// parseKey reads a primary key, bare or as an array of one. An absent one is "".
+// parseKey reads a primary key, given bare or as an array of one element. It returns "" for an absent key.
 func parseKey(raw []byte, member string) (string, *event.Error) {
 	if rawjson.KindOf(raw) == rawjson.Null {
 		return "", nil

@@ -81,8 +81,11 @@ func (c *Client) many(ctx context.Context, requests []event.Request, to address)
 	calls := make([]*call, len(requests))
 	room := c.config.MaxRecordBytes
 	for at, request := range requests {
-		if calls[at] = c.prepare(ctx, &request, to); room > 0 {
-			calls[at].room, calls[at].reads = &room, protocol.Expires(request.Op) || request.Op == event.OpBulkExport
+		calls[at] = c.prepare(ctx, &request, to)
+		if room > 0 {
+			op := protocol.Lookup(request.Op)
+			calls[at].room = &room
+			calls[at].reads = op.Expires || op.Fetches
 		}
 	}
 	c.submit(calls...)

@@ -3,7 +3,6 @@ package client
 import (
 	"cmp"
 	"context"
-	"slices"
 	"strings"
 	"sync"
 	"sync/atomic"
@@ -46,13 +45,11 @@ func (r *routes) lookup(name string) (k keys, ok bool) {
 	return k, ok
 }
 
-// route picks a request's key. A guess is safe, since a node hands a request over to the right one.
+// route picks a request's key, and a fallback for when that key has no queue. A wrong guess is safe,
+// because a node hands a request over to the right key.
 func (c *Client) route(ctx context.Context, request *event.Request) (key, fallback string) {
-	if key := cmp.Or(protocol.KeyOf(request.Op), protocol.BuiltInKey(request)); key != "" {
+	if key := protocol.Route(request, protocol.Home{}); key != "" {
 		return key, ""
-	}
-	if protocol.ReadsCool(request) {
-		return event.KeyJobs, ""
 	}
 	if c.config.RoutingKey != nil {
 		key = c.config.RoutingKey(request)
@@ -67,12 +64,15 @@ func (c *Client) route(ctx context.Context, request *event.Request) (key, fallba
 	return key, fallback
 }
 
+// learnedRoute routes by what "describe" has said. For a template that is still unknown, it guesses
+// rec and falls back to rel.
 func (c *Client) learnedRoute(ctx context.Context, request *event.Request) (key, fallback string) {
 	name := request.Template
 	if request.Op == event.OpTransaction {
-		if name = transactions; request.Tenant == "" {
+		if request.Tenant == "" {
 			return event.KeyRelWrite, event.KeyRecWrite
 		}
+		name = transactions
 	}
 	k, known := c.routes.lookup(name)
 	if !known && name != "" {
@@ -82,19 +82,22 @@ func (c *Client) learnedRoute(ctx context.Context, request *event.Request) (key,
 		case <-ctx.Done():
 		}
 	}
-	key, fallback = event.KeyRecWrite, event.KeyRelWrite
-	switch reads := request.Op == event.OpFetch || request.Op == event.OpDescribe || request.Op == event.OpPing; {
-	case known && reads:
-		key, fallback = k.read, ""
-	case known:
-		key, fallback = k.write, ""
-	case reads:
-		key, fallback = event.KeyRecRead, event.KeyRelRead
+	if known {
+		return k.route(request), ""
 	}
-	if slices.Contains(k.dedicated, request.Tenant) {
-		key = event.TenantKey(key, request.Tenant)
+	rec := keys{read: event.KeyRecRead, write: event.KeyRecWrite}
+	rel := keys{read: event.KeyRelRead, write: event.KeyRelWrite}
+	return rec.route(request), rel.route(request)
+}
+
+// route sends fetch, describe and ping on the read key. "describe" names only two keys, so every
+// other op goes on the write key, and that pool hands over what is not its own.
+func (k keys) route(request *event.Request) string {
+	home := protocol.Home{AnyKey: k.read, ReadKey: k.read, WriteKey: k.write, ObjectKey: k.write, LogKey: k.write, Dedicated: k.dedicated}
+	if request.Op == event.OpRequestStatus {
+		home.ReadKey = k.write
 	}
-	return key, fallback
+	return protocol.Route(request, home)
 }
 
 func (c *Client) learnRoutes(tenant string) <-chan struct{} {

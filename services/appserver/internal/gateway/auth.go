@@ -131,7 +131,7 @@ func (c *call) readAuth(a authAction, r *event.Request) (p *problem) {
 
 // noteUserChange drops what the cache holds of a user whom the request may have changed.
 func (c *call) noteUserChange(r *event.Request, reply *event.Reply) {
-	key := cmp.Or(protocol.KeyOf(r.Op), protocol.BuiltInKey(r))
+	key := protocol.Route(r, protocol.Home{})
 	changes := key == event.KeyUserWrite && r.Op != event.OpUserRegister || key == event.KeySessionWrite && r.Op != event.OpSessionLogin
 	if changes && len(reply.Records) > 0 {
 		id := rawjson.Member(reply.Records[0], "user_id")

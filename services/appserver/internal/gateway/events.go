@@ -4,7 +4,6 @@ import (
 	"cmp"
 	"encoding/json"
 	"net/http"
-	"slices"
 
 	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/rawjson"
@@ -14,21 +13,8 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// eventOps are the operations on a template, or on none, whose reach the gateway can hold to a key's
-// scope. One that names templates in its args must not join them until those are checked too.
-var eventOps = []event.Op{
-	event.OpPing, event.OpDescribe, event.OpFetch,
-	event.OpWrite, event.OpUpsert, event.OpUpdate, event.OpDelete, event.OpRestore,
-	event.OpTransaction, event.OpCall, event.OpBulkExport, event.OpBulkImport,
-}
-
-// strangersOps need no login, and are limited and throttled by the caller's address.
-var strangersOps = []event.Op{event.OpSessionLogin, event.OpUserRegister, event.OpUserResetPassword}
-
-// isCommand reports whether an op belongs to admin, segundo or tercero, and is not one that nodes alone send.
-func isCommand(op event.Op) bool {
-	return op == event.OpLogSeries || protocol.KeyOf(op) != "" && op != protocol.OpAuditRecord && op != protocol.OpClusterHeartbeat
-}
+// dataOps are the operations of appServer that /v1/events accepts.
+var dataOps = protocol.Select(func(op *protocol.Operation) bool { return op.OverHTTP && op.OnAppServer() })
 
 // serveEvents takes what AMQP takes, and answers alike: an object for an object, an array for an array.
 func (c *call) serveEvents() *problem {
@@ -99,8 +85,9 @@ func (c *call) admit(r *event.Request, text []byte, async bool) (err *event.Erro
 	if err := r.UnmarshalJSON(text); err != nil {
 		return protocol.CauseOf(err)
 	}
-	if !slices.Contains(eventOps, r.Op) && !isCommand(r.Op) {
-		return event.Errorf(event.CodeInvalid, "op", "op must be one of %v, or an operation of admin, segundo or tercero, not %q", eventOps, clip.Short(string(r.Op)))
+	op := protocol.Lookup(r.Op)
+	if !op.OverHTTP {
+		return event.Errorf(event.CodeInvalid, "op", "op must be one of %v, or an operation of admin, segundo or tercero, not %q", dataOps, clip.Short(string(r.Op)))
 	}
 	r.Actor = c.caller.actor
 	if r.Tenant, err = c.tenantFor(r.Tenant); err != nil {
@@ -110,8 +97,8 @@ func (c *call) admit(r *event.Request, text []byte, async bool) (err *event.Erro
 		return err
 	}
 	var t *template.Template
-	general := r.Op == event.OpPing || r.Op == event.OpDescribe || isCommand(r.Op)
-	if r.Template != "" || !general && r.Op != event.OpTransaction {
+	needsTemplate := op.OnAppServer() && op.Queue != protocol.AnyQueue && r.Op != event.OpTransaction
+	if r.Template != "" || needsTemplate {
 		if t, err = c.lookup(r.Template); err != nil {
 			return err
 		}
@@ -125,7 +112,7 @@ func (c *call) admit(r *event.Request, text []byte, async bool) (err *event.Erro
 		return c.permitTarget(r)
 	case !async:
 		return nil
-	case general || r.Op == event.OpFetch || r.Op == event.OpBulkExport || r.Op == event.OpBulkImport:
+	case op.Queue != protocol.WriteQueue:
 		return errNotAsync(string(r.Op))
 	}
 	return checkWrite(t, r)
@@ -134,7 +121,7 @@ func (c *call) admit(r *event.Request, text []byte, async bool) (err *event.Erro
 // permitRequest keeps a key that may only register users from making an operator. It sends a user
 // to the public routes for a login or a sign-up, or each account would be a new source of guesses.
 func (c *call) permitRequest(r *event.Request) *event.Error {
-	if c.caller.isUser() && !c.caller.isOperator() && slices.Contains(strangersOps, r.Op) {
+	if c.caller.isUser() && !c.caller.isOperator() && protocol.Lookup(r.Op).Who == protocol.Public {
 		return event.Errorf(event.CodeForbidden, "op", "a user sends %s to its route under %s", r.Op, authPrefix)
 	}
 	if r.Op == event.OpUserRegister && !c.caller.isUser() && rawjson.KindOf(r.Args) == rawjson.Object {

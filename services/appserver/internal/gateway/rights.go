@@ -37,7 +37,7 @@ func (c *caller) permit(op event.Op) *event.Error {
 		return event.Errorf(event.CodeForbidden, "op", "%s may not %s", c, op)
 	case guarded && !c.isOperator() && !c.operations.Names(name):
 		return event.Errorf(event.CodeForbidden, "op", "%s needs the role %s, or an API key that lists it among its operations", op, event.RoleOperator)
-	case c.tenant != "" && protocol.IsOperators(op) && !concernsUsers(op) && op != event.OpAuditList && op != event.OpBulkImport:
+	case c.tenant != "" && protocol.Lookup(op).Who >= protocol.Operators:
 		return event.Errorf(event.CodeForbidden, "op", "%s concerns every tenant, and %s belongs to one", op, c)
 	}
 	return nil
