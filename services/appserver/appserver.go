@@ -3,19 +3,11 @@ package appserver
 
 import (
 	"context"
-	"time"
 
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/node"
-	"github.com/beds-go/beds/internal/node/sweeper"
-	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/template"
-	"github.com/beds-go/beds/internal/worker"
-	"github.com/beds-go/beds/services/appserver/internal/intake"
-	"github.com/beds-go/beds/services/appserver/internal/mbroker"
-	"github.com/beds-go/beds/services/appserver/internal/rbroker"
 	"github.com/beds-go/beds/services/appserver/internal/relay"
-	"github.com/beds-go/beds/services/appserver/internal/wbroker"
 )
 
 // Run serves until ctx ends, then drains and returns nil.
@@ -49,41 +41,9 @@ func setUp(n *node.Node) error {
 		}
 		all = append(all, es)
 	}
-	n.OnReload(all.adopt)
 	if n.Config.AppServer.Listen == "" {
+		n.OnReload(all.adopt)
 		return nil
 	}
 	return serveGateway(n, all)
-}
-
-func addPools(n *node.Node, kind template.Store, es *snapshots) {
-	probe := func(ctx context.Context) error {
-		if err := es.with(kind, func(s store.Store) error { return node.Probe(s)(ctx) }); err != nil {
-			return err
-		}
-		return es.review(ctx, kind)
-	}
-	n.AddTask(func(ctx context.Context) { es.keepReviewing(ctx, kind) })
-	add := func(name, key string, workers int, build func(intake.Intake, store.Store, int) worker.Handler) *worker.Pool {
-		handle := es.handler(func(e *snapshot, workers int) worker.Handler {
-			return build(intake.Intake{Templates: e.templates, Key: key, Tenant: es.tenant, Dedicated: n.Config.DedicatedTenants()}, e.stores[kind], workers)
-		})
-		return n.AddRequestPool(worker.Spec{Name: name, Key: intake.Lane(key, es.tenant), Workers: workers, Probe: probe, Handle: handle, GroupCommit: key == kind.WriteKey()})
-	}
-	sizes := n.Config.AppServer.Pools
-	add("rBroker", kind.ReadKey(), sizes.RBroker, rbroker.Handler)
-	writers := add("wBroker", kind.WriteKey(), sizes.WBroker, func(in intake.Intake, s store.Store, _ int) worker.Handler { return wbroker.Handler(in, s) })
-	add("mBroker", kind.ObjectKey(), sizes.MBroker, func(in intake.Intake, s store.Store, _ int) worker.Handler {
-		return mbroker.Handler(in, s, mbroker.Schema{Kind: kind, WBID: n.Config.ID.WBID, Log: n.Log, Operated: n.Operated, Review: func(ctx context.Context) { _ = es.review(ctx, kind) }})
-	})
-	if writers == nil {
-		return
-	}
-	sweep := func(ctx context.Context, before time.Time) (count int64, err error) {
-		err = es.with(kind, func(s store.Store) error { count, err = s.Sweep(ctx, before); return err })
-		return count, err
-	}
-	n.AddTask(func(ctx context.Context) {
-		sweeper.Run(ctx, sweep, writers, n.Bus.Queue(intake.Lane(kind.ObjectKey(), es.tenant)), n.Config.AppServer.DedupWindow.Std(), n.Log)
-	})
 }

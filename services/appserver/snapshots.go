@@ -11,7 +11,6 @@ import (
 	"github.com/beds-go/beds/internal/store/rec"
 	"github.com/beds-go/beds/internal/store/rel"
 	"github.com/beds-go/beds/internal/template"
-	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/services/appserver/internal/relay"
 )
 
@@ -113,24 +112,4 @@ func (es *snapshots) with(kind template.Store, work func(store.Store) error) err
 	e := es.acquire()
 	defer e.inUse.RUnlock()
 	return work(e.stores[kind])
-}
-
-// handler builds a pool's handler anew whenever the edition or the pool's size has changed.
-func (es *snapshots) handler(build func(e *snapshot, workers int) worker.Handler) worker.Handler {
-	type built struct {
-		edition *snapshot
-		workers int
-		handle  worker.Handler
-	}
-	var latest atomic.Pointer[built]
-	return func(ctx context.Context, jobs []*worker.Task) {
-		e, workers := es.acquire(), jobs[0].Workers()
-		defer e.inUse.RUnlock()
-		b := latest.Load()
-		if b == nil || b.edition != e || b.workers != workers {
-			b = &built{e, workers, build(e, workers)}
-			latest.Store(b)
-		}
-		b.handle(ctx, jobs)
-	}
 }

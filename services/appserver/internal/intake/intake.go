@@ -1,9 +1,8 @@
-// Package intake sorts the requests that reach any of appServer's queues. It answers or hands over
-// those that are not the queue's own, so that a caller need not know the right key.
+// Package intake sorts the requests that reach appServer's queues. Each is served by the queue's pool,
+// answered at once, or handed over to another queue, so a caller need not know the right key.
 package intake
 
 import (
-	"cmp"
 	"encoding/json"
 	"slices"
 	"strings"
@@ -11,21 +10,21 @@ import (
 	"github.com/beds-go/beds/internal/base/suggest"
 	"github.com/beds-go/beds/internal/protocol"
 	"github.com/beds-go/beds/internal/template"
-	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 )
-
-var operations = []string{"ping", "describe", "fetch", "write", "upsert", "update", "delete", "restore", "transaction", "call", "request.status", "bulk.import", "bulk.export", "schema.plan", "schema.apply"}
 
 // Intake sorts the requests of one queue.
 type Intake struct {
 	Templates *template.Set
-	// Key is a data key. The queue is its lane for Tenant, or the common one if that is "".
-	Key, Tenant string
-	Dedicated   []string
+	// Key is the queue's data key, like rel.write.
+	Key string
+	// Tenant is set if the queue is a dedicated tenant's lane, and "" for the common queue.
+	Tenant string
+	// Dedicated lists every tenant that has its own lanes.
+	Dedicated []string
 }
 
-// Lane returns a data key's lane for a dedicated tenant, or for "" the key itself.
+// Lane returns a dedicated tenant's lane of a data key. For the tenant "" it returns the key itself.
 func Lane(key, tenant string) string {
 	if tenant == "" {
 		return key
@@ -33,115 +32,124 @@ func Lane(key, tenant string) string {
 	return event.TenantKey(key, tenant)
 }
 
-// laneFor goes by the configuration alone, so a tenant's requests wait when its node is down.
-func (in Intake) laneFor(key string, r *event.Request) string {
-	if slices.Contains(in.Dedicated, r.Tenant) {
-		return event.TenantKey(key, r.Tenant)
+// Destination returns the key whose pool serves a request, or "" if any pool would answer it.
+func (in Intake) Destination(r *event.Request) string {
+	switch queue := protocol.Lookup(r.Op).Queue; {
+	case queue == protocol.AnyQueue:
+		return ""
+	case r.Op == event.OpTransaction:
+		return protocol.Route(r, homeOf(template.Rel, in.Dedicated))
+	case queue == protocol.LogQueue:
+		return protocol.Route(r, loggerHome)
 	}
-	return key
+	t, cause := in.Templates.Lookup(r.Template)
+	if cause != nil {
+		return ""
+	}
+	if t == template.Logger {
+		return protocol.Route(r, loggerHome)
+	}
+	return protocol.Route(r, homeOf(t.Store, in.Dedicated))
 }
 
-// Owns reports whether the request's tenant is served on this queue.
-func (in Intake) Owns(r *event.Request) bool {
+// loggerHome has no tenant lanes. admin reads the logs, and appServer checks writes to them.
+var loggerHome = protocol.Home{ReadKey: event.KeyAdmin, WriteKey: event.KeyRecWrite, ObjectKey: event.KeyRecObj, LogKey: event.KeyAdmin}
+
+func homeOf(kind template.Store, dedicated []string) protocol.Home {
+	return protocol.Home{ReadKey: kind.ReadKey(), WriteKey: kind.WriteKey(), ObjectKey: kind.ObjectKey(), Dedicated: dedicated}
+}
+
+// Admit decides what becomes of a request. It changes nothing: the pool serves the request, or
+// calls [Decision.Settle].
+func (in Intake) Admit(r *event.Request) Decision {
+	if !protocol.Lookup(r.Op).OnAppServer() {
+		return refuse(in.unknownOp(r.Op))
+	}
+	if in.servesWithoutTemplate(r) {
+		return serve(nil)
+	}
+	if key := protocol.BuiltInKey(r); key != "" {
+		return handOver(key)
+	}
+	if r.Op == event.OpDescribe {
+		return answer(in.describe(r))
+	}
+	if in.Tenant != "" && r.Tenant == "" {
+		// If this were handed over, data meant for the tenant would reach the common database.
+		return refuse(event.Errorf(event.CodeInvalid, "tenant", "a request on the lane of %s must name that tenant", in.Tenant))
+	}
+	if r.Op == event.OpTransaction {
+		return in.passTransaction(r)
+	}
+	if isSchema(r.Op) {
+		return handOver(protocol.Route(r, homeOf(in.store(), in.Dedicated)))
+	}
+	return in.admitByTemplate(r)
+}
+
+// servesWithoutTemplate reports whether the request is a transaction or a schema op that belongs on
+// this queue. Those may concern several templates, which the pool looks up itself.
+func (in Intake) servesWithoutTemplate(r *event.Request) bool {
+	switch {
+	case r.Op == event.OpTransaction:
+		return in.Key == event.KeyRelWrite && in.servesTenant(r)
+	case isSchema(r.Op):
+		return in.Key == in.store().ObjectKey() && in.servesTenant(r)
+	}
+	return false
+}
+
+func (in Intake) admitByTemplate(r *event.Request) Decision {
+	t, cause := in.Templates.Lookup(r.Template)
+	switch {
+	case cause != nil && !in.servesTenant(r):
+		// The template may be closed in this database only, so the tenant's own pool decides.
+		return handOver(protocol.LaneFor(in.Key, r.Tenant, in.Dedicated))
+	case cause != nil:
+		return refuse(cause)
+	case t == template.Logger && r.Op == event.OpFetch:
+		return handOver(protocol.Route(r, loggerHome))
+	case t == template.Logger:
+		return admitLogWrite(r)
+	}
+	// Leaving out the lanes gives the plain data key, which is what in.Key holds.
+	key := protocol.Route(r, homeOf(t.Store, nil))
+	if key != in.Key || !in.servesTenant(r) {
+		return handOver(protocol.LaneFor(key, r.Tenant, in.Dedicated))
+	}
+	return serve(t)
+}
+
+// passTransaction checks the steps before it hands a transaction over. That way a caller who names
+// a rec template is told why it fails, even where no node serves rel.
+func (in Intake) passTransaction(r *event.Request) Decision {
+	_, cause := template.ParseSteps(r, in.Templates.Resolve)
+	if cause != nil && in.servesTenant(r) {
+		return refuse(cause)
+	}
+	return handOver(in.Destination(r))
+}
+
+// servesTenant reports whether the request's tenant is served on this queue.
+func (in Intake) servesTenant(r *event.Request) bool {
 	return in.Tenant == r.Tenant || in.Tenant == "" && !slices.Contains(in.Dedicated, r.Tenant)
 }
 
-// Destination returns the key whose pool serves a request, or "" if any would answer it.
-func (in Intake) Destination(r *event.Request) string {
-	switch r.Op {
-	case event.OpTransaction:
-		return in.laneFor(event.KeyRelWrite, r)
-	case event.OpLogSeries:
-		return event.KeyAdmin
-	case event.OpDescribe, event.OpPing:
-		return ""
-	}
-	switch t, cause := in.Templates.Lookup(r.Template); {
-	case cause != nil:
-		return ""
-	case t == template.Logger:
-		return KeyOf(t, r.Op)
-	default:
-		return in.laneFor(KeyOf(t, r.Op), r)
-	}
+// store returns the store that this queue belongs to.
+func (in Intake) store() template.Store {
+	kind, _, _ := strings.Cut(in.Key, ".")
+	return template.Store(kind)
 }
 
-// Admit returns the template of a request that is this queue's to serve. Any other it ends, and
-// returns nil.
-func (in Intake) Admit(job *worker.Task) *template.Template {
-	r := &job.Request
-	if !slices.Contains(operations, string(r.Op)) {
-		op := string(r.Op[:min(len(r.Op), 64)])
-		job.Refuse(event.Errorf(event.CodeInvalid, "op", "there is no op %q on %s; the ops are %s%s", op, in.Key, strings.Join(operations, ", "), suggest.Hint(op, operations)))
-		return nil
-	}
-	if key := protocol.BuiltInKey(r); key != "" {
-		job.HandOver(key, nil)
-		return nil
-	}
-	if r.Op == event.OpDescribe {
-		job.Reply(in.describe(r))
-		return nil
-	}
-	if in.Tenant != "" && r.Tenant == "" {
-		// Handed over, what was meant for this tenant would reach the common database.
-		job.Refuse(event.Errorf(event.CodeInvalid, "tenant", "a request on the lane of %s must name that tenant", in.Tenant))
-		return nil
-	}
-	if r.Op == event.OpTransaction {
-		in.passTransaction(job)
-		return nil
-	}
-	if IsSchema(r.Op) {
-		kind, _, _ := strings.Cut(in.Key, ".")
-		job.HandOver(in.laneFor(template.Store(kind).ObjectKey(), r), nil)
-		return nil
-	}
-	t, cause := in.Templates.Lookup(r.Template)
-	switch {
-	case cause != nil && !in.Owns(r):
-		// The template may be closed here alone.
-		job.HandOver(in.laneFor(in.Key, r), nil)
-	case cause != nil:
-		job.Refuse(cause)
-	case t == template.Logger && r.Op != event.OpFetch:
-		handOverLog(job)
-	case KeyOf(t, r.Op) != in.Key || !in.Owns(r):
-		job.HandOver(cmp.Or(in.Destination(r), in.laneFor(KeyOf(t, r.Op), r)), nil)
-	default:
-		return t
-	}
-	return nil
-}
+func isSchema(op event.Op) bool { return op == event.OpSchemaPlan || op == event.OpSchemaApply }
 
-// OwnsTransaction reports whether the job is a transaction that this queue serves. One has no single template.
-func (in Intake) OwnsTransaction(job *worker.Task) bool {
-	return job.Request.Op == event.OpTransaction && in.Key == event.KeyRelWrite && in.Owns(&job.Request)
-}
-
-// passTransaction checks before it hands over, so that one on rec is told why, also where rel is not served.
-func (in Intake) passTransaction(job *worker.Task) {
-	if _, cause := template.ParseSteps(&job.Request, in.Templates.Resolve); cause != nil && in.Owns(&job.Request) {
-		job.Refuse(cause)
-	} else {
-		job.HandOver(in.Destination(&job.Request), nil)
+func (in Intake) unknownOp(op event.Op) *event.Error {
+	var known []string
+	for _, served := range protocol.Select((*protocol.Operation).OnAppServer) {
+		known = append(known, string(served))
 	}
-}
-
-// IsSchema reports whether an op concerns a store's tables, and so needs no template that is served.
-func IsSchema(op event.Op) bool { return op == event.OpSchemaPlan || op == event.OpSchemaApply }
-
-// KeyOf returns the routing key whose pool serves an op on a template.
-func KeyOf(t *template.Template, op event.Op) string {
-	switch {
-	case strings.HasPrefix(string(op), "bulk."):
-		return t.Store.ObjectKey()
-	case op != event.OpFetch && op != event.OpRequestStatus:
-		return t.Store.WriteKey()
-	case t == template.Logger:
-		return event.KeyAdmin
-	}
-	return t.Store.ReadKey()
+	name := string(op[:min(len(op), 64)])
+	return event.Errorf(event.CodeInvalid, "op", "there is no op %q on %s; the ops are %s%s", name, in.Key, strings.Join(known, ", "), suggest.Hint(name, known))
 }
 
 func (in Intake) describe(r *event.Request) event.Reply {
@@ -162,7 +170,7 @@ func (in Intake) describe(r *event.Request) event.Reply {
 		if t != template.Logger {
 			d.Dedicated = in.Dedicated
 		}
-		record, _ := json.Marshal(d) // Its raw members are JSON that the template made.
+		record, _ := json.Marshal(d) // This cannot fail: the template itself made its raw members.
 		reply.Records = append(reply.Records, record)
 	}
 	return reply

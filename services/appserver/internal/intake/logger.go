@@ -8,25 +8,23 @@ import (
 	"github.com/beds-go/beds/internal/logs/logevent"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/template"
-	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// handOverLog turns a Logger write into a log event, which admin answers once it is stored.
-func handOverLog(job *worker.Task) {
-	r := &job.Request
+// admitLogWrite turns a Logger write into a log event for admin, which answers once it is stored.
+func admitLogWrite(r *event.Request) Decision {
 	if cause := checkLogWrite(r); cause != nil {
-		job.Refuse(cause)
-		return
+		return refuse(cause)
 	}
-	// Ids are each actor's own, so theirs must not meet in the one collection.
+	// Two actors or tenants may use the same request id, but all log events share one collection.
+	// Hashing the id with its scope keeps them apart.
 	eventID := r.ID
 	if r.Actor != nil || r.Tenant != "" {
 		eventID = uuid.NewSHA1(uuid.UUID(store.KeyOf(template.Logger, r).Scope), []byte(r.ID)).String()
 	}
 	fingerprint := store.Fingerprint(r)
 	origin := logevent.Origin{ID: r.ID, Fingerprint: fingerprint[:], Select: r.Select, ParentID: r.ParentID, Traceparent: r.Traceparent}
-	job.HandOver(event.KeyLog, logevent.Wrap(origin, eventID, r.Data))
+	return Decision{key: event.KeyLog, body: logevent.Wrap(origin, eventID, r.Data)}
 }
 
 func checkLogWrite(r *event.Request) *event.Error {

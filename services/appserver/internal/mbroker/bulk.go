@@ -11,13 +11,13 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-func importChunk(ctx context.Context, s Store, t *template.Template, job *worker.Task) (event.Reply, error) {
-	chunk, cause := store.NewImport(t, &job.Request)
+func importChunk(ctx context.Context, s Store, t *template.Template, task *worker.Task) (event.Reply, error) {
+	chunk, cause := store.NewImport(t, &task.Request)
 	if cause != nil {
 		return event.Reply{}, cause
 	}
-	chunk.Origin.Hops = job.Hops()
-	if err := s.Import(ctx, chunk); err != nil || job.WantsReply() || !chunk.Reply.OK {
+	chunk.Origin.Hops = task.Hops()
+	if err := s.Import(ctx, chunk); err != nil || task.WantsReply() || !chunk.Reply.OK {
 		return chunk.Reply, err
 	}
 	// Nobody will read the report, so rejected rows make the request a dead letter.
@@ -30,8 +30,8 @@ func importChunk(ctx context.Context, s Store, t *template.Template, job *worker
 		len(report.Rejected), len(chunk.Rows), first.Row, first.Message)
 }
 
-func exportPage(ctx context.Context, s Store, t *template.Template, job *worker.Task) (event.Reply, error) {
-	fetch := job.Request
+func exportPage(ctx context.Context, s Store, t *template.Template, task *worker.Task) (event.Reply, error) {
+	fetch := task.Request
 	fetch.Limit = cmp.Or(fetch.Limit, event.MaxLimit)
 	return store.Answer(ctx, s, t, fetch)
 }

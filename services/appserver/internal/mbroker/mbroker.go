@@ -19,36 +19,54 @@ type Store interface {
 	store.Migrator
 }
 
-// operation returns a job's reply, or an error of one of a store's three kinds.
-type operation func(ctx context.Context, s Store, t *template.Template, job *worker.Task) (event.Reply, error)
-
-// operations has each op that [intake.KeyOf] sends here.
-var operations = map[event.Op]operation{
-	event.OpBulkImport: importChunk,
-	event.OpBulkExport: exportPage,
+// Pool serves a store's object queue.
+type Pool struct {
+	intake intake.Intake
+	store  Store
+	schema Schema
 }
 
-// Handler serves a store's object queue.
-func Handler(in intake.Intake, s Store, schema Schema) worker.Handler {
-	schema.store, schema.templates, schema.tenant = s, in.Templates, in.Tenant
-	return func(ctx context.Context, jobs []*worker.Task) {
-		for _, job := range jobs {
-			if job.Paused() {
-				continue
-			}
-			if intake.IsSchema(job.Request.Op) && in.Owns(&job.Request) {
-				schema.handle(ctx, job)
-				continue
-			}
-			t := in.Admit(job)
-			if t == nil {
-				continue
-			}
-			if reply, err := operations[job.Request.Op](ctx, s, t, job); err != nil {
-				job.Fail(ctx, err, store.ErrUnreachable)
-			} else {
-				job.Reply(reply)
-			}
+// New returns a pool that works on s.
+func New(in intake.Intake, s Store, schema Schema) *Pool {
+	schema.store = s
+	schema.templates = in.Templates
+	schema.tenant = in.Tenant
+	return &Pool{intake: in, store: s, schema: schema}
+}
+
+// Handle serves a batch's requests one after another.
+func (p *Pool) Handle(ctx context.Context, tasks []*worker.Task) {
+	for _, task := range tasks {
+		if task.Paused() {
+			continue
 		}
+		decision := p.intake.Admit(&task.Request)
+		if !decision.Serve {
+			decision.Settle(task)
+			continue
+		}
+		p.serve(ctx, decision.Template, task)
 	}
+}
+
+// serve has a case for each op whose row in the table of operations names the object queue.
+func (p *Pool) serve(ctx context.Context, t *template.Template, task *worker.Task) {
+	var reply event.Reply
+	var err error
+	switch task.Request.Op {
+	case event.OpSchemaPlan, event.OpSchemaApply:
+		p.schema.handle(ctx, task)
+		return
+	case event.OpBulkImport:
+		reply, err = importChunk(ctx, p.store, t, task)
+	case event.OpBulkExport:
+		reply, err = exportPage(ctx, p.store, t, task)
+	default:
+		err = event.Errorf(event.CodeInternal, "op", "mBroker has no handler for %s", task.Request.Op)
+	}
+	if err != nil {
+		task.Fail(ctx, err, store.ErrUnreachable)
+		return
+	}
+	task.Reply(reply)
 }

@@ -23,9 +23,9 @@ type Schema struct {
 	Kind template.Store
 	WBID string
 	Log  zerolog.Logger
-	// Review has this node look at its tables now, rather than within its interval.
+	// Review makes this node compare its templates with their tables now, without waiting for its timer.
 	Review func(context.Context)
-	// Operated audits each change that is made, or fails.
+	// Operated records each attempted change in the audit trail.
 	Operated func(context.Context, node.Operation)
 
 	store     store.Migrator
@@ -34,20 +34,26 @@ type Schema struct {
 	tenant string
 }
 
-func (s Schema) handle(ctx context.Context, job *worker.Task) {
-	args, templates, cause := s.read(&job.Request)
+func (s Schema) handle(ctx context.Context, task *worker.Task) {
+	args, templates, cause := s.read(&task.Request)
 	if cause != nil {
-		job.Refuse(cause)
-	} else if len(templates) == 1 && templates[0].Store != s.Kind {
-		job.HandOver(intake.Lane(templates[0].Store.ObjectKey(), s.tenant), nil)
-	} else if reply, err := s.serve(ctx, &job.Request, args, templates); err != nil {
-		job.Fail(ctx, err, store.ErrUnreachable)
-	} else {
-		job.Reply(reply)
+		task.Refuse(cause)
+		return
 	}
+	if len(templates) == 1 && templates[0].Store != s.Kind {
+		task.HandOver(intake.Lane(templates[0].Store.ObjectKey(), s.tenant), nil)
+		return
+	}
+	reply, err := s.serve(ctx, &task.Request, args, templates)
+	if err != nil {
+		task.Fail(ctx, err, store.ErrUnreachable)
+		return
+	}
+	task.Reply(reply)
 }
 
-// serve needs no receipt: a repeat plans anew, and finds nothing left to do.
+// serve plans the changes, and for schema.apply makes them. It needs no receipt, because a repeated
+// request plans again and finds nothing left to do.
 func (s Schema) serve(ctx context.Context, r *event.Request, args event.SchemaArgs, templates []*template.Template) (event.Reply, error) {
 	if r.Op == event.OpSchemaApply {
 		defer s.Review(ctx)
@@ -65,13 +71,15 @@ func (s Schema) serve(ctx context.Context, r *event.Request, args event.SchemaAr
 				}
 			}
 			record, _ := json.Marshal(change.SchemaChange) // It holds only strings and booleans.
-			reply.Records, reply.Count = append(reply.Records, record), reply.Count+1
+			reply.Records = append(reply.Records, record)
+			reply.Count++
 		}
 	}
 	return reply, nil
 }
 
-// apply notes in the change whether it was made. One that is not does not hold up the others.
+// apply makes one change, and records the result in it. A refused change gets an Obstacle and is
+// not an error, so the other changes still go ahead.
 func (s Schema) apply(ctx context.Context, r *event.Request, t *template.Template, change *store.Alteration, allowDataLoss bool) error {
 	if change.Obstacle == "" && change.Lossy && !allowDataLoss {
 		change.Obstacle = "it could lose data, so it needs --allow-data-loss"
@@ -80,7 +88,8 @@ func (s Schema) apply(ctx context.Context, r *event.Request, t *template.Templat
 		return nil
 	}
 	err := s.store.Alter(ctx, t, *change)
-	// The request's own args may hold template files, with the defaults of hidden fields.
+	// Audit the change and not the request's args. Those may hold template files, which would reveal
+	// the defaults of hidden fields.
 	command := *r
 	command.Template = t.Name
 	args, _ := operator.Encode(map[string]any{"change": change.Change, "allow_data_loss": allowDataLoss}) // A string and a flag.
@@ -89,12 +98,14 @@ func (s Schema) apply(ctx context.Context, r *event.Request, t *template.Templat
 		change.Obstacle = refusal.Message
 		return nil
 	}
-	if change.Applied = err == nil; change.Applied {
+	change.Applied = err == nil
+	if change.Applied {
 		s.Log.Info().Str("template", t.Name).Str("change", change.Change).Str("request_id", r.ID).Msg("the schema was changed")
 	}
 	return err
 }
 
+// read returns the request's args, and the managed templates that it concerns.
 func (s Schema) read(r *event.Request) (args event.SchemaArgs, templates []*template.Template, cause *event.Error) {
 	if cause := operator.ReadArgs(r, &args, "template"); cause != nil {
 		return args, nil, cause
@@ -109,7 +120,8 @@ func (s Schema) read(r *event.Request) (args event.SchemaArgs, templates []*temp
 	if r.Template == "" {
 		return args, slices.DeleteFunc(set.In(s.Kind), func(t *template.Template) bool { return !t.Managed }), nil
 	}
-	// Not by Lookup, which refuses the very templates that need mending.
+	// Lookup cannot be used here: it refuses templates that disagree with their tables, and those
+	// are the ones to fix.
 	at := slices.IndexFunc(set.All(), func(t *template.Template) bool { return strings.EqualFold(t.Name, r.Template) })
 	if at < 0 {
 		_, cause = set.Lookup(r.Template)

@@ -1,5 +1,5 @@
-// Package rbroker is the pool that fetches records. The fetches by key that are waiting become one
-// query a template; searches run side by side.
+// Package rbroker is the pool that fetches records. The fetches by key in a batch become one query
+// for each template. Searches run concurrently.
 package rbroker
 
 import (
@@ -15,70 +15,79 @@ import (
 )
 
 type fetch struct {
-	job   *worker.Task
+	task  *worker.Task
 	query *template.Query
 }
 
-// source is what fetches must share to be made as one.
+// source is what fetches by key must have in common to share one query.
 type source struct {
 	template *template.Template
 	replica  bool
 }
 
-type pool struct {
-	store store.Reader
-	// searching bounds the searches that run at once, however they were bundled.
+// Pool serves a store's read queue.
+type Pool struct {
+	intake intake.Intake
+	store  store.Store
+	// searching is a semaphore. It limits concurrent searches across all batches.
 	searching chan struct{}
 }
 
-// Handler serves a store's read queue, with as many searches at once as it has workers.
-func Handler(in intake.Intake, s store.Store, workers int) worker.Handler {
-	p := &pool{store: s, searching: make(chan struct{}, workers)}
-	return func(ctx context.Context, jobs []*worker.Task) {
-		byKey := map[source][]fetch{}
-		var searches []fetch
-		var asked statuses
-		for _, job := range jobs {
-			t := in.Admit(job)
-			if t == nil {
-				continue
-			}
-			if job.Request.Op == event.OpRequestStatus {
-				asked.add(job, t)
-				continue
-			}
-			switch q, cause := t.NewQuery(&job.Request); {
-			case cause != nil:
-				job.Refuse(cause)
-			case q.Key == "":
-				searches = append(searches, fetch{job, q})
-			default:
-				from := source{t, q.Replica}
-				byKey[from] = append(byKey[from], fetch{job, q})
-			}
-		}
-		for from, fetches := range byKey {
-			p.get(ctx, from, fetches)
-		}
-		asked.answer(ctx, s)
-		p.search(ctx, searches)
-	}
+// New returns a pool that runs as many searches at once as it has workers.
+func New(in intake.Intake, s store.Store, workers int) *Pool {
+	return &Pool{intake: in, store: s, searching: make(chan struct{}, workers)}
 }
 
-// get answers each fetch as its record arrives, so that large ones are not all held at once.
-func (p *pool) get(ctx context.Context, from source, fetches []fetch) {
+// Handle answers a batch: first the fetches by key, then request.status, then the searches.
+func (p *Pool) Handle(ctx context.Context, tasks []*worker.Task) {
+	byKey := map[source][]fetch{}
+	var searches []fetch
+	var asked statuses
+	for _, task := range tasks {
+		decision := p.intake.Admit(&task.Request)
+		if !decision.Serve {
+			decision.Settle(task)
+			continue
+		}
+		t := decision.Template
+		if task.Request.Op == event.OpRequestStatus {
+			asked.add(task, t)
+			continue
+		}
+		query, cause := t.NewQuery(&task.Request)
+		if cause != nil {
+			task.Refuse(cause)
+			continue
+		}
+		if query.Key == "" {
+			searches = append(searches, fetch{task, query})
+		} else {
+			from := source{t, query.Replica}
+			byKey[from] = append(byKey[from], fetch{task, query})
+		}
+	}
+	for from, fetches := range byKey {
+		p.get(ctx, from, fetches)
+	}
+	asked.answer(ctx, p.store)
+	p.search(ctx, searches)
+}
+
+// get answers each fetch as its record arrives, so that large records are not all in memory at once.
+func (p *Pool) get(ctx context.Context, from source, fetches []fetch) {
 	waiting := make(map[string][]fetch, len(fetches))
 	keys := make([]string, 0, len(fetches))
 	for _, f := range fetches {
 		key := f.query.Key
-		if waiting[key] = append(waiting[key], f); len(waiting[key]) == 1 {
+		waiting[key] = append(waiting[key], f)
+		if len(waiting[key]) == 1 {
 			keys = append(keys, key)
 		}
 	}
 	err := p.store.Get(ctx, from.template, keys, from.replica, func(record template.Record) bool {
 		key := from.template.KeyOf(record)
 		for _, f := range waiting[key] {
-			f.job.Reply(store.One(f.query, record))
+			f.task.Reply(store.One(f.query, record))
 		}
 		delete(waiting, key)
 		return true
@@ -92,29 +101,29 @@ func (p *pool) get(ctx context.Context, from source, fetches []fetch) {
 		}
 		for _, f := range unanswered {
 			if err != nil {
-				f.job.Fail(ctx, err, store.ErrUnreachable)
+				f.task.Fail(ctx, err, store.ErrUnreachable)
 			} else {
-				f.job.Reply(store.One(f.query, nil))
+				f.task.Reply(store.One(f.query, nil))
 			}
 		}
 	}
 }
 
-func (p *pool) search(ctx context.Context, searches []fetch) {
+func (p *Pool) search(ctx context.Context, searches []fetch) {
 	var running sync.WaitGroup
 	defer running.Wait()
 	for _, f := range searches {
 		p.searching <- struct{}{}
 		running.Go(func() {
 			defer func() { <-p.searching }()
-			worker.Isolate(ctx, []*worker.Task{f.job}, func(ctx context.Context, _ []*worker.Task) {
-				if f.job.Expired() || f.job.Paused() {
+			worker.Isolate(ctx, []*worker.Task{f.task}, func(ctx context.Context, _ []*worker.Task) {
+				if f.task.Expired() || f.task.Paused() {
 					return
 				}
 				if reply, err := store.Fetch(ctx, p.store, f.query); err != nil {
-					f.job.Fail(ctx, err, store.ErrUnreachable)
+					f.task.Fail(ctx, err, store.ErrUnreachable)
 				} else {
-					f.job.Reply(reply)
+					f.task.Reply(reply)
 				}
 			})
 		})

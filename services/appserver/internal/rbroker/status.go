@@ -10,46 +10,56 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// statuses are the request.status jobs of a batch, which are answered from one read of the receipts.
+// statuses are the request.status tasks of a batch, which are answered from one read of the receipts.
 type statuses struct {
-	jobs     []*worker.Task
+	tasks    []*worker.Task
 	subjects []store.Subject
 }
 
-func (ss *statuses) add(job *worker.Task, t *template.Template) {
-	asked := job.Request
+func (ss *statuses) add(task *worker.Task, t *template.Template) {
+	asked := task.Request
 	var cause *event.Error
-	if asked.ID, cause = operator.SubjectID(&job.Request); cause != nil {
-		job.Refuse(cause)
+	if asked.ID, cause = operator.SubjectID(&task.Request); cause != nil {
+		task.Refuse(cause)
 		return
 	}
-	ss.jobs, ss.subjects = append(ss.jobs, job), append(ss.subjects, store.Subject{Template: t, Key: store.KeyOf(t, &asked)})
+	ss.tasks = append(ss.tasks, task)
+	ss.subjects = append(ss.subjects, store.Subject{Template: t, Key: store.KeyOf(t, &asked)})
 }
 
-func (ss *statuses) answer(ctx context.Context, ledger store.ReceiptStore) {
-	if len(ss.jobs) == 0 {
+func (ss *statuses) answer(ctx context.Context, receiptStore store.ReceiptStore) {
+	if len(ss.tasks) == 0 {
 		return
 	}
-	receipts, failure := store.Latest(ctx, ledger, ss.subjects)
-	for at, job := range ss.jobs {
-		key, err := ss.subjects[at].Key, failure
+	receipts, readErr := store.Latest(ctx, receiptStore, ss.subjects)
+	for at, task := range ss.tasks {
+		key := ss.subjects[at].Key
 		status := event.RequestStatus{ID: key.ID, State: event.RequestPending}
+		err := readErr
 		if receipt, found := receipts[key]; found {
-			outcome := &event.Reply{}
-			if err = outcome.UnmarshalJSON(receipt.Outcome); outcome.Error != nil {
-				status.State, status.Error = event.RequestDead, outcome.Error
-			} else {
-				outcome.ID, status.State, status.Outcome = key.ID, event.RequestApplied, outcome
-			}
+			status, err = finishedStatus(key.ID, receipt.Outcome)
 		}
 		var reply event.Reply
 		if err == nil {
 			reply, err = operator.Records(status)
 		}
 		if err != nil {
-			job.Fail(ctx, err, store.ErrUnreachable)
+			task.Fail(ctx, err, store.ErrUnreachable)
 		} else {
-			job.Reply(reply)
+			task.Reply(reply)
 		}
 	}
+}
+
+// finishedStatus returns the status of a request from the reply that its receipt holds.
+func finishedStatus(id string, storedReply []byte) (event.RequestStatus, error) {
+	outcome := &event.Reply{}
+	if err := outcome.UnmarshalJSON(storedReply); err != nil {
+		return event.RequestStatus{}, err
+	}
+	if outcome.Error != nil {
+		return event.RequestStatus{ID: id, State: event.RequestDead, Error: outcome.Error}, nil
+	}
+	outcome.ID = id
+	return event.RequestStatus{ID: id, State: event.RequestApplied, Outcome: outcome}, nil
 }

@@ -5,61 +5,76 @@ import (
 	"context"
 
 	"github.com/beds-go/beds/internal/store"
+	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
 	"github.com/beds-go/beds/services/appserver/internal/intake"
 )
 
-// Handler serves a store's write queue.
-func Handler(in intake.Intake, s store.Store) worker.Handler {
-	return func(ctx context.Context, jobs []*worker.Task) {
-		writing := make([]*worker.Task, 0, len(jobs))
-		writes := make([]*store.Write, 0, len(jobs))
-		var calling []*worker.Task
-		var calls []*store.Write
-		for _, job := range jobs {
-			switch w, cause := admit(in, job); {
-			case cause != nil:
-				job.Refuse(cause)
-			case w == nil:
-			case w.Call != nil:
-				calling, calls = append(calling, job), append(calls, w)
-			default:
-				writing, writes = append(writing, job), append(writes, w)
-			}
+// Pool serves a store's write queue.
+type Pool struct {
+	intake intake.Intake
+	store  store.Store
+}
+
+// New returns a pool that writes to s.
+func New(in intake.Intake, s store.Store) *Pool {
+	return &Pool{intake: in, store: s}
+}
+
+// Handle commits a batch's writes together, and then runs its procedure calls one at a time.
+func (p *Pool) Handle(ctx context.Context, tasks []*worker.Task) {
+	writeTasks := make([]*worker.Task, 0, len(tasks))
+	writes := make([]*store.Write, 0, len(tasks))
+	var callTasks []*worker.Task
+	var calls []*store.Write
+	for _, task := range tasks {
+		decision := p.intake.Admit(&task.Request)
+		if !decision.Serve {
+			decision.Settle(task)
+			continue
 		}
-		apply(ctx, s, writing, writes)
-		// A procedure may take long, so the others are answered first.
-		for at, job := range calling {
-			if !job.Paused() {
-				apply(ctx, s, calling[at:at+1], calls[at:at+1])
-			}
+		w, cause := p.newWrite(decision.Template, &task.Request)
+		if cause != nil {
+			task.Refuse(cause)
+			continue
+		}
+		if w.Call != nil {
+			callTasks = append(callTasks, task)
+			calls = append(calls, w)
+		} else {
+			writeTasks = append(writeTasks, task)
+			writes = append(writes, w)
+		}
+	}
+	p.apply(ctx, writeTasks, writes)
+	// A procedure may take long, so the writes are answered first.
+	for at, task := range callTasks {
+		if !task.Paused() {
+			p.apply(ctx, callTasks[at:at+1], calls[at:at+1])
 		}
 	}
 }
 
-// admit returns neither for a job that the intake has ended.
-func admit(in intake.Intake, job *worker.Task) (*store.Write, *event.Error) {
-	if in.OwnsTransaction(job) {
-		return store.NewTransaction(in.Templates, &job.Request)
+func (p *Pool) newWrite(t *template.Template, r *event.Request) (*store.Write, *event.Error) {
+	if r.Op == event.OpTransaction {
+		return store.NewTransaction(p.intake.Templates, r)
 	}
-	if t := in.Admit(job); t != nil {
-		return store.NewWrite(t, &job.Request)
-	}
-	return nil, nil
+	return store.NewWrite(t, r)
 }
 
-func apply(ctx context.Context, s store.Store, writing []*worker.Task, writes []*store.Write) {
+// apply commits the writes, and ends each one's task. tasks[i] belongs to writes[i].
+func (p *Pool) apply(ctx context.Context, tasks []*worker.Task, writes []*store.Write) {
 	for at, w := range writes {
-		w.Origin.Hops = writing[at].Hops()
+		w.Origin.Hops = tasks[at].Hops()
 	}
-	store.Apply(ctx, s, writes)
-	store.FollowUp(ctx, s, writes, func(at int) bool { return writing[at].IsReplay() })
+	store.Apply(ctx, p.store, writes)
+	store.FollowUp(ctx, p.store, writes, func(at int) bool { return tasks[at].IsReplay() })
 	for at, w := range writes {
 		if w.Err != nil {
-			writing[at].Fail(ctx, w.Err, store.ErrUnreachable)
+			tasks[at].Fail(ctx, w.Err, store.ErrUnreachable)
 		} else {
-			writing[at].Reply(w.Reply)
+			tasks[at].Reply(w.Reply)
 		}
 	}
 }
