@@ -13,7 +13,7 @@ var validName = regexp.MustCompile(`^[A-Za-z0-9_-]{1,64}$`)
 // ValidName reports whether text can name a template, tenant, node, route or subscription.
 func ValidName(text string) bool { return validName.MatchString(text) }
 
-// CheckTenant refuses a name that no tenant can have.
+// CheckTenant returns an error unless name is a valid tenant name.
 func CheckTenant(name string) *event.Error {
 	if !ValidName(name) {
 		return event.Errorf(event.CodeInvalid, "tenant", "tenant must be 1 to 64 letters, digits, _ or -")
@@ -21,7 +21,8 @@ func CheckTenant(name string) *event.Error {
 	return nil
 }
 
-// CheckMembers refuses a member that says what to act on or how, and is not in takes.
+// CheckMembers returns an error if the request sets a member that is not in takes. It checks the members that
+// say what to act on or how, and not id, actor, tenant and the like.
 func CheckMembers(r *event.Request, takes []string) *event.Error {
 	for _, member := range [...]struct {
 		name  string
@@ -39,7 +40,7 @@ func CheckMembers(r *event.Request, takes []string) *event.Error {
 	return nil
 }
 
-// CauseOf returns the [*event.Error] in err, or else err as an internal one.
+// CauseOf returns the [*event.Error] that err wraps. Any other error becomes one with the code internal.
 func CauseOf(err error) *event.Error {
 	if cause, ok := errors.AsType[*event.Error](err); ok {
 		return cause

@@ -48,7 +48,7 @@ const (
 // Audience says who may send an op. A template's access rules and an API key's scope narrow it further.
 type Audience uint8
 
-// The audiences, from the widest to the narrowest.
+// The audiences, from the widest to the narrowest. Checks compare them, so the order matters.
 const (
 	Public          Audience = iota + 1 // needs no login, so the gateway throttles it by the caller's address
 	Anyone                              // needs no role

@@ -13,67 +13,74 @@ import (
 )
 
 const (
-	// slowReply is how long a flight may hold its place in the lane, so that one slow request
-	// does not hold up the calls behind it.
+	// slowReply is how long a batch counts towards maxInFlight. After that the next batch may leave, so one slow
+	// request does not hold up the calls behind it.
 	slowReply = 200 * time.Millisecond
-	// firstRepeat is the wait, doubling, before a request is sent again in case its reply was lost.
+	// firstRepeat is how long to wait before sending a request again, in case its reply was lost. The wait doubles
+	// each time.
 	firstRepeat = 5 * time.Second
 )
 
-// batch is one message, and its repeats, until all its calls have ended. Client.mu guards it.
+// batch is the calls that travel in one message. It lasts, through any repeats, until they have all ended.
+// Client.mu guards it.
 type batch struct {
 	id    string
 	to    address
 	calls []*call
 	byID  map[string]*call
-	open  int
+	open  int // calls that have not ended
 	ended chan struct{}
 }
 
-func (f *batch) callEnded() {
-	if f.open--; f.open == 0 {
-		close(f.ended)
+func (b *batch) callEnded() {
+	b.open--
+	if b.open == 0 {
+		close(b.ended)
 	}
 }
 
-func (c *Client) fly(f *batch, makeRoom func()) {
+// send publishes a batch, and publishes it again until every call has ended. It calls makeRoom if the replies
+// are slow.
+func (c *Client) send(b *batch, makeRoom func()) {
 	defer func() {
 		c.mu.Lock()
 		defer c.mu.Unlock()
-		delete(c.flights, f.id)
+		delete(c.batches, b.id)
 	}()
 	slow := time.AfterFunc(slowReply, makeRoom)
 	defer slow.Stop()
-	for patience := firstRepeat; ; patience *= 2 {
-		lost, err := c.deliver(f)
+	for wait := firstRepeat; ; wait *= 2 {
+		lost, err := c.deliver(b)
 		if c.config.OnUnroutable != nil && errors.Is(err, link.ErrUnroutable) {
-			c.config.OnUnroutable(f.to.key)
+			c.config.OnUnroutable(b.to.key)
 		}
-		if err != nil || f.to.oneWay {
-			c.endAll(f, err)
+		if err != nil || b.to.oneWay {
+			c.endAll(b, err)
 			return
 		}
 		select {
-		case <-f.ended:
+		case <-b.ended:
 			return
 		case <-c.life.Done():
 			return
 		case <-lost:
-		case <-time.After(patience):
+		case <-time.After(wait):
 		}
 	}
 }
 
-// deliver has the flight's open calls confirmed. lost is closed if their replies cannot come.
-func (c *Client) deliver(f *batch) (lost <-chan struct{}, err error) {
+// deliver publishes the batch's open calls until RabbitMQ confirms them, or the attempts run out. lost is
+// closed if the channel that their replies would come on is lost.
+func (c *Client) deliver(b *batch) (lost <-chan struct{}, err error) {
 	for attempt := 1; ; attempt++ {
-		lost, err = c.attempt(f)
-		if errors.Is(err, link.ErrUnroutable) && f.to.fallback != "" {
-			f.to.key, f.to.fallback = f.to.fallback, ""
+		lost, err = c.attempt(b)
+		if errors.Is(err, link.ErrUnroutable) && b.to.fallback != "" {
+			b.to.key = b.to.fallback
+			b.to.fallback = ""
 			continue
 		}
 		select {
-		case <-f.ended:
+		case <-b.ended:
 			return nil, nil
 		default:
 		}
@@ -83,17 +90,20 @@ func (c *Client) deliver(f *batch) (lost <-chan struct{}, err error) {
 	}
 }
 
-func (c *Client) attempt(f *batch) (<-chan struct{}, error) {
+// attempt publishes the batch's open calls once.
+func (c *Client) attempt(b *batch) (<-chan struct{}, error) {
 	lease, err := c.publisher.Acquire(c.life)
 	if err != nil {
 		return nil, err
 	}
-	// Counted before it leaves: a caller who gives up from here on must not hear "not accepted".
+	// Count the copy before it is published. A caller who gives up from here on must be told that the outcome is
+	// unknown, and not that the request was not accepted.
 	c.mu.Lock()
 	var bodies [][]byte
-	for _, call := range f.calls {
+	for _, call := range b.calls {
 		if !call.over {
-			call.copies, call.setback = call.copies+1, ""
+			call.copies++
+			call.lastFailure = ""
 			bodies = append(bodies, call.body)
 		}
 	}
@@ -103,43 +113,49 @@ func (c *Client) attempt(f *batch) (<-chan struct{}, error) {
 		return nil, nil
 	}
 
-	m := link.Message{Exchange: c.config.ExchangePrefix + event.Exchange, Key: f.to.key}
-	m.ContentType, m.Priority, m.Body = "application/json", f.to.priority, bodies[0]
+	m := link.Message{Exchange: c.config.ExchangePrefix + event.Exchange, Key: b.to.key}
+	m.ContentType = "application/json"
+	m.Priority = b.to.priority
+	m.Body = bodies[0]
 	if len(bodies) > 1 {
 		m.Body = rawjson.Join(bodies)
 	}
-	if !f.to.oneWay {
-		m.ReplyTo, m.CorrelationId = link.DirectReplyTo, f.id
+	if !b.to.oneWay {
+		m.ReplyTo = link.DirectReplyTo
+		m.CorrelationId = b.id
 		if len(bodies) > 1 {
 			m.Headers = amqp.Table{event.HeaderEarlyReplies: true}
 		}
 	}
 	if err = lease.Publish(c.life, m); err != nil {
-		c.noteSetback(f, err)
+		c.noteFailure(b, err)
 	}
 	return lease.Lost(), err
 }
 
-func (c *Client) noteSetback(f *batch, err error) {
+// noteFailure records a failed attempt in each call. Unless RabbitMQ may have the message, that copy no longer
+// counts.
+func (c *Client) noteFailure(b *batch, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	setback := explain(f.to.key, err)
-	for _, call := range f.calls {
-		if call.setback = setback; !errors.Is(err, link.ErrUnknown) {
+	lastFailure := explain(b.to.key, err)
+	for _, call := range b.calls {
+		call.lastFailure = lastFailure
+		if !errors.Is(err, link.ErrUnknown) {
 			call.copies--
 		}
 	}
 }
 
-// endAll ends the flight's open calls: as accepted when err is nil.
-func (c *Client) endAll(f *batch, err error) {
+// endAll ends the batch's open calls: as accepted if err is nil, and otherwise as failed.
+func (c *Client) endAll(b *batch, err error) {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for _, call := range f.calls {
+	for _, call := range b.calls {
 		if err == nil {
 			call.end(event.Reply{ID: call.id, OK: true})
 		} else {
-			call.fail(explain(f.to.key, err))
+			call.fail(explain(b.to.key, err))
 		}
 	}
 }
@@ -160,21 +176,22 @@ func (c *Client) receive(delivery amqp.Delivery) {
 	replies := make([]event.Reply, len(texts))
 	for at, text := range texts {
 		if err := replies[at].UnmarshalJSON(text); err != nil {
-			replies[at].OK, replies[at].Error = false, unknownOutcome("the reply cannot be read: "+err.Error())
+			replies[at].OK = false
+			replies[at].Error = unknownOutcome("the reply cannot be read: " + err.Error())
 		}
 	}
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	f := c.flights[delivery.CorrelationId]
-	if f == nil {
+	b := c.batches[delivery.CorrelationId]
+	if b == nil {
 		return
 	}
 	for _, reply := range replies {
-		if call := f.byID[reply.ID]; call != nil {
+		if call := b.byID[reply.ID]; call != nil {
 			call.end(reply)
 		} else if reply.ID == "" && reply.Error != nil {
 			// The message was refused whole.
-			for _, call := range f.calls {
+			for _, call := range b.calls {
 				call.end(event.Reply{ID: call.id, Error: reply.Error})
 			}
 		}

@@ -9,12 +9,13 @@ import (
 )
 
 const (
-	// A lane's callers are spread over three flights, so that the client, the node and the database each
-	// have one to work on. A fourth may leave while the first one's replies are handed out.
-	evenFlights = 3
-	maxInFlight = evenFlights + 1
-	// leastShare is about as many requests as cost the broker and the database what a message does.
-	leastShare = 64
+	// targetInFlight spreads an address's calls over three batches, so that the client, the node and the database
+	// each have one to work on. A fourth may leave while the first one's replies are handed out.
+	targetInFlight = 3
+	maxInFlight    = targetInFlight + 1
+	// minBatchSize is the smallest limit on a batch's size. A message's overhead costs the broker and the database
+	// about as much as this many requests.
+	minBatchSize = 64
 	// bundleBytes is where a bundle stops growing. Past it, a bigger message saves nothing.
 	bundleBytes = 1 << 20
 )
@@ -31,19 +32,21 @@ type address struct {
 // batcher holds the calls that wait to leave for one address. Client.mu guards it.
 type batcher struct {
 	waiting  []*call
-	inFlight int
-	// flying counts the calls of those flights. boarding means that one has yet to take its own.
-	flying   int
-	boarding bool
-	// crowd is about how many calls have lately been under way at once.
-	crowd int
+	inFlight int // batches
+	// callsInFlight counts the calls in those batches.
+	callsInFlight int
+	// filling means that a batch has been started, and has not taken its calls yet.
+	filling bool
+	// concurrency estimates how many calls have recently been under way at once.
+	concurrency int
 }
 
-// ready lets a lone call leave at once. Behind other flights, calls wait until they are most of a
-// share or those flights are answered: many small messages would take the time that the work needs.
-func (l *batcher) ready() bool {
-	enough := l.inFlight == 0 || len(l.waiting) >= min(l.crowd/evenFlights*3/4, event.MaxBundle)
-	return len(l.waiting) > 0 && enough && l.inFlight < maxInFlight && !l.boarding
+// ready reports whether a new batch should start. With none in flight, a call leaves at once. Otherwise calls
+// wait until they make up three quarters of a batch, or the earlier batches are answered, because many small
+// messages would cost more than the work in them.
+func (q *batcher) ready() bool {
+	enough := q.inFlight == 0 || len(q.waiting) >= min(q.concurrency/targetInFlight*3/4, event.MaxBundle)
+	return len(q.waiting) > 0 && enough && q.inFlight < maxInFlight && !q.filling
 }
 
 func (c *Client) submit(calls ...*call) {
@@ -53,72 +56,79 @@ func (c *Client) submit(calls ...*call) {
 		if call.over {
 			continue
 		}
-		l := c.lanes[call.to]
-		if l == nil {
-			l = &batcher{}
-			c.lanes[call.to] = l
+		q := c.batchers[call.to]
+		if q == nil {
+			q = &batcher{}
+			c.batchers[call.to] = q
 		}
-		l.waiting = append(l.waiting, call)
-		c.launch(l)
+		q.waiting = append(q.waiting, call)
+		c.launch(q)
 	}
 }
 
-// launch starts a flight if calls wait and the lane has room. Client.mu is held.
-func (c *Client) launch(l *batcher) {
-	if !l.ready() || c.life.Err() != nil {
+// launch starts a batch if the batcher is ready for one. The caller holds Client.mu.
+func (c *Client) launch(q *batcher) {
+	if !q.ready() || c.life.Err() != nil {
 		return
 	}
-	l.inFlight, l.boarding = l.inFlight+1, true
+	q.inFlight++
+	q.filling = true
 	c.tasks.Go(func() {
-		boarded := 0
+		filled := 0
 		makeRoom := sync.OnceFunc(func() {
 			c.mu.Lock()
 			defer c.mu.Unlock()
-			l.inFlight, l.flying = l.inFlight-1, l.flying-boarded
-			c.launch(l)
+			q.inFlight--
+			q.callsInFlight -= filled
+			c.launch(q)
 		})
 		defer makeRoom()
-		// Callers that the last reply woke get the chance to join.
+		// Yield, so that callers whom the last reply woke can add their next calls to this batch.
 		runtime.Gosched()
-		if f := c.board(l); f != nil {
-			boarded = len(f.calls)
-			c.fly(f, makeRoom)
+		if b := c.fill(q); b != nil {
+			filled = len(b.calls)
+			c.send(b, makeRoom)
 		}
 	})
 }
 
-// board moves waiting calls into a new flight, or returns nil if there are none.
-func (c *Client) board(l *batcher) *batch {
+// fill moves waiting calls into a new batch. It returns nil if there are none.
+func (c *Client) fill(q *batcher) *batch {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	l.crowd = max(len(l.waiting)+l.flying, l.crowd*15/16)
-	share := min(max(l.crowd/evenFlights, leastShare), event.MaxBundle, len(l.waiting))
-	f := &batch{calls: make([]*call, 0, share), byID: make(map[string]*call, share), ended: make(chan struct{})}
+	q.concurrency = max(len(q.waiting)+q.callsInFlight, q.concurrency*15/16)
+	maxCalls := min(max(q.concurrency/targetInFlight, minBatchSize), event.MaxBundle, len(q.waiting))
+	b := &batch{calls: make([]*call, 0, maxCalls), byID: make(map[string]*call, maxCalls), ended: make(chan struct{})}
 	var left []*call
 	size := 0
-	for at, call := range l.waiting {
-		if len(f.calls) == share || len(f.calls) > 0 && size+len(call.body) > bundleBytes {
-			left = append(left, l.waiting[at:]...)
+	for at, call := range q.waiting {
+		if len(b.calls) == maxCalls || len(b.calls) > 0 && size+len(call.body) > bundleBytes {
+			left = append(left, q.waiting[at:]...)
 			break
 		}
 		switch {
 		case call.over:
-		case f.byID[call.id] != nil:
+		case b.byID[call.id] != nil:
 			// Replies are matched by id, so a message holds each id once.
 			left = append(left, call)
 		default:
-			call.flight, f.byID[call.id], f.to = f, call, call.to
-			f.calls = append(f.calls, call)
+			call.batch = b
+			b.byID[call.id] = call
+			b.to = call.to
+			b.calls = append(b.calls, call)
 			size += len(call.body)
 		}
 	}
-	l.waiting, l.flying, l.boarding = left, l.flying+len(f.calls), false
-	c.launch(l)
-	if f.open = len(f.calls); f.open == 0 {
+	q.waiting = left
+	q.callsInFlight += len(b.calls)
+	q.filling = false
+	c.launch(q)
+	b.open = len(b.calls)
+	if b.open == 0 {
 		return nil
 	}
-	c.lastFlight++
-	f.id = strconv.FormatUint(c.lastFlight, 36)
-	c.flights[f.id] = f
-	return f
+	c.lastBatchID++
+	b.id = strconv.FormatUint(c.lastBatchID, 36)
+	c.batches[b.id] = b
+	return b
 }

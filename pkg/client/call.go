@@ -13,15 +13,16 @@ type call struct {
 	body []byte
 	to   address
 
-	// room is the bytes of records that the calls of one DoAll may still hold, or nil.
-	room  *int
+	// room is shared by the calls of one DoAll: how many more bytes of records they may hold. Nil means no limit.
+	room *int
+	// reads means that the reply is useless without its records.
 	reads bool
 
-	flight *batch
+	batch *batch
 	// copies counts the attempts that RabbitMQ has, or may have.
 	copies int
-	// setback is why the latest attempt failed, if it did.
-	setback string
+	// lastFailure is why the latest attempt failed, if it did.
+	lastFailure string
 
 	over  bool
 	reply event.Reply
@@ -33,35 +34,39 @@ func (c *call) end(reply event.Reply) {
 	if c.over {
 		return
 	}
-	// A node that turns one copy away cannot speak for the others.
+	// "unavailable" promises that the request was not applied. With several copies sent, a node that refuses one
+	// cannot promise that for the others.
 	if c.copies > 1 && reply.Error != nil && reply.Error.Code == event.CodeUnavailable {
 		reply.Error = unknownOutcome(reply.Error.Message)
 	}
-	c.over, c.reply = true, c.fit(reply)
+	c.over = true
+	c.reply = c.fit(reply)
 	close(c.ended)
-	if c.flight != nil {
-		c.flight.callEnded()
+	if c.batch != nil {
+		c.batch.callEnded()
 	}
 }
 
+// fit applies Config.MaxRecordBytes. Once the room is used up, a read fails and a write loses its records.
 func (c *call) fit(reply event.Reply) event.Reply {
 	switch {
 	case c.room == nil || len(reply.Records) == 0:
+		return reply
 	case *c.room > 0:
 		for _, record := range reply.Records {
 			*c.room -= len(record)
 		}
+		return reply
 	case c.reads:
 		return event.Reply{ID: reply.ID, Error: event.Errorf(event.CodeTooLarge, "", "the bundle's replies are too large together; send this request in a smaller one")}
-	default:
-		reply.Records = nil
 	}
+	reply.Records = nil
 	return reply
 }
 
-// fail ends the call for want of a reply, saying whether it may still be applied.
+// fail ends a call that got no reply. The error says whether the request may still be applied.
 func (c *call) fail(cause string) {
-	cause = cmp.Or(c.setback, cause)
+	cause = cmp.Or(c.lastFailure, cause)
 	if c.copies > 0 {
 		c.end(event.Reply{ID: c.id, Error: unknownOutcome(cause)})
 	} else {

@@ -62,16 +62,16 @@ type Client struct {
 	publisher *link.Publisher
 	routes    routes
 
-	patience atomic.Pointer[sharedDeadline]
-	// life ends at Close, and with it every flight.
+	deadline atomic.Pointer[sharedDeadline]
+	// life is cancelled by Close, which ends every batch.
 	life  context.Context
 	end   context.CancelFunc
 	tasks sync.WaitGroup
 
-	mu         sync.Mutex
-	lanes      map[address]*batcher
-	flights    map[string]*batch // by correlation id
-	lastFlight uint64
+	mu          sync.Mutex
+	batchers    map[address]*batcher
+	batches     map[string]*batch // by correlation id
+	lastBatchID uint64
 }
 
 // Dial returns a client once it has connected. A refused login fails at once; a broker that is
@@ -100,7 +100,7 @@ func New(config Config) (*Client, error) {
 	if err != nil {
 		return nil, event.Errorf(event.CodeInvalid, "", "%v", err)
 	}
-	c := &Client{config: config, conn: conn, lanes: map[address]*batcher{}, flights: map[string]*batch{}}
+	c := &Client{config: config, conn: conn, batchers: map[address]*batcher{}, batches: map[string]*batch{}}
 	c.life, c.end = context.WithCancel(context.Background())
 	c.publisher = link.NewPublisher(conn, c.receive)
 	return c, nil
@@ -123,10 +123,10 @@ func (c *Client) Err() error {
 	return nil
 }
 
-// sharedDeadline is a deadline that the calls of a moment share, since a timer each is a tenth of their cost.
+// sharedDeadline lets calls that start together use one timer. A timer for each costs 10% of a call.
 type sharedDeadline struct {
 	context.Context
-	until time.Time
+	until time.Time // calls that start later need a new one
 }
 
 // bound gives ctx a deadline if it has none.
@@ -138,12 +138,13 @@ func (c *Client) bound(ctx context.Context) (context.Context, context.CancelFunc
 	if ctx.Done() != nil {
 		return context.WithTimeout(ctx, timeout)
 	}
-	p, now := c.patience.Load(), time.Now()
+	p := c.deadline.Load()
+	now := time.Now()
 	if p == nil || now.After(p.until) {
 		shared, cancel := context.WithTimeout(context.Background(), timeout+timeout/100)
 		context.AfterFunc(shared, cancel)
 		p = &sharedDeadline{shared, now.Add(timeout / 100)}
-		c.patience.Store(p)
+		c.deadline.Store(p)
 	}
 	return p, func() {}
 }

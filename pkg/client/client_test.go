@@ -80,11 +80,13 @@ func TestConcurrentCallsShareMessagesAndEachGetsItsOwnReply(t *testing.T) {
 	messages := 0
 	for answered := 0; answered < calls; messages++ {
 		count := p.answer(t, p.Next())
-		if answered += count; count > event.MaxBundle {
+		answered += count
+		if count > event.MaxBundle {
 			t.Errorf("a bundle of %d", count)
 		}
 	}
-	if callers.Wait(); messages > calls/5 {
+	callers.Wait()
+	if messages > calls/5 {
 		t.Fatalf("%d calls took %d messages", calls, messages)
 	}
 }

@@ -104,8 +104,9 @@ func (c *Client) prepare(ctx context.Context, request *event.Request, to address
 	if request.Tenant == "" {
 		request.Tenant = c.config.Tenant
 	}
-	if deadline, _ := ctx.Deadline(); protocol.Expires(request.Op) && request.Deadline.IsZero() {
-		// The margin spares a read from a node whose clock runs a little ahead.
+	if protocol.Expires(request.Op) && request.Deadline.IsZero() {
+		deadline, _ := ctx.Deadline()
+		// The margin keeps a node whose clock is a little ahead from dropping the read too early.
 		request.Deadline = deadline.Add(2 * time.Second).Truncate(time.Second)
 	}
 	call := &call{id: request.ID, to: to, ended: make(chan struct{})}
@@ -147,7 +148,8 @@ func first[T any](reply event.Reply) (record T, err error) {
 	return decode[T](reply.Records[0])
 }
 
-// decode keeps numbers exact where T leaves their type open.
+// decode reads a record into a T. Where T has an interface type, a number becomes a json.Number and stays
+// exact.
 func decode[T any](text json.RawMessage) (record T, err error) {
 	decoder := json.NewDecoder(bytes.NewReader(text))
 	decoder.UseNumber()

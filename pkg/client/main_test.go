@@ -16,7 +16,8 @@ import (
 
 // An example cannot start a node, so TestExamples runs them, in a process that has BEDS_URL.
 func TestMain(m *testing.M) {
-	if flag.Parse(); os.Getenv("BEDS_URL") == "" && flag.Lookup("test.skip").Value.String() == "" {
+	flag.Parse()
+	if os.Getenv("BEDS_URL") == "" && flag.Lookup("test.skip").Value.String() == "" {
 		if err := flag.Set("test.skip", "^Example"); err != nil {
 			panic(err)
 		}

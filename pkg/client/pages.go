@@ -17,7 +17,9 @@ func (c *Client) Pages(ctx context.Context, fetch event.Request, options ...Opti
 			if !yield(page, err) || err != nil || page.Cursor == "" {
 				return
 			}
-			request.ID, request.Cursor, request.Count = "", page.Cursor, false
+			request.ID = ""
+			request.Cursor = page.Cursor
+			request.Count = false
 		}
 	}
 }

@@ -140,7 +140,8 @@ func (r Records[T]) do(ctx context.Context, request event.Request, encodeErr err
 	if encodeErr != nil {
 		return record, encodeErr
 	}
-	request.Template, request.Tier = r.template, r.tier
+	request.Template = r.template
+	request.Tier = r.tier
 	for _, set := range settings {
 		set(&request)
 	}

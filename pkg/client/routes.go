@@ -13,19 +13,20 @@ import (
 )
 
 const (
-	// describeWait is short because a write must be accepted while no node is there to answer.
+	// describeWait is short because a write must still be accepted when no node is running to answer.
 	describeWait = time.Second
 	relearnAfter = 5 * time.Second
-	// transactions stands among the names of templates, none of which has a space.
+	// transactions is the entry for transactions in routes.byName. It cannot clash with a template, because
+	// template names have no spaces.
 	transactions = "a transaction"
 )
 
-// routes is what "describe" has told of each template's keys.
+// routes caches each template's routing keys, as "describe" reported them.
 type routes struct {
 	byName atomic.Pointer[map[string]keys] // by exact and by lower-case name
 
 	mu       sync.Mutex
-	learning chan struct{} // closed when the latest round has ended
+	learning chan struct{} // closed when the latest "describe" has ended
 	started  time.Time
 }
 
@@ -100,13 +101,16 @@ func (k keys) route(request *event.Request) string {
 	return protocol.Route(request, home)
 }
 
+// learnRoutes sends "describe" in the background, at most once in relearnAfter. The channel is closed when the
+// latest one has ended.
 func (c *Client) learnRoutes(tenant string) <-chan struct{} {
 	r := &c.routes
 	r.mu.Lock()
 	defer r.mu.Unlock()
 	if r.learning == nil || time.Since(r.started) > relearnAfter {
 		done := make(chan struct{})
-		r.learning, r.started = done, time.Now()
+		r.learning = done
+		r.started = time.Now()
 		go func() {
 			defer close(done)
 			ctx, cancel := context.WithTimeout(c.life, describeWait)
@@ -122,7 +126,8 @@ func (c *Client) Describe(ctx context.Context) ([]event.Description, error) {
 	return c.describe(ctx, c.config.Tenant)
 }
 
-// describe also asks on the tenant's lanes, whose node may be the only one that runs.
+// describe fetches the templates and caches their routes. It also asks on the tenant's lanes, because that
+// tenant's node may be the only one running.
 func (c *Client) describe(ctx context.Context, tenant string) ([]event.Description, error) {
 	ctx, cancel := context.WithCancel(ctx)
 	defer cancel()

@@ -14,12 +14,13 @@ import (
 
 const (
 	watchPrefetch = 32
-	// A live watcher that is further behind loses its oldest changes, and never fills the broker.
+	// A live watcher that falls further behind than this loses its oldest changes, so it cannot fill the broker.
 	liveChanges = 100_000
 	liveBytes   = 64 << 20
 	// A full subscription refuses new changes, which the nodes log and count.
 	subscriptionBytes = 1 << 30
-	// deliveryLimit is in effect none. RabbitMQ 4 would drop a change after 20 failed handlers.
+	// deliveryLimit is so high that it never applies. By default, RabbitMQ 4 drops a change after 20 failed
+	// deliveries.
 	deliveryLimit = 1_000_000_000
 )
 
@@ -29,7 +30,7 @@ type subscription struct {
 	exchange    string
 	keys        []string
 	name, queue string
-	// resumed means that it has been open, so a queue that is missing was removed on purpose.
+	// resumed means that it has been opened before. If its queue is missing now, someone removed it on purpose.
 	resumed bool
 }
 
@@ -64,7 +65,8 @@ func (c *Client) subscribe(ctx context.Context, w Watch) (s *subscription, err e
 	return s, err
 }
 
-// watchable spells the names as routing keys do. A name that no change will ever carry is an error.
+// watchable returns the templates' exact names, as routing keys spell them. It refuses a template that does
+// not exist or has no change feed.
 func (c *Client) watchable(ctx context.Context, names []string) (exact []string, err error) {
 	if len(names) == 0 {
 		return []string{"*"}, nil
@@ -86,13 +88,14 @@ func (c *Client) watchable(ctx context.Context, names []string) (exact []string,
 	return exact, nil
 }
 
-// subscriptionQueue learns the environment's queue_tag from the first pool that answers a ping.
+// subscriptionQueue returns the name of a subscription's queue. That starts with the environment's queue_tag,
+// which it learns from the first pool that answers a ping.
 func (c *Client) subscriptionQueue(ctx context.Context, name string) (string, error) {
 	if !protocol.ValidName(name) {
 		return "", event.Errorf(event.CodeInvalid, "subscription", "a subscription's name is 1 to 64 ASCII letters, digits, _ or -")
 	}
 	if tenant := c.config.Tenant; tenant != "" {
-		// A watch consumes the changes that it passes over, so no two tenants may share a queue.
+		// A watch also consumes the changes that it filters out, so two tenants must not share a queue.
 		name = event.TenantKey(name, tenant)
 	}
 	ctx, cancel := context.WithCancel(ctx)
@@ -119,8 +122,10 @@ func (c *Client) subscriptionQueue(ctx context.Context, name string) (string, er
 }
 
 func (s *subscription) open(ctx context.Context) (feed, error) {
-	// A set-up that outlasts ctx goes on aside, so it shares no variable with this goroutine.
-	own, opened := *s, make(chan feed, 1)
+	// If ctx ends first, the set-up continues in the background. It works on a copy, so it shares no variable with
+	// this goroutine.
+	own := *s
+	opened := make(chan feed, 1)
 	_, release, err := s.conn.Channel(ctx, func(ch *amqp.Channel) error {
 		f, err := own.consume(ch)
 		opened <- f

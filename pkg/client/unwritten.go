@@ -9,7 +9,8 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// stamps are what BEDS sets on a managed template. In a DBA's table they may be any other columns.
+// stamps are the fields that BEDS sets on a managed template. In an adopted table, the same names may be
+// ordinary columns.
 var stamps = []string{"version", "created", "updated", "deleted"}
 
 // unwrittenFields names the fields that BEDS or the database sets. A managed record's id may be given.
@@ -42,8 +43,9 @@ func (r Records[T]) encodeRecord(ctx context.Context, record T) (json.RawMessage
 	return append(data, '}'), err
 }
 
-// unwritten asks the nodes if it must. While none answers, a record goes as it is, unless it has a
-// member that might be a stamp: dropping that on a guess could lose a column's value.
+// unwritten returns the fields to leave out of a record, asking the nodes if they are not cached. If no node
+// answers, the record is sent as it is, unless it has a member named like a stamp. That is an error, because
+// dropping the member on a guess could lose a column's value.
 func (r Records[T]) unwritten(ctx context.Context, record []byte) ([]string, error) {
 	c := r.client
 	if k, known := c.routes.lookup(r.template); known {

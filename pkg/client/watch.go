@@ -47,7 +47,8 @@ func (c *Client) Watch(ctx context.Context, w Watch, handle func(event.Change) e
 	ctx, cancel := context.WithCancelCause(ctx)
 	defer cancel(nil)
 	defer context.AfterFunc(c.life, func() { cancel(errClosed()) })()
-	if tenant, all := c.config.Tenant, handle; tenant != "" {
+	if tenant := c.config.Tenant; tenant != "" {
+		all := handle
 		handle = func(change event.Change) error {
 			if change.Tenant != tenant {
 				return nil
@@ -59,7 +60,8 @@ func (c *Client) Watch(ctx context.Context, w Watch, handle func(event.Change) e
 	if err != nil {
 		return err
 	}
-	// RabbitMQ stops reading from a connection that it blocks for publishing, acks included.
+	// A watch has its own connection. When RabbitMQ blocks a connection that publishes, it stops reading its acks
+	// too.
 	config := c.conn.Config()
 	config.Name += " watching"
 	if s.conn, err = link.Open(config); err != nil {
@@ -83,7 +85,8 @@ func (c *Client) Watch(ctx context.Context, w Watch, handle func(event.Change) e
 		} else if s.resumed && w.Subscription == "" {
 			w.missed("the connection to RabbitMQ was lost")
 		}
-		s.resumed, failures = true, 0
+		s.resumed = true
+		failures = 0
 		if err := w.follow(ctx, f, handle); err != nil {
 			return err
 		}
@@ -99,7 +102,8 @@ func (w Watch) missed(why string) {
 	}
 }
 
-// follow returns nil when the feed is lost, or ctx ends. An ack fails only once the feed is lost.
+// follow passes changes to handle until it fails. It returns nil when the feed is lost or ctx ends. Errors
+// from acks are ignored, because an ack fails only once the feed is lost.
 func (w Watch) follow(ctx context.Context, f feed, handle func(event.Change) error) error {
 	defer f.release()
 	for ctx.Err() == nil {
@@ -115,7 +119,7 @@ func (w Watch) follow(ctx context.Context, f feed, handle func(event.Change) err
 			if !open {
 				return nil
 			}
-			// Anyone may publish on these keys, and what is no change must not block a subscription.
+			// Anyone may publish on these keys. A message that is not a change is acked, or it would block a subscription.
 			var change event.Change
 			if json.Unmarshal(delivery.Body, &change) != nil || change.ID == "" {
 				w.missed("a message on the feed was not a change")
@@ -139,7 +143,8 @@ func (c *Client) Unsubscribe(ctx context.Context, name string) (dropped int, err
 	counted := make(chan int, 1)
 	if err := c.conn.Use(ctx, func(ch *amqp.Channel) error {
 		state, err := ch.QueueDeclarePassive(s.queue, true, false, false, false, nil)
-		if counted <- state.Messages; err == nil {
+		counted <- state.Messages
+		if err == nil {
 			_, err = ch.QueueDelete(s.queue, false, false, false)
 		}
 		return err

@@ -18,8 +18,8 @@ type ImportArgs struct {
 	Upsert bool `json:"upsert,omitempty"`
 	// DryRun reports what would happen, and stores nothing.
 	DryRun bool `json:"dry_run,omitempty"`
-	// Marks is empty, or has a string for each row: "", or the lasting name of a row that has no
-	// key. A row is skipped while the record that was made under its mark exists.
+	// Marks makes rows without keys safe to import again. It is empty, or has a string for each row: "", or a
+	// stable name for that row. A row is skipped as long as the record created under its mark exists.
 	Marks []string `json:"marks,omitempty"`
 }
 

@@ -20,7 +20,7 @@ type Change struct {
 	Op Op `json:"op"`
 	// Key is spelled as in a request.
 	Key json.RawMessage `json:"key"`
-	// Version is the record's, or the last that it had. It is nil if the template has none.
+	// Version is the record's version or, after a delete, its last one. It is nil if the template has no version.
 	Version *int64 `json:"version,omitempty"`
 
 	Time        time.Time `json:"time"`
@@ -33,7 +33,7 @@ type Change struct {
 
 	// Omitted names the fields that were left out to fit a message, like "before.note".
 	Omitted []string `json:"omitted,omitempty"`
-	// Record is null after a delete for good, and Before is null for a create.
+	// Record is null after a permanent delete, and Before is null for a create.
 	Record json.RawMessage `json:"record"`
 	Before json.RawMessage `json:"before"`
 }

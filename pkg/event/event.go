@@ -42,7 +42,8 @@ const HeaderEarlyReplies = "beds-early-replies"
 // HeaderTenant is the AMQP header that gives a message's requests their tenant.
 const HeaderTenant = "tenant"
 
-// TenantKey is a dedicated tenant's lane for one of the six data keys, like rel.write.
+// TenantKey returns the routing key of a dedicated tenant's lane. key is one of the six data keys, like
+// rel.write.
 func TenantKey(key, tenant string) string { return key + ".tenant." + tenant }
 
 // Op names an operation.

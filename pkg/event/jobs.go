@@ -47,7 +47,7 @@ type WarehouseArgs struct {
 	OlderThan string `json:"older_than,omitempty"` // like "90d"
 	Before    string `json:"before,omitempty"`     // a date or an RFC 3339 time, in place of OlderThan
 	To        Tier   `json:"to,omitempty"`
-	// From is the one tier to take from. Without it, a job to cold takes from both of the others.
+	// From is the only tier to take records from. Without it, a job to cold takes from both live and cool.
 	From Tier `json:"from,omitempty"`
 	// AllowDataLoss lets the cool table follow a change of the template that may lose data.
 	AllowDataLoss bool `json:"allow_data_loss,omitempty"`
@@ -64,7 +64,7 @@ type RestoreArgs struct {
 type MigrateArgs struct {
 	JobArgs
 	To string `json:"to"`
-	// Map gives a source field its target, where their names differ. A target of "" leaves it out.
+	// Map maps a source field to its target field, where their names differ. A target of "" leaves the field out.
 	Map map[string]string `json:"map,omitempty"`
 }
 
@@ -80,7 +80,7 @@ const (
 	JobCancelled JobState = "cancelled"
 )
 
-// Ended reports whether the state is a last one.
+// Ended reports whether the state is final.
 func (s JobState) Ended() bool { return s == JobDone || s == JobFailed || s == JobCancelled }
 
 // Job is the record of a job.
@@ -96,7 +96,7 @@ type Job struct {
 	Scheduled bool     `json:"scheduled,omitempty"`
 	// Cancelling means that the job has been told to stop, and has not yet.
 	Cancelling bool `json:"cancelling,omitempty"`
-	// Error is why the job failed or, while it runs, what it is waiting out.
+	// Error is why the job failed. While the job runs, it is the temporary fault that the job is waiting on.
 	Error string `json:"error,omitempty"`
 	// Node is the segundo that has the job, or had it last.
 	Node string `json:"node,omitempty"`
@@ -119,7 +119,7 @@ type JobProgress struct {
 	Unchanged int64 `json:"unchanged,omitempty"`
 	// Superseded counts the cool records that made way for a newer one with their key.
 	Superseded int64 `json:"superseded,omitempty"`
-	// Left counts those that could not be moved or copied. Problems has the first hundred.
+	// Left counts the records that could not be moved or copied. Problems lists the first hundred.
 	Left     int64        `json:"left"`
 	Problems []JobProblem `json:"problems,omitempty"`
 	// Archives are the folders of cold files that the job has written.
@@ -127,13 +127,13 @@ type JobProgress struct {
 	Comparison *Comparison `json:"comparison,omitempty"`
 }
 
-// JobProblem is a record that a job has left, and why.
+// JobProblem is a record that a job could not move or copy, and why.
 type JobProblem struct {
 	Key    string `json:"key"`
 	Reason string `json:"reason"`
 }
 
-// Comparison is how a migration ends: its source's records, beside those that the target has for them.
+// Comparison is a migration's final check. It compares the source's records with their copies in the target.
 type Comparison struct {
 	Match          bool   `json:"match"`
 	SourceCount    int64  `json:"source_count"`

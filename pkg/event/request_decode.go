@@ -153,7 +153,7 @@ func readFlag(value []byte) (bool, error) {
 	return value[0] == 't', nil
 }
 
-// readCount saturates, so that a huge count is refused as too large rather than as mistyped.
+// readCount caps a number that overflows, so that it is refused as too large and not as malformed.
 func readCount(value []byte) (int, error) {
 	count, err := strconv.ParseUint(string(value), 10, 31)
 	if errors.Is(err, strconv.ErrRange) {

@@ -15,7 +15,8 @@ type SchemaArgs struct {
 	AllowDataLoss bool `json:"allow_data_loss,omitempty"`
 }
 
-// SchemaChange is a record of their replies: one way in which a table differs from its template.
+// SchemaChange is a record of a schema.plan or schema.apply reply: one way in which a table differs from its
+// template.
 type SchemaChange struct {
 	Template string `json:"template"`
 	Change   string `json:"change"`

@@ -1,6 +1,7 @@
 package event
 
-// OpRequestStatus is for a read key. It tells what its receipt says of the actor's write whose id is the key.
+// OpRequestStatus reports what became of one of the actor's writes, from its receipt. The request's key is the
+// id of that write. A read key serves it.
 const OpRequestStatus Op = "request.status"
 
 // RequestState is what became of a write.

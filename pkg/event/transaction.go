@@ -24,7 +24,8 @@ type Step struct {
 	IfVersion   *int64          `json:"if_version,omitempty"`
 	MaxAffected int             `json:"max_affected,omitempty"`
 
-	// Refs sets fields from references. They stand apart from Data, so no value is ever taken for one.
+	// Refs sets fields from references. They are kept apart from Data so that an ordinary value is never mistaken
+	// for a reference.
 	Refs map[string]string `json:"refs,omitempty"`
 	// KeyRef is a reference to use in place of Key.
 	KeyRef string `json:"key_ref,omitempty"`

@@ -40,7 +40,8 @@ func (w *writer) raw(name string, value []byte) {
 	}
 	checked, err := rawjson.Check(value)
 	if err != nil {
-		checked, w.err = value, Errorf(CodeInvalid, name, "%s is not JSON: %v", name, err)
+		checked = value
+		w.err = Errorf(CodeInvalid, name, "%s is not JSON: %v", name, err)
 	}
 	w.out = append(rawjson.AppendName(w.out, name), checked...)
 }

@@ -1,4 +1,4 @@
-// Package dlq is the arguments and records of the dlq.* operations, for admin and the CLI.
+// Package dlq defines the arguments and records of the dlq.* operations, which admin and the CLI share.
 package dlq
 
 import (
@@ -20,30 +20,30 @@ const (
 	Any State = "any"
 )
 
-// Hidden stands in for a secret. In an edited body it means the value that the letter has there.
+// Hidden replaces a secret when a body is shown. Left in an edited body, it keeps the original value.
 const Hidden = "[hidden]"
 
 // Selection chooses the letters that meet all of its conditions.
 type Selection struct {
-	// Letters are ids. One that is a group's chooses the group.
+	// Letters are the ids of letters or of groups. A group's id selects all of its letters.
 	Letters  []string   `json:"letters,omitempty"`
 	Template string     `json:"template,omitempty"`
 	Key      string     `json:"key,omitempty"` // routing key
 	Code     event.Code `json:"code,omitempty"`
-	// State is Dead by default, but for letters that are chosen by their own ids.
+	// State defaults to Dead. Letters that are selected by their own ids may be in any state.
 	State State `json:"state,omitempty"`
 	// All is needed to replay or discard with no other condition.
 	All bool `json:"all,omitempty"`
 }
 
-// ListArgs are those of dlq.list.
+// ListArgs are the arguments of dlq.list.
 type ListArgs struct {
 	Selection
 	// Full adds each letter's history and body.
 	Full bool `json:"full,omitempty"`
 }
 
-// ShowArgs are those of dlq.show and dlq.body.
+// ShowArgs are the arguments of dlq.show and dlq.body.
 type ShowArgs struct {
 	Letter string `json:"letter"`
 	// Original asks for the body as it first failed, before any edit.
@@ -51,10 +51,10 @@ type ShowArgs struct {
 	Offset   int  `json:"offset,omitempty"` // of dlq.body
 }
 
-// ReplayArgs are those of dlq.replay.
+// ReplayArgs are the arguments of dlq.replay.
 type ReplayArgs struct {
 	Selection
-	// Force replays letters that are older than the receipts, and so may be applied twice.
+	// Force also replays letters that are so old that their receipts may be gone. Those may be applied twice.
 	Force bool `json:"force,omitempty"`
 	// Body replaces the body of the one letter that is chosen.
 	Body json.RawMessage `json:"body,omitempty"`

@@ -1,5 +1,5 @@
-// Package operator is what the operations of an operator have in common: strict arguments, and
-// replies made of plain structs.
+// Package operator holds what operator commands share: strict decoding of arguments, and replies that are
+// built from plain structs.
 package operator
 
 import (
@@ -18,13 +18,14 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// Op serves one request. An [*event.Error] is the caller's to hear; any other error is a fault.
+// Op serves one request. An [*event.Error] is sent to the caller as a refusal. Any other error is a fault in
+// the node or its store.
 type Op func(context.Context, *event.Request) (event.Reply, error)
 
 // Ops are operations by name.
 type Ops map[event.Op]Op
 
-// Unknown is the refusal of an op that is none of these.
+// Unknown returns the error for an op that is not in ops. It lists those that are.
 func (ops Ops) Unknown(op event.Op, where string) *event.Error {
 	var names []string
 	for _, name := range slices.Sorted(maps.Keys(ops)) {
@@ -34,8 +35,8 @@ func (ops Ops) Unknown(op event.Op, where string) *event.Error {
 	return event.Errorf(event.CodeInvalid, "op", "there is no op %q on %s; the ops are %s%s", name, where, strings.Join(names, ", "), suggest.Hint(name, names))
 }
 
-// ReadArgs decodes a request's args into a struct. It refuses an unknown argument, and any member
-// of the request that is not in takes: ignoring a "where" would widen a command.
+// ReadArgs decodes a request's args into a struct. It refuses an unknown argument, and any request member that
+// is not in takes. Ignoring a "where", for example, would apply a command to more than the caller meant.
 func ReadArgs(r *event.Request, args any, takes ...string) *event.Error {
 	if r.Template != "" && !slices.Contains(takes, "template") {
 		return event.Errorf(event.CodeInvalid, "template", "%s does not take template", r.Op)
@@ -61,7 +62,7 @@ func ReadArgs(r *event.Request, args any, takes ...string) *event.Error {
 	return nil
 }
 
-// Invalid is the refusal of an argument.
+// Invalid returns the error for a bad argument.
 func Invalid(argument, format string, args ...any) *event.Error {
 	return event.Errorf(event.CodeInvalid, "args."+argument, format, args...)
 }
@@ -88,7 +89,7 @@ func Encode(value any) ([]byte, error) {
 	return bytes.TrimSpace(text.Bytes()), err
 }
 
-// SubjectID reads a request that asks about another: the other's id is its key.
+// SubjectID returns the id that a request such as request.status asks about, which is given as its key.
 func SubjectID(r *event.Request) (string, *event.Error) {
 	if cause := ReadArgs(r, &struct{}{}, "template", "key"); cause != nil {
 		return "", cause

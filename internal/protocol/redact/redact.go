@@ -11,31 +11,35 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// mark is no member of a request, so what has it could not be applied even if it were sent.
+// mark is the member that identifies a stub. Requests have no such member, so a stub that is sent by mistake
+// is refused.
 const mark = "redacted"
 
 var (
-	// kept says who asked for what, and holds no secret.
+	// kept are the members that a stub keeps. They say who asked for what, and hold no secret.
 	kept = []string{"id", "op", "template", "actor", "tenant", "deadline", "parent_id", "traceparent"}
-	// A request that has one of these in its args, or beside them, is taken for a login, whatever its op says.
+	// secretArgs mark a request as a login, whatever its op, when one is in its args or at its top level.
 	secretArgs  = []string{"password", "new_password", "token"}
 	terceroKeys = []string{event.KeyUserRead, event.KeyUserWrite, event.KeySessionRead, event.KeySessionWrite}
 )
 
-// Body returns a message with a stub in place of each request that may carry a secret. key is the
-// queue's and defaultOp the message's. A body with none, or that is not JSON, is returned as it is.
+// Body returns a message with a stub in place of each request that may carry a secret. key is the queue's
+// routing key, and defaultOp is the op of a request that names none. A body that has no such request, or is
+// not JSON, is returned unchanged.
 func Body(body []byte, key, defaultOp string) []byte {
 	value, err := rawjson.Check(body)
 	if err != nil || strings.HasPrefix(key, event.KeyLog) {
 		return body
 	}
-	requests, changed := [][]byte{value}, false
+	requests := [][]byte{value}
+	changed := false
 	if rawjson.KindOf(value) == rawjson.Array {
 		requests = slices.Collect(rawjson.Elements(value))
 	}
 	for at, request := range requests {
 		if rawjson.KindOf(request) == rawjson.Object && mayCarrySecret(request, key, defaultOp) {
-			requests[at], changed = stub(request), true
+			requests[at] = stub(request)
+			changed = true
 		}
 	}
 	switch {
@@ -50,8 +54,9 @@ func Body(body []byte, key, defaultOp string) []byte {
 // Done reports whether a request is a stub.
 func Done(request []byte) bool { return string(rawjson.Member(request, mark)) == "true" }
 
-// mayCarrySecret goes by what a request is about, since one that failed may have its password
-// under a wrong name or in the wrong place.
+// mayCarrySecret reports whether a request concerns users or sessions and holds more than a stub would. It
+// does not just look for a password member, because a request that failed may have its password under a wrong
+// name or in the wrong place.
 func mayCarrySecret(request []byte, key, defaultOp string) bool {
 	concernsUsers := slices.Contains(terceroKeys, key) || slices.Contains(terceroKeys, protocol.KeyOf(event.Op(defaultOp)))
 	holdsMore := false
@@ -67,7 +72,8 @@ func mayCarrySecret(request []byte, key, defaultOp string) bool {
 				holdsMore = holdsMore || string(argument) != "roles"
 			}
 		case !slices.Contains(kept, name):
-			concernsUsers, holdsMore = concernsUsers || isSecret(name), true
+			concernsUsers = concernsUsers || isSecret(name)
+			holdsMore = true
 		}
 	}
 	return concernsUsers && holdsMore
@@ -75,7 +81,7 @@ func mayCarrySecret(request []byte, key, defaultOp string) bool {
 
 func isSecret(name string) bool { return slices.Contains(secretArgs, strings.ToLower(name)) }
 
-// anyStepNamesUsers reads the steps of a transaction.
+// anyStepNamesUsers reports whether any step of a transaction concerns users or sessions.
 func anyStepNamesUsers(steps []byte) bool {
 	if rawjson.KindOf(steps) != rawjson.Array {
 		return false
@@ -88,7 +94,7 @@ func anyStepNamesUsers(steps []byte) bool {
 	return false
 }
 
-// namesUsers reads a request's op or template.
+// namesUsers reports whether a JSON string is an op or a template of users or sessions.
 func namesUsers(value []byte) bool {
 	text, _ := rawjson.Text(value)
 	return slices.Contains(terceroKeys, protocol.KeyOf(event.Op(strings.ToLower(text)))) || strings.EqualFold(text, "Users") || strings.EqualFold(text, "Sessions")

@@ -51,7 +51,8 @@ func (s *scanner) group(name string, negated bool, depth int) ([]byte, error) {
 			return nil, err
 		}
 		parts = append(parts, part)
-		if s.skipSpaces(); s.take(")") {
+		s.skipSpaces()
+		if s.take(")") {
 			return negate(object(name, rawjson.Join(parts)), negated), nil
 		}
 		if !s.take(",") {
@@ -130,7 +131,8 @@ func (s *scanner) operand(operator string, inGroup bool) ([]byte, error) {
 		text, err = s.value("(", ")")
 	} else {
 		// Nothing needs quoting here, so quotes are part of the value, as in PostgREST.
-		text, s.rest = s.rest, ""
+		text = s.rest
+		s.rest = ""
 	}
 	if err != nil {
 		return nil, err

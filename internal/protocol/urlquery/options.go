@@ -94,7 +94,7 @@ func splitNames(value string) ([]string, error) {
 	return names, nil
 }
 
-// parseCount saturates, so that a huge count is refused as too large rather than as mistyped.
+// parseCount caps a number that overflows, so that it is refused as too large and not as malformed.
 func parseCount(value string) (int, error) {
 	count, err := strconv.ParseUint(value, 10, 31)
 	if errors.Is(err, strconv.ErrRange) {

@@ -55,7 +55,7 @@ func Apply(r *event.Request, params []Param) *event.Error {
 			return invalid(p.Name, "the parameter %q is not valid UTF-8", clip.Short(p.Name))
 		}
 		set, reserved := options[p.Name]
-		// tier is a common name for a field, and no tier has the dot that every filter has.
+		// tier is also a common field name. A filter's value always has a dot, and a tier's name never does.
 		if !reserved || p.Name == "tier" && strings.Contains(p.Value, ".") {
 			condition, err := parseFilter(p)
 			if err != nil {
@@ -94,7 +94,7 @@ func conjoin(where json.RawMessage, conditions [][]byte) json.RawMessage {
 	return object("and", rawjson.Join(conditions))
 }
 
-// clashHint is for a reserved parameter that looks meant as a filter.
+// clashHint returns advice for a reserved parameter whose value looks like a filter.
 func clashHint(p Param) string {
 	if operator, _, _ := strings.Cut(strings.TrimPrefix(p.Value, "not."), "."); !slices.Contains(operators, operator) {
 		return ""
