@@ -22,27 +22,27 @@ func setUp(n *node.Node) error {
 	var all sites
 	metrics := relay.NewMetrics(n.Metrics)
 	for _, tenant := range n.Config.ServedTenants() {
-		es := &snapshots{node: n, tenant: tenant}
+		ss := &snapshots{node: n, tenant: tenant}
 		for _, kind := range []template.Store{template.Rec, template.Rel} {
 			if n.Config.ServesTenant(tenant, string(kind)) && n.Config.AppServer.Pools != (config.AppServerPools{}) {
-				es.kinds = append(es.kinds, kind)
+				ss.kinds = append(ss.kinds, kind)
 			}
 		}
-		es.addRelays(metrics)
-		first, err := es.open(n.Templates())
+		ss.addRelays(metrics)
+		first, err := ss.open(n.Templates())
 		if err != nil {
 			return err
 		}
-		es.current.Store(first)
-		n.OnStop(es.close)
-		n.OnStop(es.flushRelays)
-		for _, kind := range es.kinds {
-			addPools(n, kind, es)
+		ss.current.Store(first)
+		n.OnStop(ss.close)
+		n.OnStop(ss.flushRelays)
+		for _, kind := range ss.kinds {
+			addPools(n, kind, ss)
 		}
-		all = append(all, es)
+		all = append(all, ss)
 	}
 	if n.Config.AppServer.Listen == "" {
-		n.OnReload(all.adopt)
+		n.OnReload(all.reload)
 		return nil
 	}
 	return serveGateway(n, all)

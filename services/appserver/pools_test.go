@@ -190,7 +190,8 @@ func TestTypedRecordsAndPages(t *testing.T) {
 	}
 	titles := ""
 	for found, err := range notes.Find(ctx, client.Query{Where: event.Filter{"title": event.Filter{"gt": "<0>"}}, Order: []string{"-title"}, PageSize: 3}) {
-		if titles += found.Title; err != nil {
+		titles += found.Title
+		if err != nil {
 			t.Fatal(err)
 		}
 	}

@@ -11,18 +11,19 @@ import (
 	"github.com/beds-go/beds/services/appserver/internal/relay"
 )
 
-// flushPatience is how long a node that stops goes on publishing its last events.
-const flushPatience = 2 * time.Second
+// flushTimeout is how long a stopping node keeps publishing its last events.
+const flushTimeout = 2 * time.Second
 
-// addRelays comes before the first edition is opened, whose stores wake them.
-func (es *snapshots) addRelays(metrics *relay.Metrics) {
-	n := es.node
-	es.relays = map[template.Store]*relay.Relay{}
-	for _, kind := range es.kinds {
+// addRelays starts a relay for each store. Call it before opening the first snapshot, whose stores wake the
+// relays.
+func (ss *snapshots) addRelays(metrics *relay.Metrics) {
+	n := ss.node
+	ss.relays = map[template.Store]*relay.Relay{}
+	for _, kind := range ss.kinds {
 		source := relay.Source{
-			Name: intake.Lane(string(kind), es.tenant),
+			Name: intake.Lane(string(kind), ss.tenant),
 			With: func(ctx context.Context, work func(store.Outbox) error) error {
-				return es.with(kind, func(s store.Store) error {
+				return ss.with(kind, func(s store.Store) error {
 					if err := s.Prepared(ctx); err != nil {
 						return err
 					}
@@ -30,18 +31,18 @@ func (es *snapshots) addRelays(metrics *relay.Metrics) {
 				})
 			},
 			Tracked: func() bool {
-				return slices.ContainsFunc(es.current.Load().templates.In(kind), (*template.Template).Tracked)
+				return slices.ContainsFunc(ss.current.Load().templates.In(kind), (*template.Template).Tracked)
 			},
 		}
-		es.relays[kind] = relay.New(source, n.Bus, metrics, n.Log)
-		n.AddTask(es.relays[kind].Run)
+		ss.relays[kind] = relay.New(source, n.Bus, metrics, n.Log)
+		n.AddTask(ss.relays[kind].Run)
 	}
 }
 
-func (es *snapshots) flushRelays() {
-	ctx, cancel := context.WithTimeout(context.Background(), flushPatience)
+func (ss *snapshots) flushRelays() {
+	ctx, cancel := context.WithTimeout(context.Background(), flushTimeout)
 	defer cancel()
-	for _, r := range es.relays {
+	for _, r := range ss.relays {
 		r.Flush(ctx)
 	}
 }

@@ -14,20 +14,20 @@ import (
 // reviewInterval lets a node notice a change to its tables well within [store.Settle].
 const reviewInterval = store.Settle / 3
 
-// review closes the templates that disagree with their tables, and opens those that no longer do.
-// The node goes on, so that its other templates are served and its mBroker can mend the table.
-func (e *snapshot) review(ctx context.Context, kind template.Store, log zerolog.Logger) error {
-	e.reviewing.Lock()
-	defer e.reviewing.Unlock()
-	for _, t := range e.templates.In(kind) {
+// review stops serving the templates that disagree with their tables, and resumes those that agree again. The
+// node keeps running, so its other templates are served and its mBroker can fix the table.
+func (snap *snapshot) review(ctx context.Context, kind template.Store, log zerolog.Logger) error {
+	snap.reviewing.Lock()
+	defer snap.reviewing.Unlock()
+	for _, t := range snap.templates.In(kind) {
 		if !t.Managed {
 			continue
 		}
-		why, err := store.Disagreement(ctx, e.stores[kind], t)
+		why, err := store.Disagreement(ctx, snap.stores[kind], t)
 		if err != nil {
 			return err
 		}
-		switch changed := e.templates.Close(t, why); {
+		switch changed := snap.templates.Close(t, why); {
 		case changed && why != "":
 			log.Error().Str("template", t.Name).Msg(why)
 		case changed:
@@ -37,17 +37,18 @@ func (e *snapshot) review(ctx context.Context, kind template.Store, log zerolog.
 	return nil
 }
 
-func (es *snapshots) review(ctx context.Context, kind template.Store) error {
-	e := es.acquire()
-	defer e.inUse.RUnlock()
-	return e.review(ctx, kind, es.node.Log)
+func (ss *snapshots) review(ctx context.Context, kind template.Store) error {
+	snap := ss.acquire()
+	defer snap.inUse.RUnlock()
+	return snap.review(ctx, kind, ss.node.Log)
 }
 
-// keepReviewing passes over an error: an outage is the pools' to report, and they review on resuming.
-func (es *snapshots) keepReviewing(ctx context.Context, kind template.Store) {
+// keepReviewing reviews the templates periodically. It ignores errors, because the pools report an outage, and
+// review again when they resume.
+func (ss *snapshots) keepReviewing(ctx context.Context, kind template.Store) {
 	node.Every(ctx, reviewInterval, func() {
 		ctx, cancel := context.WithTimeout(ctx, 10*time.Second)
 		defer cancel()
-		_ = es.review(ctx, kind)
+		_ = ss.review(ctx, kind)
 	})
 }

@@ -11,7 +11,8 @@ import (
 	"github.com/beds-go/beds/services/appserver/internal/intake"
 )
 
-// maxAnswerBytes bounds what a small bundle of requests for large records can make the gateway hold.
+// maxAnswerBytes limits the records that the gateway holds for one call. Without it, a small bundle of
+// requests for large records could exhaust memory.
 const maxAnswerBytes = 16 << 20
 
 // serveGateway starts the HTTP gateway, which is a client like any other.
@@ -25,7 +26,8 @@ func serveGateway(n *node.Node, all sites) error {
 		in := intake.Intake{Templates: n.Templates(), Dedicated: dedicated}
 		return in.Destination(r)
 	}
-	settings.OnUnroutable, settings.MaxRecordBytes = n.Bus.NoteUnroutable, maxAnswerBytes
+	settings.OnUnroutable = n.Bus.NoteUnroutable
+	settings.MaxRecordBytes = maxAnswerBytes
 	c, err := client.New(settings)
 	if err != nil {
 		return err
@@ -36,10 +38,10 @@ func serveGateway(n *node.Node, all sites) error {
 		return err
 	}
 	n.OnReload(func(ctx context.Context, templates *template.Set) error {
-		if err := all.adopt(ctx, templates); err != nil {
+		if err := all.reload(ctx, templates); err != nil {
 			return err
 		}
-		return gateway.Adopt(server, templates)
+		return gateway.Reload(server, templates)
 	})
 	return n.ServeAPI("appserver.listen", n.Config.AppServer.Listen, server)
 }

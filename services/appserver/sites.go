@@ -7,34 +7,36 @@ import (
 	"github.com/beds-go/beds/internal/template"
 )
 
-// sites are the editions of the common pools and of each dedicated tenant that the node serves.
+// sites has the snapshots of the common pools, and of each dedicated tenant that the node serves.
 type sites []*snapshots
 
-// adopt checks the set against every store before any of them creates a table or an index for it.
-func (all sites) adopt(ctx context.Context, templates *template.Set) (err error) {
+// reload switches every site to a new set of templates, or none if any fails. It checks the set against every
+// store before any store creates a table or an index for it.
+func (all sites) reload(ctx context.Context, templates *template.Set) (err error) {
 	next := map[*snapshots]*snapshot{}
-	for _, es := range all {
-		e, failure := es.open(templates)
-		if err = errors.Join(err, failure); failure != nil {
+	for _, ss := range all {
+		snap, failure := ss.open(templates)
+		err = errors.Join(err, failure)
+		if failure != nil {
 			break
 		}
-		next[es] = e
-		for _, kind := range es.kinds {
-			err = errors.Join(err, es.check(ctx, kind, e))
+		next[ss] = snap
+		for _, kind := range ss.kinds {
+			err = errors.Join(err, ss.check(ctx, kind, snap))
 		}
 	}
-	for _, e := range next {
-		for _, s := range e.stores {
+	for _, snap := range next {
+		for _, s := range snap.stores {
 			if err == nil {
 				err = s.Probe(ctx)
 			}
 		}
 	}
-	for es, e := range next {
+	for ss, snap := range next {
 		if err != nil {
-			e.close()
+			snap.close()
 		} else {
-			es.closing.Go(es.current.Swap(e).close)
+			ss.closing.Go(ss.current.Swap(snap).close)
 		}
 	}
 	return err

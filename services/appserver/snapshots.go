@@ -16,23 +16,24 @@ import (
 
 // snapshot is a set of templates, and the stores that were opened for it.
 type snapshot struct {
-	// templates is its own view of the set, since a table may agree in one database and not in another.
+	// templates is this snapshot's own view of the set, because a template may agree with its table in one
+	// database and not in another.
 	templates *template.Set
 	stores    map[template.Store]store.Store
-	// inUse is read-locked by each batch, and locked for good when the edition is closed.
+	// inUse is read-locked by each batch. close takes the write lock, and never releases it.
 	inUse sync.RWMutex
-	// reviewing keeps an older look at the tables from overwriting a newer.
+	// reviewing runs one review at a time, so that an older result cannot overwrite a newer one.
 	reviewing sync.Mutex
 }
 
-func (e *snapshot) close() {
-	e.inUse.Lock()
-	for _, s := range e.stores {
+func (snap *snapshot) close() {
+	snap.inUse.Lock()
+	for _, s := range snap.stores {
 		s.Close()
 	}
 }
 
-// snapshots holds the edition that new batches get. A batch ends on the one that it began with.
+// snapshots holds the snapshot that new batches use. A batch finishes on the snapshot that it started with.
 type snapshots struct {
 	node    *node.Node
 	tenant  string // "" for the common pools
@@ -42,39 +43,39 @@ type snapshots struct {
 	relays  map[template.Store]*relay.Relay
 }
 
-func (es *snapshots) open(templates *template.Set) (*snapshot, error) {
-	e := &snapshot{templates: templates.View(), stores: map[template.Store]store.Store{}}
-	for _, kind := range es.kinds {
-		s, err := es.openStore(kind, templates.In(kind))
+func (ss *snapshots) open(templates *template.Set) (*snapshot, error) {
+	snap := &snapshot{templates: templates.View(), stores: map[template.Store]store.Store{}}
+	for _, kind := range ss.kinds {
+		s, err := ss.openStore(kind, templates.In(kind))
 		if err != nil {
-			e.close()
+			snap.close()
 			return nil, err
 		}
-		s.OnEvents(es.relays[kind].Wake)
-		e.stores[kind] = s
+		s.OnEvents(ss.relays[kind].Wake)
+		snap.stores[kind] = s
 	}
-	return e, nil
+	return snap, nil
 }
 
-func (es *snapshots) openStore(kind template.Store, templates []*template.Template) (store.Store, error) {
-	recSettings, relSettings, _ := es.node.Config.ForTenant(es.tenant)
+func (ss *snapshots) openStore(kind template.Store, templates []*template.Template) (store.Store, error) {
+	recSettings, relSettings, _ := ss.node.Config.ForTenant(ss.tenant)
 	if kind == template.Rec {
 		return rec.Open(recSettings, templates)
 	}
 	return rel.Open(relSettings, templates, func(err error) {
-		es.node.Log.Warn().Err(err).Msg("the replica failed; the primary reads in its place for a while")
+		ss.node.Log.Warn().Err(err).Msg("the replica failed; the primary reads in its place for a while")
 	})
 }
 
 // check compares templates with the tables that exist, and creates none.
-func (es *snapshots) check(ctx context.Context, kind template.Store, e *snapshot) (faults error) {
+func (ss *snapshots) check(ctx context.Context, kind template.Store, snap *snapshot) (faults error) {
 	var adopted []*template.Template
-	for _, t := range e.templates.In(kind) {
+	for _, t := range snap.templates.In(kind) {
 		if !t.Managed {
 			adopted = append(adopted, t)
 			continue
 		}
-		why, err := store.Disagreement(ctx, e.stores[kind], t)
+		why, err := store.Disagreement(ctx, snap.stores[kind], t)
 		if err != nil {
 			return err
 		}
@@ -85,7 +86,7 @@ func (es *snapshots) check(ctx context.Context, kind template.Store, e *snapshot
 	if faults != nil || len(adopted) == 0 {
 		return faults
 	}
-	s, err := es.openStore(kind, adopted)
+	s, err := ss.openStore(kind, adopted)
 	if err != nil {
 		return err
 	}
@@ -93,23 +94,24 @@ func (es *snapshots) check(ctx context.Context, kind template.Store, e *snapshot
 	return s.Probe(ctx)
 }
 
-func (es *snapshots) close() {
-	es.current.Load().close()
-	es.closing.Wait()
+func (ss *snapshots) close() {
+	ss.current.Load().close()
+	ss.closing.Wait()
 }
 
-// acquire returns the current edition, read-locked. One that cannot be locked has just been replaced.
-func (es *snapshots) acquire() *snapshot {
+// acquire returns the current snapshot, with inUse read-locked. If the lock fails, the snapshot has just been
+// replaced, so it tries the new one.
+func (ss *snapshots) acquire() *snapshot {
 	for {
-		if e := es.current.Load(); e.inUse.TryRLock() {
-			return e
+		if snap := ss.current.Load(); snap.inUse.TryRLock() {
+			return snap
 		}
 	}
 }
 
-// with runs work on a store of the current edition.
-func (es *snapshots) with(kind template.Store, work func(store.Store) error) error {
-	e := es.acquire()
-	defer e.inUse.RUnlock()
-	return work(e.stores[kind])
+// with runs work on a store of the current snapshot.
+func (ss *snapshots) with(kind template.Store, work func(store.Store) error) error {
+	snap := ss.acquire()
+	defer snap.inUse.RUnlock()
+	return work(snap.stores[kind])
 }

@@ -21,11 +21,12 @@ const (
 type authAction struct {
 	op      event.Op
 	summary string
-	// public needs no credential, and takes none: no key turns a sign-up into an operator's.
+	// public routes need no credential, and ignore any that is sent. So an API key cannot turn a sign-up into an
+	// operator's request.
 	public             bool
 	required, optional []string
 	status             int
-	// gives names the schema of the answer.
+	// gives names the OpenAPI schema of the response.
 	gives string
 }
 
@@ -116,7 +117,8 @@ func (c *call) readAuth(a authAction, r *event.Request) (p *problem) {
 	case event.OpSessionList:
 		r.Limit = event.MaxLimit
 	case event.OpSessionRefresh:
-		// tercero alone judges the token, since a repeat brings one that its first copy has replaced.
+		// Only tercero checks this token. A repeated refresh carries a token that the first attempt has already
+		// replaced, which the gateway would reject.
 		credential, _ := web.Bearer(c.r)
 		r.Args = append(appendText([]byte{'{'}, "token", credential), '}')
 	}
@@ -129,7 +131,7 @@ func (c *call) readAuth(a authAction, r *event.Request) (p *problem) {
 	return p
 }
 
-// noteUserChange drops what the cache holds of a user whom the request may have changed.
+// noteUserChange drops a user's cached logins after a request that may have changed the user or its sessions.
 func (c *call) noteUserChange(r *event.Request, reply *event.Reply) {
 	key := protocol.Route(r, protocol.Home{})
 	changes := key == event.KeyUserWrite && r.Op != event.OpUserRegister || key == event.KeySessionWrite && r.Op != event.OpSessionLogin

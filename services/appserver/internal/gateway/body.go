@@ -21,8 +21,8 @@ const (
 	// maxBodyBytes bounds the bodies of all calls in progress together.
 	maxBodyBytes = 128 << 20
 	firstBuffer  = 16 << 10
-	// smallBodyBytes of them are kept for first buffers, so that a few large uploads which stall
-	// cannot shut out every small write.
+	// smallBodyBytes is the part of maxBodyBytes that is reserved for each call's first buffer, so that a few
+	// stalled large uploads cannot shut out every small write.
 	smallBodyBytes = 16 << 20
 )
 
@@ -67,8 +67,8 @@ func (c *call) readJSON(limit int64) ([]byte, *problem) {
 	return nil, invalid("", "the body is not JSON: %v", err)
 }
 
-// checkMediaType also takes the form type, which is what `curl -d` says. A web page's form cannot
-// use that: it has no API key to send, and without keys its Origin has been refused.
+// checkMediaType accepts JSON, and also the form type, which `curl -d` sends. That does not let a web page's
+// form in: a form cannot send an API key, and a gateway without keys has already refused its Origin.
 func checkMediaType(header http.Header) *problem {
 	if coding := header.Get("Content-Encoding"); coding != "" && !strings.EqualFold(coding, "identity") {
 		return invalid("Content-Encoding", "send the body without Content-Encoding").as(http.StatusUnsupportedMediaType)
@@ -81,8 +81,8 @@ func checkMediaType(header http.Header) *problem {
 	return invalid("Content-Type", "send the body as %s, not %q", jsonType, clip.Short(mediaType)).as(http.StatusUnsupportedMediaType)
 }
 
-// readBody takes from the budget as bytes arrive, so a caller that promises much and sends little
-// holds little.
+// readBody reads the body, taking from the budget as bytes arrive. A caller that declares a large body and
+// sends little therefore holds little memory.
 func (c *call) readBody(limit int64) ([]byte, *problem) {
 	expected := c.r.ContentLength
 	if expected > limit {
@@ -94,12 +94,13 @@ func (c *call) readBody(limit int64) ([]byte, *problem) {
 	var body []byte
 	for {
 		if len(body) == cap(body) {
-			// The byte to spare lets a read see the end, or a body that goes past the limit.
+			// One extra byte lets a read detect the end of the body, or a body that is over the limit.
 			size := min(max(4*c.held, firstBuffer), expected+1)
 			if !c.bodies.take(size-c.held, c.held == 0) {
 				return nil, problemf(event.CodeUnavailable, "", "the gateway holds too many request bodies at present; try again")
 			}
-			c.held, body = size, append(make([]byte, 0, size), body...)
+			c.held = size
+			body = append(make([]byte, 0, size), body...)
 		}
 		count, err := c.r.Body.Read(body[len(body):cap(body)])
 		body = body[:len(body)+count]
@@ -120,7 +121,8 @@ func tooLarge(limit int64) *problem {
 	return problemf(event.CodeTooLarge, "", "the body is larger than the limit of %d bytes", limit)
 }
 
-// refuseBody is for a call whose body, perhaps meant as a filter, would be ignored.
+// refuseBody refuses a body on a call that takes none. The caller may have meant it as a filter, so ignoring
+// it is unsafe.
 func (c *call) refuseBody() *problem {
 	if c.r.ContentLength == 0 {
 		return nil
@@ -131,8 +133,8 @@ func (c *call) refuseBody() *problem {
 	return invalid("", "this call takes no body; a filter goes in the URL, like ?status=eq.paid")
 }
 
-// fromUTF16 converts a body that starts with a UTF-16 mark, as files from PowerShell do. It is
-// false for one that is damaged, where the usual decoders would put U+FFFD.
+// fromUTF16 converts a body that starts with a UTF-16 byte order mark, as files from PowerShell do. It returns
+// false for damaged text, where the usual decoders would silently insert U+FFFD.
 func fromUTF16(body []byte) ([]byte, bool) {
 	var order binary.ByteOrder
 	switch {

@@ -10,16 +10,18 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// bundle is the requests of one call. Those that the gateway refuses keep their place in replies.
+// bundle holds the requests of one call. A request that the gateway refuses is not sent, but keeps its place
+// in replies.
 type bundle struct {
 	key      string
 	async    bool
 	requests []event.Request
-	places   []int // of each request's reply
+	places   []int // the index in replies of each request's reply
 	replies  []event.Reply
 }
 
-// newBundle makes up a key if there is none, so that the whole call can be repeated with one header.
+// newBundle generates an idempotency key if the caller sent none, so that the whole call can be repeated with
+// one header.
 func (c *call) newBundle(key string, size int) *bundle {
 	if key == "" {
 		key = ids.New()
@@ -52,7 +54,8 @@ func (b *bundle) idAt(position int) string { return b.key + ":" + strconv.Itoa(p
 
 func (b *bundle) add(r *event.Request, refusal *event.Error) {
 	if refusal == nil {
-		b.requests, b.places = append(b.requests, *r), append(b.places, len(b.replies))
+		b.requests = append(b.requests, *r)
+		b.places = append(b.places, len(b.replies))
 	}
 	b.replies = append(b.replies, event.Reply{ID: r.ID, Error: refusal})
 }

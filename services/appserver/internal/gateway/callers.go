@@ -15,7 +15,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// localActor is every caller of a gateway without keys.
+// localActor is the actor id of every caller on a gateway without keys.
 const localActor = "local"
 
 var (
@@ -80,7 +80,8 @@ func newCallers(settings config.AppServer, templates *template.Set, log zerolog.
 	return known, nil
 }
 
-// identify never takes a credential that it does not know for none, which without keys is every right.
+// identify returns the caller. It rejects unknown credentials: treating one as absent would give full access
+// on a gateway with no keys.
 func (c *call) identify() (*caller, *problem) {
 	credential, given := web.Bearer(c.r)
 	if c.r.Header["Authorization"] == nil && c.callers.local != nil {
@@ -92,7 +93,8 @@ func (c *call) identify() (*caller, *problem) {
 	if proof, isLogin := token.Login.Read(credential); isLogin {
 		return c.identifyUser(proof)
 	}
-	// Digests hide a key's length, and every one is compared, so timing tells nothing.
+	// Compare digests, which all have one length, and compare every one. Then timing reveals nothing about the
+	// keys.
 	digest := sha256.Sum256([]byte(credential))
 	var found *caller
 	for _, candidate := range c.callers.keyed {
@@ -106,7 +108,8 @@ func (c *call) identify() (*caller, *problem) {
 	return found, nil
 }
 
-// identifyUser charges an address for each token that fails, since every new one costs tercero a read.
+// identifyUser verifies a login token. Each failure counts against the rate limit of the caller's address,
+// because every new token costs tercero a read.
 func (c *call) identifyUser(proof token.Proof) (*caller, *problem) {
 	if !c.logins.knows(proof) {
 		if p := c.charge(c.anonymous(), 0); p != nil {

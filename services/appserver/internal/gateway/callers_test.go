@@ -33,7 +33,8 @@ func TestEachCallerHasItsOwnRateAndABundleCountsWhole(t *testing.T) {
 		t.Fatalf("a bundle past the burst gave %d", a.status)
 	}
 	refused := r.call("POST /v1/data/Orders", ada, asShop, async)
-	if r.wantProblem("the next call", refused, http.StatusTooManyRequests, event.CodeRateLimited, ""); refused.header.Get("Retry-After") == "" {
+	r.wantProblem("the next call", refused, http.StatusTooManyRequests, event.CodeRateLimited, "")
+	if refused.header.Get("Retry-After") == "" {
 		t.Error("there is no Retry-After")
 	}
 	if a := r.call("POST /v1/data/Orders", ada, "Authorization: Bearer other-key-for-tests", async); a.status != http.StatusAccepted {
@@ -86,7 +87,8 @@ func TestAMigrationsTargetIsHeldToTheKeysScope(t *testing.T) {
 	const migrate = `{"op":"migrate.run","template":"Orders","args":`
 	a := r.call("POST /v1/events", `[`+migrate+`{"to":"Notes"}},`+migrate+`{"to":"Archive","To":"Notes"}},`+migrate+`{"to":"archive"}}]`, asShop, "Idempotency-Key: m")
 	// The last is sent, and finds no segundo.
-	if got, want := r.outcomes([]byte(a.body)), "m:0=forbidden/args.to m:1=forbidden/args.to m:2=unavailable/"; got != want {
+	want := "m:0=forbidden/args.to m:1=forbidden/args.to m:2=unavailable/"
+	if got := r.outcomes([]byte(a.body)); got != want {
 		t.Errorf("got %s\nwant %s", got, want)
 	}
 }

@@ -20,12 +20,13 @@ type visibility uint8
 
 const (
 	unseen visibility = iota
-	// withoutBefore is for a record that was another's before the change.
+	// withoutBefore hides the old values, for a record that belonged to someone else before the change.
 	withoutBefore
 	seenWhole
 )
 
-// readChangeFilter lets a caller see the changes of the records that it may fetch.
+// readChangeFilter builds a stream's filter from the URL. A caller sees only the changes to records that it
+// may fetch.
 func (c *call) readChangeFilter() (func(*event.Change) visibility, *problem) {
 	if cause := c.caller.permit(event.OpFetch); cause != nil {
 		return nil, problemOf(cause)
@@ -58,7 +59,7 @@ func (c *call) readChangeFilter() (func(*event.Change) visibility, *problem) {
 		if templates != nil && !slices.Contains(templates, change.Template) || ops != nil && !slices.Contains(ops, change.Op) {
 			return unseen
 		}
-		return c.sightOf(change)
+		return c.visibilityOf(change)
 	}, nil
 }
 
@@ -73,8 +74,9 @@ func (c *call) watchable(name string) (*template.Template, *problem) {
 	return t, problemOf(cause)
 }
 
-// sightOf goes by the templates as they are now, since a stream outlasts a reload.
-func (c *call) sightOf(change *event.Change) visibility {
+// visibilityOf returns how much of a change the caller may see. It uses the current templates and not the
+// call's snapshot, because a stream can outlast a reload.
+func (c *call) visibilityOf(change *event.Change) visibility {
 	t, unknown := c.current.Load().templates.Lookup(change.Template)
 	if unknown != nil || !c.caller.templates.Allows(t.Name) {
 		return unseen
@@ -92,7 +94,9 @@ func (c *call) sightOf(change *event.Change) visibility {
 		owner, _ := rawjson.Text(rawjson.Member(record, t.Owner.Name))
 		return owner == c.caller.actor.ID
 	}
-	switch created, removed := rawjson.KindOf(change.Before) == rawjson.Null, rawjson.KindOf(change.Record) == rawjson.Null; {
+	created := rawjson.KindOf(change.Before) == rawjson.Null
+	removed := rawjson.KindOf(change.Record) == rawjson.Null
+	switch {
 	case (created || owns(change.Before)) && (removed || owns(change.Record)):
 		return seenWhole
 	case owns(change.Record):
@@ -101,7 +105,7 @@ func (c *call) sightOf(change *event.Change) visibility {
 	return unseen
 }
 
-// followLogin ends a user's stream when the session ends, or the rights that it began with change.
+// followLogin ends a user's stream when the session ends, or when the user's roles or tenant change.
 func (c *call) followLogin(ctx context.Context, end context.CancelCauseFunc) {
 	const interval = 400 * time.Millisecond
 	for {

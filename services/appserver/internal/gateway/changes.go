@@ -17,12 +17,13 @@ const (
 	streamType = "text/event-stream"
 
 	keepAliveInterval = 15 * time.Second
-	// stallTimeout is how long a subscriber may take no data, in pieces of pieceBytes.
+	// stallTimeout is how long a subscriber has to accept each piece of pieceBytes.
 	stallTimeout = 10 * time.Second
 	pieceBytes   = 64 << 10
 )
 
-// serveChanges answers only once the watch is bound, so a caller that has its headers misses nothing after.
+// serveChanges streams changes as server-sent events. It sends the headers only once the watch is bound, so a
+// caller that has received them misses no later change.
 func (c *call) serveChanges() *problem {
 	if c.r.Method != http.MethodGet {
 		return c.wrongMethod(http.MethodGet)
@@ -73,8 +74,8 @@ func (c *call) serveChanges() *problem {
 	return nil
 }
 
-// stream writes frames until ctx ends, and reports whether the subscriber took them. Its deadlines
-// replace the server's, which is for a whole answer.
+// stream writes frames until ctx ends, and reports whether the subscriber accepted them. It sets a deadline
+// for each piece, in place of the server's deadline for a whole response.
 func (c *call) stream(ctx context.Context, frames [][]byte) bool {
 	control := http.NewResponseController(c.w)
 	for _, frame := range frames {

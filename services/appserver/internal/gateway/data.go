@@ -61,7 +61,7 @@ func (c *call) chooseOp(t *template.Template) (event.Op, *problem) {
 	offered := t.Operations()
 	var allowed []string
 	for _, a := range actions[c.target.route] {
-		// NewChange explains why a template has no restore.
+		// Let a restore through even if the template has none, because NewChange gives a better error than 405.
 		if !slices.Contains(offered, a.op) && a.op != event.OpRestore {
 			continue
 		}
@@ -121,7 +121,8 @@ func (c *call) serveArray(t *template.Template, shared *event.Request) *problem 
 	b := c.newBundle(shared.ID, len(values))
 	for at, value := range values {
 		r := *shared
-		r.ID, r.Data = b.idAt(at), value
+		r.ID = b.idAt(at)
+		r.Data = value
 		var err *event.Error
 		if b.async {
 			err = checkWrite(t, &r)

@@ -16,7 +16,8 @@ import (
 // dataOps are the operations of appServer that /v1/events accepts.
 var dataOps = protocol.Select(func(op *protocol.Operation) bool { return op.OverHTTP && op.OnAppServer() })
 
-// serveEvents takes what AMQP takes, and answers alike: an object for an object, an array for an array.
+// serveEvents accepts the same requests as AMQP does. It answers an object with an object, and an array with
+// an array.
 func (c *call) serveEvents() *problem {
 	switch {
 	case c.r.Method != http.MethodPost:
@@ -34,7 +35,8 @@ func (c *call) serveEvents() *problem {
 	if p != nil {
 		return p
 	}
-	texts, kind := [][]byte{body}, rawjson.KindOf(body)
+	texts := [][]byte{body}
+	kind := rawjson.KindOf(body)
 	if kind == rawjson.Array {
 		texts, p = splitArray(body, key)
 	} else if kind != rawjson.Object {
@@ -52,13 +54,15 @@ func (c *call) serveEvents() *problem {
 		if r.ID == "" && kind == rawjson.Array {
 			r.ID = b.idAt(at)
 		}
-		r.ID, r.Traceparent = cmp.Or(r.ID, b.key), cmp.Or(r.Traceparent, trace)
+		r.ID = cmp.Or(r.ID, b.key)
+		r.Traceparent = cmp.Or(r.Traceparent, trace)
 		b.add(&r, err)
 	}
 	replies := c.sendBundle(b)
 	for at, r := range b.requests {
 		reply := &replies[b.places[at]]
-		if c.noteUserChange(&r, reply); r.Op == event.OpDescribe {
+		c.noteUserChange(&r, reply)
+		if r.Op == event.OpDescribe {
 			c.narrow(reply)
 		}
 	}
@@ -79,8 +83,8 @@ func (c *call) serveEvents() *problem {
 	return nil
 }
 
-// admit reads one request and checks that the caller may send it. What is sent on is r, never the
-// caller's text, so the pool cannot read anything other than what was checked.
+// admit decodes one request into r, and checks that the caller may send it. The gateway forwards r and never
+// the caller's text, so the pool reads exactly what was checked.
 func (c *call) admit(r *event.Request, text []byte, async bool) (err *event.Error) {
 	if err := r.UnmarshalJSON(text); err != nil {
 		return protocol.CauseOf(err)
@@ -118,8 +122,9 @@ func (c *call) admit(r *event.Request, text []byte, async bool) (err *event.Erro
 	return checkWrite(t, r)
 }
 
-// permitRequest keeps a key that may only register users from making an operator. It sends a user
-// to the public routes for a login or a sign-up, or each account would be a new source of guesses.
+// permitRequest checks the op, with two extra rules. A logged-in user must use the public routes to log in or
+// sign up, or each account would get its own allowance of password guesses. A key needs user.roles to register
+// a user with roles, or it could create an operator.
 func (c *call) permitRequest(r *event.Request) *event.Error {
 	if c.caller.isUser() && !c.caller.isOperator() && protocol.Lookup(r.Op).Who == protocol.Public {
 		return event.Errorf(event.CodeForbidden, "op", "a user sends %s to its route under %s", r.Op, authPrefix)
@@ -134,7 +139,8 @@ func (c *call) permitRequest(r *event.Request) *event.Error {
 	return c.caller.permit(r.Op)
 }
 
-// permitTarget holds a migration's target to the caller's scope. It reads the args as segundo will.
+// permitTarget checks that a migration's target is in the caller's scope. It decodes the args just as segundo
+// will.
 func (c *call) permitTarget(r *event.Request) *event.Error {
 	var args event.MigrateArgs
 	cause := operator.ReadArgs(r, &args, "template", "where")
@@ -144,7 +150,7 @@ func (c *call) permitTarget(r *event.Request) *event.Error {
 	return cause
 }
 
-// resolveStep holds a transaction's step to the caller's scope, as if it were sent alone.
+// resolveStep checks a transaction's step against the caller's scope, as if it were sent alone.
 func (c *call) resolveStep(name string, op event.Op) (*template.Template, *event.Error) {
 	if err := c.caller.permit(op); err != nil {
 		return nil, err
@@ -161,5 +167,6 @@ func (c *call) narrow(reply *event.Reply) {
 			shown = append(shown, without(record, []string{"dedicated"}))
 		}
 	}
-	reply.Records, reply.Count = shown, len(shown)
+	reply.Records = shown
+	reply.Count = len(shown)
 }

@@ -1,5 +1,5 @@
-// Package gateway is appServer's HTTP face. It is a client like any other: it decides who is
-// calling, turns the call into requests, and sends them through RabbitMQ.
+// Package gateway is appServer's HTTP API. It is a client like any other: it identifies the caller, turns the
+// call into requests, and sends them through RabbitMQ.
 package gateway
 
 import (
@@ -69,7 +69,7 @@ func New(o Options) (*http.Server, error) {
 	if g.proxies, err = web.ParseProxies(o.Config.TrustedProxies); err != nil {
 		return nil, fmt.Errorf("appserver.trusted_proxies: %w", err)
 	}
-	if err = g.adopt(o.Templates); err != nil {
+	if err = g.reload(o.Templates); err != nil {
 		return nil, err
 	}
 	if g.metrics, err = newMetrics(o.Metrics, &g.bodies); err != nil {

@@ -116,7 +116,8 @@ func TestBadCallsAreRefusedAndNothingIsSent(t *testing.T) {
 		"POST /openapi.json":       "GET, HEAD",
 	} {
 		a := r.call(line, "")
-		if r.wantProblem(line, a, 405, "invalid", ""); a.header.Get("Allow") != allow {
+		r.wantProblem(line, a, 405, "invalid", "")
+		if a.header.Get("Allow") != allow {
 			t.Errorf("%s: Allow is %q", line, a.header.Get("Allow"))
 		}
 	}
@@ -130,7 +131,8 @@ func TestWithoutKeysAnotherMachineIsRefused(t *testing.T) {
 	t.Parallel()
 	request := httptest.NewRequest(http.MethodGet, "http://localhost/openapi.json", nil)
 	for peer, served := range map[string]bool{"192.0.2.1:1": false, "127.0.0.1:1": true, "[::ffff:127.0.0.1]:1": true} {
-		if request.RemoteAddr = peer; (localOnly.Check(request, false) == nil) != served {
+		request.RemoteAddr = peer
+		if (localOnly.Check(request, false) == nil) != served {
 			t.Errorf("%s: want served = %v", peer, served)
 		}
 	}
@@ -140,7 +142,8 @@ func TestAKeyIsHeldToItsScope(t *testing.T) {
 	r := newRig(t, withKeys)
 	for _, header := range []string{"Accept: */*", "Authorization: Bearer", "Authorization: Basic " + shopKey, asShop + "x", asShop[:len(asShop)-1]} {
 		a := r.call("GET /openapi.json", "", header)
-		if r.wantProblem(header, a, 401, "unauthenticated", ""); a.header.Get("WWW-Authenticate") == "" {
+		r.wantProblem(header, a, 401, "unauthenticated", "")
+		if a.header.Get("WWW-Authenticate") == "" {
 			t.Errorf("%s: no challenge", header)
 		}
 	}
@@ -211,7 +214,8 @@ func TestATimeoutGivesTheIDToRepeatWith(t *testing.T) {
 func TestAKeyWithNoQueueIsUnavailable(t *testing.T) {
 	r := newRig(t)
 	a := r.call("GET /v1/data/Notes", "")
-	if r.wantProblem("no queue", a, 503, "unavailable", ""); a.header.Get("Retry-After") == "" {
+	r.wantProblem("no queue", a, 503, "unavailable", "")
+	if a.header.Get("Retry-After") == "" {
 		t.Error("no Retry-After")
 	}
 }

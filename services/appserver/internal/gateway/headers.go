@@ -45,7 +45,8 @@ func traceparent(header http.Header) string {
 	return ""
 }
 
-// requestID refuses an empty key: its sender believes that a repeat is safe.
+// requestID returns the Idempotency-Key, or "" if there is none. It refuses an empty one, because its sender
+// would wrongly believe that a repeat is safe.
 func requestID(header http.Header) (string, *problem) {
 	values := header[idempotencyKey]
 	if len(values) == 0 {
@@ -57,7 +58,8 @@ func requestID(header http.Header) (string, *problem) {
 	return "", invalid(idempotencyKey, "%s must be given once, as 1 to %d bytes of UTF-8", idempotencyKey, event.MaxIDBytes)
 }
 
-// readGuard sets a write's if_version. A condition that cannot be kept is refused, never ignored.
+// readGuard sets a write's if_version from If-Match. A condition that BEDS cannot enforce is refused, never
+// ignored.
 func readGuard(header http.Header, r *event.Request) *problem {
 	if header["If-None-Match"] != nil {
 		return invalid("If-None-Match", "If-None-Match is for GET; to create a record only if it is absent, POST it with its id")
@@ -90,5 +92,6 @@ func listsVersion(lines []string, version string) bool {
 	return false
 }
 
-// opaque takes a weak tag too, which is what a compressing proxy makes of an ETag.
+// opaque returns an entity tag without its quotes. It accepts a weak tag too, because a compressing proxy
+// makes ETags weak.
 func opaque(tag string) string { return strings.Trim(strings.TrimPrefix(tag, "W/"), `"`) }

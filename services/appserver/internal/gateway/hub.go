@@ -13,9 +13,10 @@ import (
 
 const (
 	maxListeners = 1000
-	// maxUserListeners keeps one user, who may be anyone, from taking them all.
+	// maxUserListeners keeps one user from taking every stream, since anyone may be able to sign up.
 	maxUserListeners = 20
-	// A listener with more than this unsent is cut off. Listeners share the bytes of a change.
+	// A listener with more than this unsent is cut off. The bytes of a change are shared among listeners, not
+	// copied.
 	behindChanges = 20_000
 	behindBytes   = 32 << 20
 )
@@ -69,7 +70,9 @@ func (h *hub) join(l *listener) *event.Error {
 	case l.user != "" && h.current.listenersOf(l.user) >= maxUserListeners:
 		return event.Errorf(event.CodeRateLimited, "", "this user already has %d streams of changes on this node", maxUserListeners)
 	}
-	l.watch, l.woken, h.current.listeners[l] = h.current, make(chan struct{}, 1), true
+	l.watch = h.current
+	l.woken = make(chan struct{}, 1)
+	h.current.listeners[l] = true
 	return nil
 }
 
@@ -85,7 +88,8 @@ func (w *watch) listenersOf(user string) (count int) {
 func (h *hub) leave(l *listener) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if delete(l.watch.listeners, l); len(l.watch.listeners) == 0 && h.current == l.watch {
+	delete(l.watch.listeners, l)
+	if len(l.watch.listeners) == 0 && h.current == l.watch {
 		h.current.stop(nil)
 		h.current = nil
 	}
@@ -95,14 +99,16 @@ func (h *hub) leave(l *listener) {
 func (h *hub) drain() {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	if h.draining = true; h.current != nil {
+	h.draining = true
+	if h.current != nil {
 		h.end(h.current, errDraining())
 	}
 }
 
-// end needs h.mu.
+// end stops a watch and ends its listeners. The caller holds h.mu.
 func (h *hub) end(w *watch, cause error) {
-	if w.stop(cause); h.current == w {
+	w.stop(cause)
+	if h.current == w {
 		h.current = nil
 	}
 	for l := range w.listeners {
@@ -123,7 +129,8 @@ func (h *hub) run(ctx context.Context, w *watch) {
 	h.end(w, err)
 }
 
-// frameOf encodes anew, which takes the line breaks out of a json field: they would end the event early.
+// frameOf returns a change as a server-sent event. Encoding it again removes any line breaks in a json field,
+// which would end the event early.
 func frameOf(change event.Change) []byte {
 	data, _ := operator.Encode(change) // It has just been decoded.
 	return append(append([]byte("event: change\nid: "+url.PathEscape(change.ID)+"\ndata: "), data...), "\n\n"...)
@@ -133,12 +140,14 @@ func notice(name, why string) []byte {
 	return append(rawjson.AppendString([]byte("event: "+name+"\ndata: {\"reason\":"), why), "}\n\n"...)
 }
 
-// offer never waits for a listener. A frame without a change is for them all.
+// offer queues a frame for each listener that may see the change, and never waits for one. If change is nil,
+// every listener gets the frame.
 func (h *hub) offer(w *watch, change *event.Change, frame []byte) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	for l := range w.listeners {
-		seen, frame := seenWhole, frame
+		frame := frame
+		seen := seenWhole
 		if change != nil {
 			seen = l.wants(change)
 		}
@@ -147,16 +156,18 @@ func (h *hub) offer(w *watch, change *event.Change, frame []byte) {
 			partial.Before = nil
 			frame = frameOf(partial)
 		}
-		switch {
-		case seen == unseen:
-		case len(l.frames) >= behindChanges || l.bytes > behindBytes:
+		if seen == unseen {
+			continue
+		}
+		if len(l.frames) >= behindChanges || l.bytes > behindBytes {
 			l.end(event.Errorf(event.CodeRateLimited, "", "the subscriber fell too far behind"))
+			continue
+		}
+		l.frames = append(l.frames, frame)
+		l.bytes += len(frame)
+		select {
+		case l.woken <- struct{}{}:
 		default:
-			l.frames, l.bytes = append(l.frames, frame), l.bytes+len(frame)
-			select {
-			case l.woken <- struct{}{}:
-			default:
-			}
 		}
 	}
 }
@@ -164,6 +175,8 @@ func (h *hub) offer(w *watch, change *event.Change, frame []byte) {
 func (h *hub) take(l *listener) (frames [][]byte) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
-	frames, l.frames, l.bytes = l.frames, nil, 0
+	frames = l.frames
+	l.frames = nil
+	l.bytes = 0
 	return frames
 }

@@ -22,7 +22,9 @@ func (c *call) readKey(t *template.Template, r *event.Request) *problem {
 	case !utf8.ValidString(key):
 		return invalid("key", "a key must be UTF-8")
 	case len(t.Keys) > 1 && strings.Contains(c.target.rawKey, ","):
-		// The template undoes each part's escapes. With no bare comma, a library has escaped it all again.
+		// A composite key is passed on still escaped, because the template splits it at commas and unescapes each
+		// part. If it has no bare comma, an HTTP library has escaped the whole key again, and the unescaped form is
+		// right.
 		key = c.target.rawKey
 	}
 	r.Key = rawjson.AppendString(nil, key)

@@ -13,13 +13,13 @@ import (
 )
 
 const (
-	// loginLife is how long an answer of tercero's is believed, from when it was asked for. That is
-	// all that a revocation waits: no message has to arrive for it to hold.
+	// loginLife is how long tercero's answer about a token is trusted, counted from when it was asked for. A
+	// revocation therefore takes effect within this time, even if no message reaches the gateway.
 	loginLife = 1500 * time.Millisecond
-	// refreshBeat gathers the tokens that are verified ahead into one message and one query.
+	// refreshBeat aligns early refreshes to common ticks, so that many tokens share one message and one query.
 	refreshBeat = loginLife / 3
-	// verifyPatience is how long tercero has to answer before the call gets 503.
-	verifyPatience = 3 * time.Second
+	// verifyTimeout is how long tercero has to answer before the call gets 503.
+	verifyTimeout = 3 * time.Second
 )
 
 // logins caches what tercero says of login tokens.
@@ -32,10 +32,11 @@ type logins struct {
 	purgeAt int
 }
 
-// login is a token's verdict, and the next one, which is fetched ahead so that a busy token never waits.
+// login holds a token's current verdict and its next. The next is fetched early, so that a busy token never
+// waits.
 type login struct{ current, next *verdict }
 
-// verdict may be read once done is closed.
+// verdict is tercero's answer about a token. user and cause may be read once done is closed.
 type verdict struct {
 	asked time.Time
 	done  chan struct{}
@@ -94,7 +95,8 @@ func (ls *logins) verdictOn(proof token.Proof) *verdict {
 	return l.current
 }
 
-// refreshTime is the next beat, unless that is too near the end of the verdict that it replaces.
+// refreshTime returns when to refresh a verdict: at the next tick, or now if that tick is too close to its
+// expiry.
 func refreshTime(asked, now time.Time) time.Time {
 	beat := now.Add(refreshBeat - time.Duration(now.UnixNano())%refreshBeat)
 	if beat.Sub(asked) > loginLife-refreshBeat/2 {
@@ -103,13 +105,14 @@ func refreshTime(asked, now time.Time) time.Time {
 	return beat
 }
 
-// ask sends the token's digest, so that no call leaves the token itself on RabbitMQ's disk.
+// ask verifies a token with tercero, in the background, at the given time. It sends the token's digest, so
+// that the token itself never reaches RabbitMQ's disk.
 func (ls *logins) ask(proof token.Proof, at time.Time) *verdict {
 	v := &verdict{asked: at, done: make(chan struct{})}
 	go func() {
 		defer close(v.done)
 		time.Sleep(time.Until(at))
-		ctx, cancel := context.WithTimeout(context.Background(), verifyPatience)
+		ctx, cancel := context.WithTimeout(context.Background(), verifyTimeout)
 		defer cancel()
 		args := appendText(appendText([]byte{'{'}, "session", proof.ID), "digest", proof.Digest)
 		reply, _ := ls.client.Do(ctx, event.Request{Op: event.OpSessionVerify, Args: append(args, '}')}) // The reply holds the error too.
@@ -129,7 +132,8 @@ func (ls *logins) ask(proof token.Proof, at time.Time) *verdict {
 	return v
 }
 
-// forget makes a change to a user hold at once on the gateway that it came through.
+// forget drops a user's verdicts, and any that are still awaited. A change to the user then takes effect at
+// once on this gateway.
 func (ls *logins) forget(userID string) {
 	ls.mu.Lock()
 	defer ls.mu.Unlock()

@@ -9,7 +9,8 @@ import (
 	"github.com/prometheus/client_golang/prometheus"
 )
 
-// statusCallerLeft is nginx's status for it, and keeps such calls from counting as timeouts.
+// statusCallerLeft is nginx's status for a caller that disconnected. It keeps such calls from counting as
+// timeouts.
 const statusCallerLeft = 499
 
 type metrics struct {
@@ -36,7 +37,8 @@ func newMetrics(registry prometheus.Registerer, bodies *budget) (*metrics, error
 	return m, errors.Join(registry.Register(m.calls), registry.Register(m.duration), registry.Register(held))
 }
 
-// observe puts no text of the caller's into a label, which keeps the series few.
+// observe records a finished call. No label holds text that the caller chose, which keeps the number of series
+// small.
 func (m *metrics) observe(route route, r *http.Request, status int, took time.Duration) {
 	method := r.Method
 	switch method {

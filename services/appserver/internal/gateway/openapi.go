@@ -101,7 +101,8 @@ func renderOpenAPI(templates *template.Set, c *caller) ([]byte, error) {
 
 func (d *document) addTemplate(t *template.Template, c *caller) {
 	schemas := d.Components.Schemas
-	schemas[t.Name], schemas[t.Name+".Write"] = recordSchema(t, returned), recordSchema(t, written)
+	schemas[t.Name] = recordSchema(t, returned)
+	schemas[t.Name+".Write"] = recordSchema(t, written)
 	schemas[t.Name+".Page"] = pageSchema(ref(t.Name))
 	if slices.Contains(t.Operations(), event.OpUpdate) {
 		schemas[t.Name+".Update"] = recordSchema(t, patched)

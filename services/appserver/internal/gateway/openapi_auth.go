@@ -11,9 +11,11 @@ import (
 )
 
 func (d *document) addAuth() {
-	text, when := typed("string"), &schema{Type: types{"string"}, Format: "date-time"}
+	text := typed("string")
+	when := &schema{Type: types{"string"}, Format: "date-time"}
 	schemas := d.Components.Schemas
-	schemas["BEDS.User"], schemas["BEDS.Sessions"] = recordSchema(template.Users, returned), pageSchema(recordSchema(template.Sessions, returned))
+	schemas["BEDS.User"] = recordSchema(template.Users, returned)
+	schemas["BEDS.Sessions"] = pageSchema(recordSchema(template.Sessions, returned))
 	schemas["BEDS.Session"] = objectOf(map[string]*schema{
 		"id": text, "token": text, "user_id": text, "roles": arrayOf(text), "tenant": text, "expires": when, "idle_expires": when,
 	}, "id", "token", "user_id", "roles", "expires", "idle_expires")
@@ -38,7 +40,8 @@ func (a authAction) operation() *operation {
 	if a.takesBody() {
 		body := objectOf(map[string]*schema{}, a.required...)
 		for _, name := range slices.Concat(a.required, a.optional) {
-			if body.Properties[name] = typed("string"); name == "profile" {
+			body.Properties[name] = typed("string")
+			if name == "profile" {
 				body.Properties[name] = &schema{Description: "Any JSON, kept exactly."}
 			}
 		}

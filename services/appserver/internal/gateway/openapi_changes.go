@@ -16,7 +16,8 @@ func changesOperation() *operation {
 }
 
 func changeSchema() *schema {
-	image, text := &schema{Type: types{"object", "null"}}, typed("string")
+	image := &schema{Type: types{"object", "null"}}
+	text := typed("string")
 	return objectOf(map[string]*schema{
 		"id": text, "sequence": typed("integer"), "template": text, "op": enumOf(protocol.ChangeOps...),
 		"key": {Description: "The record's primary key; an array for a composite one."}, "version": typed("integer"),

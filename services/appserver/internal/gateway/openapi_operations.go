@@ -21,7 +21,8 @@ func textIn(in, name, description string) parameter {
 
 func countIn(name, description string, most int) parameter {
 	s := typed("integer")
-	if s.Minimum = json.RawMessage("1"); most > 0 {
+	s.Minimum = json.RawMessage("1")
+	if most > 0 {
 		s.Maximum = json.RawMessage(strconv.Itoa(most))
 	}
 	return parameter{Name: name, In: "query", Description: description, Schema: s}
@@ -64,15 +65,18 @@ func dataOperation(t *template.Template, route route, op event.Op) *operation {
 		Parameters: []parameter{textIn("query", "select", "The fields to return, like id,total.")},
 		Responses:  map[string]response{},
 	}
-	record, whole := ref(t.Name), ref(t.Name+".Write")
+	record := ref(t.Name)
+	whole := ref(t.Name + ".Write")
 	switch {
 	case op == event.OpWrite:
-		o.Summary, o.RequestBody = "write a record, or an array of them", takes(anyOf(whole, bundleOf(whole)))
+		o.Summary = "write a record, or an array of them"
+		o.RequestBody = takes(anyOf(whole, bundleOf(whole)))
 		o.Responses["201"] = gives("The record or, for an array, the replies.", anyOf(record, ref("BEDS.Replies")), "ETag", "Location", replayedHeader)
 		o.Responses["202"] = gives("Queued.", anyOf(ref("BEDS.Reply"), ref("BEDS.Replies")), "Location")
 		o.Responses["207"] = gives("Some elements of the array failed.", ref("BEDS.Replies"))
 	case route == routeCollection:
-		o.ID, o.Summary = string(op)+"Where_"+t.Name, string(op)+" the records that match"
+		o.ID = string(op) + "Where_" + t.Name
+		o.Summary = string(op) + " the records that match"
 		o.Parameters = append(o.Parameters, collectionParameters(t, op)...)
 		o.Responses["200"] = gives("The records.", ref(t.Name+".Page"))
 	default:
@@ -86,7 +90,8 @@ func dataOperation(t *template.Template, route route, op event.Op) *operation {
 		addFetchOptions(o, t, route)
 		return o
 	case event.OpUpsert:
-		o.RequestBody, o.Responses["201"] = takes(whole), gives("The new record.", record, "ETag", "Location", replayedHeader)
+		o.RequestBody = takes(whole)
+		o.Responses["201"] = gives("The new record.", record, "ETag", "Location", replayedHeader)
 	case event.OpUpdate:
 		o.RequestBody = takes(ref(t.Name + ".Update"))
 	}
@@ -144,8 +149,10 @@ func sampleFilter(f *template.Field) string {
 }
 
 func requestOperation() *operation {
-	id, name := textIn("path", "id", "The write's id, which is its Idempotency-Key."), textIn("query", "template", "The write's template.")
-	id.Required, name.Required = true, true
+	id := textIn("path", "id", "The write's id, which is its Idempotency-Key.")
+	name := textIn("query", "template", "The write's template.")
+	id.Required = true
+	name.Required = true
 	status := typed("object")
 	status.Required = []string{"id", "state"}
 	status.Properties = map[string]*schema{

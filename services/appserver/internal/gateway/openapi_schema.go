@@ -75,7 +75,8 @@ func recordSchema(t *template.Template, v view) *schema {
 	s.Required = slices.DeleteFunc(s.Required, func(name string) bool { f := t.Field(name); return f == t.Owner || f == t.Tenant })
 	switch {
 	case v == written && t == template.Logger:
-		s.AdditionalProperties, s.Description = nil, "A log event. Other members are kept in fields."
+		s.AdditionalProperties = nil
+		s.Description = "A log event. Other members are kept in fields."
 	case v == written && t.Managed:
 		s.Properties[t.Key.Name] = &schema{Type: types{"string"}, MaxLength: event.MaxIDBytes, Description: "The key. BEDS makes one if it is left out."}
 	}
@@ -121,7 +122,8 @@ func valueSchema(f *template.Field, v view) *schema {
 	case template.String, template.Text:
 		s.MaxLength = f.MaxLength
 	case template.Integer:
-		if s.Type, s.Format = (types{"integer"}), "int64"; f.Unsigned {
+		s.Type, s.Format = types{"integer"}, "int64"
+		if f.Unsigned {
 			s.Format = "uint64"
 		}
 	case template.Time:
@@ -137,7 +139,8 @@ func valueSchema(f *template.Field, v view) *schema {
 	case template.Binary:
 		s.ContentEncoding = "base64"
 	case template.Decimal:
-		s.Format, s.Description = "decimal", fmt.Sprintf("An exact decimal with %d digits after the point.", f.Scale)
+		s.Format = "decimal"
+		s.Description = fmt.Sprintf("An exact decimal with %d digits after the point.", f.Scale)
 		if v != returned {
 			s.Type = append(s.Type, "number")
 		}

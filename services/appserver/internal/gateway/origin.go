@@ -5,11 +5,11 @@ import (
 	"slices"
 )
 
-// shareWithPage lets a page from an allowed origin read the answer, and reports whether it is one.
-// No cookie is ever taken, so the page has only the rights of the token that it sends.
+// shareWithPage sets the CORS headers if the Origin is allowed, and reports whether it is. The gateway accepts
+// no cookies, so a page has only the rights of the token that it sends.
 func (c *call) shareWithPage() bool {
-	allowed, origin := c.options.Config.AllowedOrigins, c.r.Header.Get("Origin")
-	if origin == "" || !slices.Contains(allowed, origin) {
+	origin := c.r.Header.Get("Origin")
+	if origin == "" || !slices.Contains(c.options.Config.AllowedOrigins, origin) {
 		return false
 	}
 	header := c.w.Header()

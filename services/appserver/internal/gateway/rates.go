@@ -13,7 +13,8 @@ import (
 const (
 	// burstSeconds is how much of its rate a caller can save up.
 	burstSeconds = 2
-	// firstPurge is the size from which a table of callers is cleared of idle ones whenever it has doubled.
+	// firstPurge is the size at which a table of callers is first cleared of idle ones. After that, it is cleared
+	// whenever it has doubled.
 	firstPurge = 1024
 )
 
@@ -24,9 +25,12 @@ type rates struct {
 	purgeAt int
 }
 
-// take lets a caller with any allowance left go into debt, so that no bundle is too large for ever.
+// take charges requests to a caller's bucket, and reports whether they may proceed. A caller with any
+// allowance left may go into debt, or a bundle larger than the bucket could never be sent. If the call is
+// already admitted, take only charges.
 func (rs *rates) take(c *caller, requests int, admitted bool) bool {
-	now, name := time.Now(), [2]string{c.actor.Source, c.actor.ID}
+	now := time.Now()
+	name := [2]string{c.actor.Source, c.actor.ID}
 	rs.mu.Lock()
 	defer rs.mu.Unlock()
 	bucket := rs.buckets[name]
@@ -55,7 +59,8 @@ func (c *call) charge(who *caller, requests int) *problem {
 	return problemf(event.CodeRateLimited, "", "this caller may send %d requests a second", who.rateLimit)
 }
 
-// chargeBundle counts the rest of an admitted call's requests, which later calls pay for.
+// chargeBundle charges for a bundle's other requests, after the call was admitted as one. Any debt is paid by
+// later calls.
 func (c *call) chargeBundle(requests int) {
 	if c.caller.rateLimit > 0 {
 		c.rates.take(c.caller, requests-1, true)

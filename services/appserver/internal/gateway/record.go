@@ -19,7 +19,8 @@ func (c *call) serveRecord(t *template.Template, r *event.Request) *problem {
 	if len(reply.Records) == 0 {
 		return problemf(event.CodeInternal, "", "the reply to %s holds no record", reply.ID)
 	}
-	record, header := []byte(reply.Records[0]), c.w.Header()
+	record := []byte(reply.Records[0])
+	header := c.w.Header()
 	var version string
 	if t.Version != nil {
 		version = string(rawjson.Member(record, t.Version.Name))
@@ -45,7 +46,8 @@ func (c *call) serveRecord(t *template.Template, r *event.Request) *problem {
 	return nil
 }
 
-// selectForHeaders adds to a select what Location and ETag are made from, and returns those names.
+// selectForHeaders adds the key and version fields to a select, because Location and ETag are made from them.
+// It returns the names that it added.
 func selectForHeaders(t *template.Template, r *event.Request) (added []string) {
 	if len(r.Select) == 0 {
 		return nil

@@ -22,9 +22,10 @@ const routeRequest route = "/v1/requests/{id}"
 const (
 	requestsPrefix = "/v1/requests/"
 
-	// An async write is accepted during an outage, so asking about it must not wait one out.
-	storePatience = 5 * time.Second
-	adminPatience = 2 * time.Second
+	// These are short because async writes are accepted during an outage, and asking about one must not hang until
+	// it ends.
+	storeTimeout = 5 * time.Second
+	adminTimeout = 2 * time.Second
 )
 
 func parseRequestTarget(rawID string) target {
@@ -41,8 +42,9 @@ func (c *call) pointToStatus(t *template.Template, id string) {
 	}
 }
 
-// serveRequest asks the store's receipts first, since a dead letter may have been applied since.
-// Both questions carry the caller's actor, which is part of what identifies a request.
+// serveRequest reports what became of a write. It asks for the receipt before the dead letter, because a dead
+// letter may have been replayed since. Both requests carry the caller's actor, which is part of a write's
+// identity.
 func (c *call) serveRequest() *problem {
 	id := c.target.key
 	query, err := url.ParseQuery(c.r.URL.RawQuery)
@@ -63,15 +65,16 @@ func (c *call) serveRequest() *problem {
 	}
 	r := c.request(event.OpRequestStatus, t.Name)
 	r.Key = rawjson.AppendString(nil, id)
-	status, p := c.askStatus(r, storePatience, "the store")
+	status, p := c.askStatus(r, storeTimeout, "the store")
 	if p == nil && status.State == event.RequestPending && status.Detail == "" {
 		r.Op = event.OpDLQFind
-		status, p = c.askStatus(r, adminPatience, "admin, which keeps the dead letters,")
+		status, p = c.askStatus(r, adminTimeout, "admin, which keeps the dead letters,")
 	}
 	if p != nil {
 		return p
 	}
-	if status.ID = id; status.State == event.RequestPending {
+	status.ID = id
+	if status.State == event.RequestPending {
 		c.w.Header().Set("Retry-After", "1")
 	}
 	body, err := operator.Encode(status)
@@ -82,10 +85,10 @@ func (c *call) serveRequest() *problem {
 	return nil
 }
 
-func (c *call) askStatus(r event.Request, patience time.Duration, whom string) (status event.RequestStatus, p *problem) {
-	ctx, cancel := context.WithTimeout(c.r.Context(), min(patience, c.timeout))
+func (c *call) askStatus(r event.Request, timeout time.Duration, whom string) (status event.RequestStatus, p *problem) {
+	ctx, cancel := context.WithTimeout(c.r.Context(), min(timeout, c.timeout))
 	defer cancel()
-	r.Deadline = time.Now().Add(2 * patience)
+	r.Deadline = time.Now().Add(2 * timeout)
 	reply, _ := c.client.Do(ctx, r) // The reply holds the error too.
 	if reply.Error != nil && reply.Error.Retryable {
 		return event.RequestStatus{State: event.RequestPending, Detail: whom + " did not answer"}, nil

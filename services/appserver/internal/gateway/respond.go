@@ -38,7 +38,8 @@ func (c *call) respondAs(status int, contentType string, body []byte) {
 
 func (c *call) respondEmpty(status int) {
 	header := c.w.Header()
-	header["X-Content-Type-Options"], header["Cache-Control"] = noSniff, noStore
+	header["X-Content-Type-Options"] = noSniff
+	header["Cache-Control"] = noStore
 	c.status = status
 	c.w.WriteHeader(status)
 }
@@ -51,7 +52,7 @@ func appendText(dst []byte, name, text string) []byte {
 	return rawjson.AppendString(rawjson.AppendName(dst, name), text)
 }
 
-// renderPage is the answer of a route that may reach many records.
+// renderPage returns the response body of a route that may affect or return many records.
 func renderPage(reply *event.Reply) []byte {
 	size := 96 + len(reply.Cursor)
 	for _, record := range reply.Records {
@@ -69,7 +70,7 @@ func renderPage(reply *event.Reply) []byte {
 	return append(body, '}')
 }
 
-// appendReply spells a write that is only queued without a count, which is not known yet.
+// appendReply appends a reply as JSON. An accepted async write has no count, because that is not known yet.
 func appendReply(dst []byte, reply *event.Reply, async bool) []byte {
 	if async && reply.OK {
 		return append(appendText(append(dst, '{'), "id", reply.ID), `,"ok":true,"accepted":true}`...)

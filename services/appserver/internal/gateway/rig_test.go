@@ -122,7 +122,8 @@ func (r *rig) call(line, body string, headers ...string) answer {
 	request := must(http.NewRequestWithContext(r.t.Context(), method, r.URL+path, strings.NewReader(body)))(r.t)
 	for _, header := range headers {
 		name, value, _ := strings.Cut(header, ": ")
-		if request.Header.Add(name, value); name == "Host" {
+		request.Header.Add(name, value)
+		if name == "Host" {
 			request.Host = value
 		}
 	}
@@ -191,7 +192,8 @@ func (r *rig) outcomes(array []byte) string {
 	}
 	words := make([]string, len(replies))
 	for at, reply := range replies {
-		if words[at] = reply.ID + "=ok"; !reply.OK {
+		words[at] = reply.ID + "=ok"
+		if !reply.OK {
 			words[at] = reply.ID + "=" + string(reply.Error.Code) + "/" + reply.Error.Field
 		}
 	}

@@ -9,8 +9,8 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// The gateway holds an API key to its scope. A user's rules and the tenant's bounds are kept by the
-// pools, from the actor and tenant that are set here.
+// The gateway enforces an API key's scope. The pools enforce a user's access rules and the separation of
+// tenants, using the actor and tenant that are set here.
 
 func (c *caller) isOperator() bool {
 	return c.keyless || slices.Contains(c.actor.Roles, event.RoleOperator)
@@ -28,7 +28,8 @@ func concernsUsers(op event.Op) bool {
 	return key != "" && key != event.KeyAdmin && key != event.KeyJobs
 }
 
-// permit reads "*" in a key's scope as the ordinary operations, unless the key is an operator.
+// permit checks that the caller may send an op. "*" in a key's scope covers only the ordinary ops, unless the
+// key has the operator role.
 func (c *caller) permit(op event.Op) *event.Error {
 	name := string(op)
 	switch guarded := protocol.IsOperators(op) || concernsUsers(op) && !c.isUser(); {
@@ -43,7 +44,7 @@ func (c *caller) permit(op event.Op) *event.Error {
 	return nil
 }
 
-// mayUse is nil if the template exists for the caller.
+// mayUse checks that the caller may use the template.
 func (c *caller) mayUse(t *template.Template) *event.Error {
 	switch {
 	case t.Internal() && !c.isOperator() && !c.templates.Names(t.Name):
@@ -54,7 +55,8 @@ func (c *caller) mayUse(t *template.Template) *event.Error {
 	return nil
 }
 
-// lookup checks the scope first, so that a key learns nothing of the templates outside it.
+// lookup returns a template that the caller may use. It checks the scope first, so that a key learns nothing
+// about the templates outside it.
 func (c *call) lookup(name string) (*template.Template, *event.Error) {
 	if name != "" && !c.caller.templates.Allows(name) {
 		return nil, event.Errorf(event.CodeForbidden, "template", "%s may not use the template %q", c.caller, clip.Short(name))
@@ -72,7 +74,8 @@ func (c *call) lookup(name string) (*template.Template, *event.Error) {
 	return nil, err
 }
 
-// tenantFor settles a tenant among the caller's pin, the header, and one that a request names.
+// tenantFor returns the tenant to act for. The caller's own tenant, the header and the tenant that a request
+// names must all agree.
 func (c *call) tenantFor(named string) (string, *event.Error) {
 	tenant := c.caller.tenant
 	for _, given := range c.r.Header[tenantHeader] {
@@ -94,7 +97,7 @@ func (c *call) tenantFor(named string) (string, *event.Error) {
 	return tenant, nil
 }
 
-// agree returns "" if the two differ.
+// agree returns given, or "" if a different tenant is already settled.
 func agree(settled, given string) string {
 	if settled != "" && settled != given {
 		return ""

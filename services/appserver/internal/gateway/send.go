@@ -10,7 +10,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// deadline starts once the body is read, so a slow upload does not use up request_timeout.
+// deadline starts request_timeout. It is called once the body is read, so a slow upload does not use it up.
 func (c *call) deadline() (context.Context, context.CancelFunc) {
 	return context.WithTimeout(c.r.Context(), c.timeout)
 }
@@ -52,14 +52,16 @@ func (c *call) serveAsync(t *template.Template, r *event.Request) *problem {
 	return nil
 }
 
-// tellID gives the caller the key with which a repeat is safe, also when it chose none.
+// tellID sets the Idempotency-Key of the response, so that even a caller who sent none can repeat the call
+// safely.
 func (c *call) tellID(id string) {
 	if id != "" {
 		c.w.Header()[idempotencyKey] = []string{id}
 	}
 }
 
-// checkWrite makes every check that needs no stored data, for a caller who will not hear the reply.
+// checkWrite makes every check that needs no stored data. It is for async writes, whose caller will not see
+// the pool's reply.
 func checkWrite(t *template.Template, r *event.Request) *event.Error {
 	switch {
 	case t.Internal() && t != template.Logger:

@@ -12,12 +12,12 @@ type snapshot struct {
 	callers   *callers
 }
 
-// Adopt makes a server from [New] serve and document another set of templates.
-func Adopt(server *http.Server, templates *template.Set) error {
-	return server.Handler.(*gateway).adopt(templates)
+// Reload makes a server from [New] serve and document another set of templates.
+func Reload(server *http.Server, templates *template.Set) error {
+	return server.Handler.(*gateway).reload(templates)
 }
 
-func (g *gateway) adopt(templates *template.Set) error {
+func (g *gateway) reload(templates *template.Set) error {
 	callers, err := newCallers(g.options.Config, templates, g.options.Log)
 	if err == nil {
 		g.current.Store(&snapshot{templates, callers})

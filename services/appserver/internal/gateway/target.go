@@ -49,8 +49,8 @@ type target struct {
 	rawKey        string // as it was sent
 }
 
-// parseTarget takes the path as it was sent. http.ServeMux would redirect the keys "." and "..".
-// An empty key is no route, so that a script's unset variable never reaches the whole collection.
+// parseTarget parses the path exactly as it was sent, because http.ServeMux would redirect the keys "." and
+// "..". An empty key matches no route, so a script with an unset variable never acts on the whole collection.
 func parseTarget(u *url.URL) target {
 	// EscapedPath alone would turn %2F into a separator when the path also has a raw "{" or "é".
 	path := cmp.Or(u.RawPath, u.EscapedPath())

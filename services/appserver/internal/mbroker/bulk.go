@@ -20,7 +20,8 @@ func importChunk(ctx context.Context, s Store, t *template.Template, task *worke
 	if err := s.Import(ctx, chunk); err != nil || task.WantsReply() || !chunk.Reply.OK {
 		return chunk.Reply, err
 	}
-	// Nobody will read the report, so rejected rows make the request a dead letter.
+	// The sender wants no reply, so nobody would see the report. Rejected rows make the request a dead letter
+	// instead.
 	var report event.ImportReport
 	if err := json.Unmarshal(chunk.Reply.Records[0], &report); err != nil || len(report.Rejected) == 0 {
 		return chunk.Reply, err
