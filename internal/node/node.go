@@ -71,18 +71,21 @@ type Node struct {
 	addresses   Addresses
 	ops, api    *http.Server
 	tasks       []func(context.Context)
-	closers     []func()
 	// fail stops the node with a cause.
 	fail context.CancelCauseFunc
+
+	// Each On method adds a hook to its list, and none replaces an earlier one.
+	stopHooks     []func()
+	reloadHooks   []func(context.Context, *template.Set) error
+	operatedHooks []func(context.Context, Operation)
 
 	runID     string
 	started   time.Time
 	level     threshold
 	templates atomic.Pointer[templates]
-	adopt     func(context.Context, *template.Set) error
 	controls  operator.Ops
 	extra     Extra
-	auditors  []func(context.Context, Operation)
+
 	// reloading serialises reloads. It is separate from mu, so that a slow reload delays no other command.
 	reloading           sync.Mutex
 	heartbeats          atomic.Int64
@@ -136,7 +139,7 @@ func (n *Node) pong() event.Pong {
 func (n *Node) AddTask(task func(context.Context)) { n.tasks = append(n.tasks, task) }
 
 // OnStop adds a hook that runs after the pools have stopped. Like deferred calls, the last one added runs first.
-func (n *Node) OnStop(release func()) { n.closers = append(n.closers, release) }
+func (n *Node) OnStop(hook func()) { n.stopHooks = append(n.stopHooks, hook) }
 
 // Every runs work at each interval until ctx ends.
 func Every(ctx context.Context, interval time.Duration, work func()) {

@@ -24,7 +24,7 @@ type Operation struct {
 // OnOperated adds a hook that is called after every operator command on this node, even a failed one.
 // Hooks run in the order in which they were added.
 func (n *Node) OnOperated(hook func(context.Context, Operation)) {
-	n.auditors = append(n.auditors, hook)
+	n.operatedHooks = append(n.operatedHooks, hook)
 }
 
 // Operated logs an operator command, whatever the log level, and calls the OnOperated hooks. Every
@@ -53,7 +53,7 @@ func (n *Node) Operated(ctx context.Context, o Operation) {
 		entry.Interface("result", o.Result)
 	}
 	entry.Msg("operator command")
-	for _, hook := range n.auditors {
+	for _, hook := range n.operatedHooks {
 		hook(ctx, o)
 	}
 }

@@ -176,8 +176,8 @@ func (n *Node) startWork(life context.Context) (drain func()) {
 // release runs the OnStop hooks and disconnects from RabbitMQ.
 func (n *Node) release() {
 	n.stopAPI(0)
-	for _, release := range slices.Backward(n.closers) {
-		release()
+	for _, hook := range slices.Backward(n.stopHooks) {
+		hook()
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), flushTimeout)
 	defer cancel()

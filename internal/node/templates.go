@@ -26,8 +26,21 @@ type templates struct {
 // Templates returns the set in use, which a reload replaces. It is nil unless the service uses templates.
 func (n *Node) Templates() *template.Set { return n.templates.Load().set }
 
-// OnReload gives the way to put a new set to use. If adopt fails, it must have changed nothing.
-func (n *Node) OnReload(adopt func(context.Context, *template.Set) error) { n.adopt = adopt }
+// OnReload adds a hook that puts a reloaded set of templates to use. Hooks run in the order in which
+// they were added, and the first error ends the reload. A hook that fails must have changed nothing.
+// Earlier hooks are not undone, so add the one that can refuse a set first.
+func (n *Node) OnReload(hook func(context.Context, *template.Set) error) {
+	n.reloadHooks = append(n.reloadHooks, hook)
+}
+
+func (n *Node) runReloadHooks(ctx context.Context, set *template.Set) error {
+	for _, hook := range n.reloadHooks {
+		if err := hook(ctx, set); err != nil {
+			return err
+		}
+	}
+	return nil
+}
 
 func (n *Node) readTemplates() (*templates, error) {
 	folder := &digestingFS{FS: n.Config.Templates.FS()}
@@ -48,14 +61,14 @@ func (n *Node) readTemplates() (*templates, error) {
 }
 
 func (n *Node) reload(ctx context.Context) error {
-	if n.adopt == nil {
+	if len(n.reloadHooks) == 0 {
 		return event.Errorf(event.CodeInvalid, "op", "%s has no templates to reload", n.service.Name)
 	}
 	n.reloading.Lock()
 	defer n.reloading.Unlock()
 	loaded, err := n.readTemplates()
 	if err == nil {
-		err = n.adopt(ctx, loaded.set)
+		err = n.runReloadHooks(ctx, loaded.set)
 	}
 	if err != nil {
 		return event.Errorf(event.CodeInvalid, "", "the templates stay as they were: %v", err)
