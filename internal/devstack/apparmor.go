@@ -7,11 +7,13 @@ import (
 	"regexp"
 )
 
-// profileOpening tells a real profile from the comments that most MariaDB packages ship in its place.
+// profileOpening matches the line that opens an AppArmor profile. Most MariaDB packages ship a file of
+// comments in place of a profile, which does not match.
 var profileOpening = regexp.MustCompile(`(?m)^[^#\n]*\{\s*$`)
 
-// appArmorAdvice explains a failed start where a profile may keep mariadbd out
-// of dir; nil where there is none. Changing a profile is the owner's decision.
+// appArmorAdvice returns advice for a failed start if an AppArmor profile may keep mariadbd out of dir,
+// and nil if there is no profile. It only advises, because changing a profile is for the machine's owner
+// to decide.
 func appArmorAdvice(profiles, dir string) error {
 	for _, name := range []string{"mariadbd", "usr.sbin.mariadbd"} {
 		profile := filepath.Join(profiles, name)

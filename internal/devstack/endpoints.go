@@ -30,7 +30,7 @@ func (s *Stack) ManagementURL() string {
 	return "http://" + address(s.rabbitMQ.managementPort)
 }
 
-// MariaDBAccount is zero without MariaDB.
+// MariaDBAccount returns the stack's account, or the zero value if the stack runs no MariaDB.
 func (s *Stack) MariaDBAccount() MariaDBAccount {
 	if s.mariaDB == nil {
 		return MariaDBAccount{}
@@ -46,7 +46,8 @@ func (s *Stack) MariaDBDSN(database string) string {
 	return s.mariaDB.config(database).FormatDSN()
 }
 
-// MongoDBURI is empty without MongoDB. A database there is made by its first use.
+// MongoDBURI returns the server's URI, or "" if the stack runs no MongoDB. It names no database, because
+// MongoDB creates one on its first use.
 func (s *Stack) MongoDBURI() string {
 	if s.mongoDB == nil {
 		return ""

@@ -17,7 +17,8 @@ const (
 	// process holds the other end of that pipe, so even SIGKILL closes it.
 	watchdogScript = `trap '' HUP INT TERM; read -r _; kill -s KILL 0`
 
-	// launchScript lifts the limit on open files, as low as 256 by default, where it may.
+	// launchScript tries to raise the limit on open files, which can be as low as 256, and then runs the
+	// program.
 	launchScript = `ulimit -S -n 10240 2>/dev/null; exec "$@"`
 
 	stopTimeout  = 30 * time.Second
@@ -25,19 +26,19 @@ const (
 	probeTimeout = 10 * time.Second
 )
 
-// group is the processes of one server. They form a process group of their
-// own, which Ctrl-C on the terminal does not reach, led by a watchdog.
+// group holds the processes of one server. They form their own process group, led by a watchdog, so that
+// Ctrl-C on the terminal is not sent to them.
 type group struct {
 	dir         string
 	environment []string
 	log         *os.File
 
 	watchdog *exec.Cmd
-	lifeline *os.File
+	lifeline *os.File // the write end of the watchdog's input
 	children sync.WaitGroup
-	server   *os.Process // the last one started; it is the one asked to stop
+	server   *os.Process // the last process started, which Stop signals
 
-	// alive ends, with the cause, when any started process does.
+	// alive is cancelled when any started process ends. Its cause says which one did.
 	alive context.Context
 	fail  context.CancelCauseFunc
 }
@@ -51,7 +52,9 @@ func launchGroup(dir string, environment []string, log *os.File, steps func(*gro
 	defer input.Close()
 
 	watchdog := exec.Command("/bin/sh", "-c", watchdogScript, "beds-watchdog")
-	watchdog.Dir, watchdog.Env, watchdog.Stdin = dir, environment, input
+	watchdog.Dir = dir
+	watchdog.Env = environment
+	watchdog.Stdin = input
 	watchdog.SysProcAttr = &syscall.SysProcAttr{Setpgid: true}
 	if err := watchdog.Start(); err != nil {
 		return nil, errors.Join(err, lifeline.Close())
@@ -68,7 +71,8 @@ func launchGroup(dir string, environment []string, log *os.File, steps func(*gro
 
 func (g *group) command(program string, arguments []string) *exec.Cmd {
 	cmd := exec.Command("/bin/sh", append([]string{"-c", launchScript, "sh", program}, arguments...)...)
-	cmd.Dir, cmd.Env = g.dir, g.environment
+	cmd.Dir = g.dir
+	cmd.Env = g.environment
 	cmd.Stdout, cmd.Stderr = g.log, g.log
 	cmd.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pgid: g.watchdog.Process.Pid}
 	return cmd
@@ -141,8 +145,8 @@ func (g *group) Stop() {
 	g.Kill()
 }
 
-// Kill cannot hit a stranger: the group's id is the watchdog's, which is not
-// reused until the watchdog has been waited for.
+// Kill kills every process of the group, and waits for them. It cannot hit an unrelated process: the
+// group's id is the watchdog's process id, which is not reused until the watchdog has been waited for.
 func (g *group) Kill() {
 	_ = syscall.Kill(-g.watchdog.Process.Pid, syscall.SIGKILL)
 	_ = g.lifeline.Close()

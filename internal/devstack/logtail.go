@@ -15,8 +15,8 @@ const (
 
 var colourCode = regexp.MustCompile("\x1b\\[[0-9;]*m")
 
-// logTail is the end of a log, set out to follow an error's text and safe for
-// a terminal; empty when there is nothing to read.
+// logTail returns the last lines of a log, formatted to follow an error's text. It removes colours and
+// control characters, so that they are safe to print. It returns "" if there is nothing to read.
 func logTail(path string) string {
 	file, err := os.Open(path)
 	if err != nil {

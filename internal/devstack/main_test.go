@@ -72,7 +72,8 @@ func groupOf(stack *Stack, kind Kind) *group {
 	return server.running.(*group)
 }
 
-// groupIsGone overlooks zombies, which in a container may never be collected.
+// groupIsGone reports whether a process group has ended. It ignores zombies, because a container may never
+// reap them.
 func groupIsGone(t *testing.T, id int) bool {
 	t.Helper()
 	table, err := exec.Command("ps", "-A", "-o", "pgid=", "-o", "stat=").Output()

@@ -72,8 +72,8 @@ func (m *mariaDB) launch(ctx context.Context, log *os.File) (instance, error) {
 	})
 }
 
-// install makes the data folder under another name first, so that an
-// interrupted install is never taken for a finished one.
+// install creates the data folder, unless it exists. It builds the folder under another name and then
+// renames it, so that an interrupted install is never mistaken for a finished one.
 func (m *mariaDB) install(ctx context.Context, g *group, data string) error {
 	if _, err := os.Stat(data); !errors.Is(err, fs.ErrNotExist) {
 		return err
@@ -82,7 +82,7 @@ func (m *mariaDB) install(ctx context.Context, g *group, data string) error {
 	if err := os.RemoveAll(draft); err != nil {
 		return err
 	}
-	// --force spares it from resolving the host's name.
+	// --force makes the installer skip resolving the host's name.
 	err := g.run(ctx, m.installer, "--no-defaults", "--datadir="+draft, "--force", "--skip-name-resolve", "--skip-test-db")
 	if err != nil {
 		return err
@@ -90,7 +90,7 @@ func (m *mariaDB) install(ctx context.Context, g *group, data string) error {
 	return os.Rename(draft, data)
 }
 
-// arguments leave durability at its default: a commit is on disk.
+// arguments returns mariadbd's command line. Durability stays at its default, so a commit is on disk.
 func (m *mariaDB) arguments(data, initFile string) []string {
 	arguments := []string{
 		"--no-defaults",
@@ -112,7 +112,8 @@ func (m *mariaDB) arguments(data, initFile string) []string {
 	return append(arguments, m.flags...)
 }
 
-// accountSQL gives the password as MariaDB's own hash, because the log quotes a statement that fails.
+// accountSQL returns the statements that create the account. They hold MariaDB's hash of the password and
+// not the password, because the log quotes a statement that fails.
 func (m *mariaDB) accountSQL() string {
 	once := sha1.Sum([]byte(m.password))
 	return fmt.Sprintf("CREATE OR REPLACE USER '%[1]s'@'%[2]s' IDENTIFIED BY PASSWORD '*%[3]X';\n"+

@@ -84,7 +84,8 @@ func (m *mongoDB) launch(ctx context.Context, log *os.File) (instance, error) {
 	}
 	running, err := m.launchProgram(ctx, log, storage...)
 	if err != nil {
-		// A mongod that wrote nothing does not tie the folder to itself; Remove spares a folder with files.
+		// Remove the data folder if mongod wrote nothing, or later starts would insist on mongod.
+		// os.Remove leaves a folder that has files.
 		_ = os.Remove(data)
 	}
 	return running, err
@@ -100,7 +101,8 @@ func (m *mongoDB) launchProgram(ctx context.Context, log *os.File, storage ...st
 		if err := g.await(ctx, portOpen(m.port)); err != nil {
 			return err
 		}
-		// The stack has no certificate to ping with. The port opens last in mongod's start, so it is enough.
+		// Skip the ping, because the stack has no client certificate. An open port is enough: mongod opens
+		// it last.
 		if slices.Contains(m.flags, "requireTLS") {
 			return nil
 		}

@@ -53,9 +53,9 @@ func chooseEngine(dir, wanted string) (engine, error) {
 		return engine{}, fmt.Errorf("%s was made by mongod: install it again, or delete that folder to start empty on FerretDB: %w", data, err)
 	case wanted == mongodEngine:
 		return engine{}, fmt.Errorf("a real MongoDB is needed: %w", err)
-	default:
-		return engine{whyFerretDB: err.Error()}, nil
 	}
+	// Nothing requires mongod, so FerretDB stands in.
+	return engine{whyFerretDB: err.Error()}, nil
 }
 
 // engineOfData returns the engine that has data in dir, or "" if neither has.

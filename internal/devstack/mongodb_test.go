@@ -220,7 +220,8 @@ func TestADeleteMayMatchMoreThan32766Documents(t *testing.T) {
 		check(t, err)
 	}
 	result, err := collection.DeleteMany(t.Context(), bson.M{"old": true})
-	if check(t, err); result.DeletedCount != old {
+	check(t, err)
+	if result.DeletedCount != old {
 		t.Errorf("%d were deleted", result.DeletedCount)
 	}
 	wantCount(t, collection, bson.M{}, 3)

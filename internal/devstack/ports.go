@@ -9,16 +9,17 @@ import (
 	"github.com/beds-go/beds/internal/devstack/freeport"
 )
 
-// port is one that a server needs. usual is 0 when any will do.
+// port describes a port that a server needs. usual is its well-known number, or 0 if any will do. The
+// chosen number is stored through number.
 type port struct {
 	name   string
 	usual  int
 	number *int
 }
 
-// Port chooses a loopback port for a listener: the one that name had last time,
-// else usual, else a free one. usual may be 0, and is avoided under
-// Options.FreePorts. The choice is kept in the folder.
+// Port chooses a loopback port for the listener called name, and saves the choice in the folder. It
+// prefers the port that name had last time, or usual if it had none, and picks a free port if that one is
+// taken. usual may be 0, and is avoided under Options.FreePorts.
 func (s *Stack) Port(name string, usual int) (int, error) {
 	s.state.mu.Lock()
 	defer s.state.mu.Unlock()
@@ -33,7 +34,7 @@ func (s *Stack) Port(name string, usual int) (int, error) {
 
 	chosen := wanted
 	if s.state.available(name, wanted) {
-		// Another's claim does not move a port that the folder had first.
+		// Keep the port even if another process has claimed it, because this folder had it first.
 		if claim, ok := freeport.Take(wanted); ok {
 			s.state.claims = append(s.state.claims, claim)
 		}
@@ -42,7 +43,8 @@ func (s *Stack) Port(name string, usual int) (int, error) {
 		if err != nil {
 			return 0, fmt.Errorf("%s: %w", name, err)
 		}
-		s.state.claims, chosen = append(s.state.claims, claim), claim.Port
+		s.state.claims = append(s.state.claims, claim)
+		chosen = claim.Port
 	}
 	if wanted != 0 && chosen != wanted && s.options.PortMoved != nil {
 		s.options.PortMoved(name, wanted, chosen)

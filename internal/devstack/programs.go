@@ -14,7 +14,7 @@ var homebrewPrefixes = []string{"/opt/homebrew", "/usr/local", "/home/linuxbrew/
 type software struct {
 	debianPackage string
 	formula       string
-	// firstFolder wins over PATH.
+	// firstFolder, if set, is searched before PATH.
 	firstFolder string
 }
 
@@ -35,7 +35,7 @@ func (s software) find(program string) (string, error) {
 	}
 	candidates = append(candidates, program, "/usr/sbin/"+program, "/usr/bin/"+program)
 	for _, prefix := range homebrewPrefixes {
-		// The pattern is fixed and well formed.
+		// Glob fails only on a malformed pattern, and this one is fixed.
 		kegs, _ := filepath.Glob(filepath.Join(prefix, "opt", s.formula+"*", "*bin", program))
 		candidates = append(candidates, kegs...)
 	}
@@ -48,8 +48,9 @@ func (s software) find(program string) (string, error) {
 		program, s.debianPackage, s.formula)
 }
 
-// environment is all that a server inherits, so that no RABBITMQ_*, MYSQL_* or
-// ERL_* setting of the caller, and no file in the caller's home, reaches it.
+// environment returns all the variables that a server gets. It leaves out the caller's RABBITMQ_*, MYSQL_*
+// and ERL_* settings and replaces HOME, so that neither they nor a file in the caller's home can affect
+// the server.
 func environment(home string, settings ...string) []string {
 	return slices.Concat([]string{"PATH=" + os.Getenv("PATH") + ":/usr/bin:/bin", "HOME=" + home}, settings)
 }

@@ -80,7 +80,8 @@ func (r *rabbitMQ) launch(ctx context.Context, log *os.File) (instance, error) {
 	})
 }
 
-// environment names every file RabbitMQ would otherwise look for under /etc and /var.
+// environment returns RabbitMQ's variables. They name every file that it would otherwise look for under
+// /etc and /var.
 func (r *rabbitMQ) environment() []string {
 	in := func(name string) string { return filepath.Join(r.dir, name) }
 	return environment(r.dir,
@@ -101,7 +102,7 @@ func (r *rabbitMQ) environment() []string {
 		"RABBITMQ_MNESIA_BASE="+in("data"),
 		"RABBITMQ_LOG_BASE="+r.dir,
 		"RABBITMQ_LOGS=-",
-		// Schedulers pinned to cores suit a machine that runs nothing else.
+		// Do not pin schedulers to cores. That only suits a machine that runs nothing else.
 		"RABBITMQ_SCHEDULER_BIND_TYPE=u",
 		// With input allowed the start script becomes the Erlang VM, so that the
 		// process signalled and waited for is the server itself.
@@ -114,7 +115,7 @@ func (r *rabbitMQ) url(vhost string) string {
 	return "amqp://" + url.UserPassword(User, r.password).String() + "@" + address(r.amqpPort) + "/" + url.PathEscape(vhost)
 }
 
-// probe opens every vhost. AMQP listens last, after the plugins.
+// probe connects to every vhost. RabbitMQ opens its AMQP port last, so the plugins are ready too.
 func (r *rabbitMQ) probe(ctx context.Context) error {
 	for _, vhost := range r.vhosts {
 		if err := r.probeVhost(ctx, vhost); err != nil {
@@ -145,9 +146,10 @@ func (r *rabbitMQ) probeVhost(ctx context.Context, vhost string) error {
 
 func (r *rabbitMQ) control(ctx context.Context, arguments []string) error {
 	cmd := exec.CommandContext(ctx, r.ctl, arguments...)
-	cmd.Dir, cmd.Env = r.dir, r.environment()
+	cmd.Dir = r.dir
+	cmd.Env = r.environment()
 	if output, err := cmd.CombinedOutput(); err != nil {
-		// Further arguments may be secrets.
+		// Quote only the first argument, because the others may be secrets.
 		return fmt.Errorf("rabbitmqctl %s: %w\n%s", strings.Join(arguments[:min(1, len(arguments))], ""), err, bytes.TrimSpace(output))
 	}
 	return nil

@@ -55,7 +55,7 @@ type Server struct {
 	closed  bool
 }
 
-// logFile is the log of the latest run. The one before has ".old" added.
+// logFile returns the path of the latest run's log. The previous run's log has ".old" added to it.
 func (s *Server) logFile() string { return filepath.Join(s.dir, "server.log") }
 
 // Start starts the server, unless it is running, and returns once it answers.
@@ -86,7 +86,8 @@ func (s *Server) Start(ctx context.Context) error {
 		}
 		return fmt.Errorf("%s did not start: %w%s", s.kind, err, logTail(s.logFile()))
 	}
-	s.running, s.log = running, log
+	s.running = running
+	s.log = log
 	go s.watch(running)
 	return nil
 }
@@ -135,10 +136,11 @@ func (s *Server) end(how func(instance)) {
 	}
 	how(s.running)
 	_ = s.log.Close()
-	s.running, s.log = nil, nil
+	s.running = nil
+	s.log = nil
 }
 
-// watch reports an end that Stop or Kill did not bring about.
+// watch waits for a run to end, and reports it on died unless Stop or Kill ended it.
 func (s *Server) watch(running instance) {
 	cause := running.Wait()
 

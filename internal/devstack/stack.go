@@ -25,10 +25,10 @@ const User = "beds"
 const (
 	loopback = "127.0.0.1"
 
-	// awkwardCharacters are syntax to SQLite's file URIs, to FerretDB's file
-	// search, to MariaDB's lists of folders, or to the shell commands that RabbitMQ
-	// builds from its path, where a quote hangs its start.
-	awkwardCharacters = `?#%*[\:'"$` + "`"
+	// unsafeCharacters may not appear in the folder's path. Each has a special meaning in SQLite's file
+	// URIs, FerretDB's file search, MariaDB's lists of folders, or the shell commands that RabbitMQ builds
+	// from its path. A quote, for example, makes RabbitMQ hang at start.
+	unsafeCharacters = `?#%*[\:'"$` + "`"
 
 	startAttempts = 3
 )
@@ -57,7 +57,7 @@ type Options struct {
 	// MongoDBTestCommands turns on mongod's fail points. They let any client break the server, so
 	// they are for tests only.
 	MongoDBTestCommands bool
-	// PortMoved, if set, is told of a taken port and its replacement.
+	// PortMoved, if set, is called when a port is taken and another is used in its place.
 	PortMoved func(name string, taken, free int)
 }
 
@@ -92,10 +92,11 @@ func Start(ctx context.Context, options Options) (*Stack, error) {
 		servers: map[Kind]*Server{},
 		died:    make(chan error, len(options.Only)),
 	}
-	switch locked, err := s.lock.TryLock(); {
-	case err != nil:
+	locked, err := s.lock.TryLock()
+	if err != nil {
 		return nil, fmt.Errorf("lock %s: %w", dir, err)
-	case !locked:
+	}
+	if !locked {
 		return nil, fmt.Errorf("%s: %w; stop it or choose another folder", dir, errLocked)
 	}
 	if err := s.start(ctx); err != nil {
@@ -120,7 +121,7 @@ func makeFolder(dir string) (string, error) {
 
 // CheckFolder refuses an absolute path that the servers cannot work under.
 func CheckFolder(dir string) error {
-	if i := strings.IndexAny(dir, awkwardCharacters); i >= 0 {
+	if i := strings.IndexAny(dir, unsafeCharacters); i >= 0 {
 		return fmt.Errorf("the servers cannot keep data under %q, because of the %q in it; choose another folder", dir, dir[i])
 	}
 	return nil
@@ -144,7 +145,8 @@ func (s *Stack) start(ctx context.Context) error {
 	return starts.Wait()
 }
 
-// add finds a server's programs, so that a missing one is told before anything starts.
+// add prepares a server and finds its programs, so that a missing program is reported before anything
+// starts.
 func (s *Stack) add(kind Kind) error {
 	var (
 		dir    = filepath.Join(s.options.Dir, strings.ToLower(string(kind)))
@@ -174,7 +176,8 @@ func (s *Stack) add(kind Kind) error {
 	return os.MkdirAll(dir, 0o700)
 }
 
-// startOnFreePorts tries again when a port was taken between its choice and its use.
+// startOnFreePorts chooses a server's ports and starts it. It tries again if another process took a port
+// before the server could bind it.
 func (s *Stack) startOnFreePorts(ctx context.Context, server *Server) error {
 	ports := server.launcher.ports()
 	for attempt := 1; ; attempt++ {
@@ -197,8 +200,8 @@ func (s *Stack) startOnFreePorts(ctx context.Context, server *Server) error {
 // Server returns one server, to stop and start alone; nil if Options.Only left it out.
 func (s *Stack) Server(kind Kind) *Server { return s.servers[kind] }
 
-// Died tells of a server that ended unasked, with the tail of its log.
-// The other servers keep running. The channel is never closed.
+// Died receives an error, with the end of the log, for each server that ends unexpectedly. The other
+// servers keep running. The channel is never closed.
 func (s *Stack) Died() <-chan error { return s.died }
 
 // Stop shuts every server down, waits for it and frees the folder. It may be called again.

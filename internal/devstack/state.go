@@ -25,15 +25,15 @@ type state struct {
 	claims []*freeport.Claim
 }
 
-// loadState makes up what the file lacks. The servers' accounts are set at
-// every start, so losing the file loses no data.
+// loadState reads the file, generates the passwords that it lacks, and saves it. Losing the file loses no
+// data, because the servers' accounts are set at every start.
 func loadState(path string) (*state, error) {
 	s := &state{path: path, owners: map[int]string{}}
-	switch text, err := os.ReadFile(path); {
-	case errors.Is(err, fs.ErrNotExist):
-	case err != nil:
+	text, err := os.ReadFile(path)
+	if err != nil && !errors.Is(err, fs.ErrNotExist) {
 		return nil, err
-	default:
+	}
+	if err == nil {
 		if err := json.Unmarshal(text, s); err != nil {
 			return nil, fmt.Errorf("%s is damaged; delete it to get new ports and passwords and keep the data: %w", path, err)
 		}

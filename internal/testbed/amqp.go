@@ -64,7 +64,7 @@ func Permit(t testing.TB, amqpURL, permissions string) {
 
 // manage calls RabbitMQ's HTTP API, and leaves no connection or goroutine behind.
 func manage(method string, target *url.URL, body string) error {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), waitTimeout)
 	defer cancel()
 	request, err := http.NewRequestWithContext(ctx, method, target.String(), strings.NewReader(body))
 	if err != nil {
@@ -84,7 +84,7 @@ func manage(method string, target *url.URL, body string) error {
 	return err
 }
 
-// parseURL keeps the text, which may hold a password, out of its complaint.
+// parseURL parses a URL. Its error does not quote the text, which may hold a password.
 func parseURL(t testing.TB, what, text string) *url.URL {
 	t.Helper()
 	parsed, err := url.Parse(text)

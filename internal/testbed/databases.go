@@ -29,7 +29,8 @@ func MariaDB(t testing.TB) string {
 // MongoDB returns a server and a fresh database on it, which is dropped after the test.
 func MongoDB(t testing.TB) (uri, database string) {
 	t.Helper()
-	uri, database = sharedMongoDB.get(t)[control.MongoDBURI], freshName()
+	uri = sharedMongoDB.get(t)[control.MongoDBURI]
+	database = freshName()
 	t.Cleanup(func() {
 		if err := dropMongoDB(uri, database); err != nil {
 			t.Errorf("testbed: drop the database: %v", err)
@@ -58,7 +59,7 @@ func parseDSN(t testing.TB, dsn string) *mysql.Config {
 }
 
 func execute(dsn, statement string) error {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), waitTimeout)
 	defer cancel()
 	db, err := sql.Open("mysql", dsn)
 	if err != nil {
@@ -69,7 +70,7 @@ func execute(dsn, statement string) error {
 }
 
 func dropMongoDB(uri, database string) error {
-	ctx, cancel := context.WithTimeout(context.Background(), patience)
+	ctx, cancel := context.WithTimeout(context.Background(), waitTimeout)
 	defer cancel()
 	client, err := mongo.Connect(options.Client().ApplyURI(uri))
 	if err != nil {

@@ -23,7 +23,7 @@ const (
 
 const helperPackage = "github.com/beds-go/beds/internal/testbed/cmd/withservers"
 
-// Taken at start-up, because tests change them.
+// These are captured at start-up, because tests change the environment and the working folder.
 var (
 	startEnvironment = os.Environ()
 	startFolder, _   = os.Getwd()
@@ -45,7 +45,8 @@ func helperCommand(arguments ...string) *exec.Cmd {
 		// The go command keeps the linked program in its cache.
 		cmd = exec.Command(goProgram, append([]string{"run", "-race=false", helperPackage}, arguments...)...)
 	}
-	cmd.Dir, cmd.Env = startFolder, startEnvironment
+	cmd.Dir = startFolder
+	cmd.Env = startEnvironment
 	return cmd
 }
 

@@ -92,7 +92,7 @@ func (m *Member) StepDown() {
 // command runs a command in the admin database, and fails the test on an error.
 func (m *Member) command(command bson.D) {
 	m.t.Helper()
-	if _, err := runAdminCommand(m.client, patience, command); err != nil {
+	if _, err := runAdminCommand(m.client, waitTimeout, command); err != nil {
 		m.t.Fatalf("testbed: %s on %s: %v", command[0].Key, m.address, err)
 	}
 }

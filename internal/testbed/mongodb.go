@@ -17,7 +17,7 @@ import (
 func IsFerretDB(t testing.TB) bool {
 	t.Helper()
 	client := connectMongoDB(t, options.Client().ApplyURI(sharedMongoDB.get(t)[control.MongoDBURI]))
-	info, err := runAdminCommand(client, patience, bson.D{{Key: "buildInfo", Value: 1}})
+	info, err := runAdminCommand(client, waitTimeout, bson.D{{Key: "buildInfo", Value: 1}})
 	if err != nil {
 		t.Fatalf("testbed: ask MongoDB for its build: %v", err)
 	}

@@ -85,7 +85,7 @@ func (p *Proxy) relay(client net.Conn) {
 	if !p.track(client) || !p.mayPass(client) {
 		return
 	}
-	server, err := net.DialTimeout("tcp", p.target, patience)
+	server, err := net.DialTimeout("tcp", p.target, waitTimeout)
 	if err != nil {
 		return
 	}
@@ -93,12 +93,13 @@ func (p *Proxy) relay(client net.Conn) {
 		p.drop(server)
 		return
 	}
-	p.running.Go(func() { p.carry(client, server) })
-	p.carry(server, client)
+	p.running.Go(func() { p.forward(client, server) })
+	p.forward(server, client)
 }
 
-// carry ends the link when from ends. A stall holds that news back too.
-func (p *Proxy) carry(to, from net.Conn) {
+// forward copies one direction of a link, and closes the link when from ends. A stall delays the close as
+// well as the data.
+func (p *Proxy) forward(to, from net.Conn) {
 	defer p.drop(to)
 	defer p.drop(from)
 	buffer := make([]byte, 32<<10)
@@ -113,7 +114,7 @@ func (p *Proxy) carry(to, from net.Conn) {
 	}
 }
 
-// mayPass waits out a stall, and reports whether the link is still up.
+// mayPass blocks while the proxy is stalled, and then reports whether the link is still up.
 func (p *Proxy) mayPass(end net.Conn) bool {
 	p.mu.Lock()
 	defer p.mu.Unlock()

@@ -28,7 +28,8 @@ func ProxyMariaDB(t testing.TB, dsn string) (string, *Proxy) {
 	return config.FormatDSN(), proxy
 }
 
-// ProxyMongoDB returns a URI that reaches the same server through a new Proxy, and by no other way.
+// ProxyMongoDB returns a URI that connects to the same server through a new Proxy. The driver cannot go
+// around the proxy.
 func ProxyMongoDB(t testing.TB, uri string) (string, *Proxy) {
 	t.Helper()
 	parsed := parseURL(t, "the MongoDB URI", uri)
@@ -38,7 +39,8 @@ func ProxyMongoDB(t testing.TB, uri string) (string, *Proxy) {
 	proxy := reroute(t, parsed, "27017")
 	query := parsed.Query()
 	query.Set("directConnection", "true")
-	parsed.Path, parsed.RawQuery = cmp.Or(parsed.Path, "/"), query.Encode()
+	parsed.Path = cmp.Or(parsed.Path, "/")
+	parsed.RawQuery = query.Encode()
 	return parsed.String(), proxy
 }
 

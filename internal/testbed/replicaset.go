@@ -54,7 +54,7 @@ func initiateReplicaSet(t testing.TB, name string, members ...*Member) *ReplicaS
 	return &ReplicaSet{t: t, name: name, database: freshName(), members: members}
 }
 
-// URI names every member and the set.
+// URI returns a connection string that names the set and every member.
 func (s *ReplicaSet) URI() string { return "mongodb://" + s.hosts() + "/?replicaSet=" + s.name }
 
 // Database returns the name of an empty database. It is the same name at each call.
@@ -120,5 +120,5 @@ func (s *ReplicaSet) hosts() string {
 	return strings.Join(addresses, ",")
 }
 
-// seedList names the set as mongos wants it named.
+// seedList returns the set's name and members in the form that mongos expects.
 func (s *ReplicaSet) seedList() string { return s.name + "/" + s.hosts() }

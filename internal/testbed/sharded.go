@@ -42,14 +42,14 @@ func PrivateShardedCluster(t testing.TB) *ShardedCluster {
 	for _, shard := range shards {
 		shard.AwaitHealthy()
 		addShard := bson.D{{Key: "addShard", Value: shard.seedList()}, {Key: "name", Value: shard.name}}
-		if _, err := runAdminCommand(router, patience, addShard); err != nil {
+		if _, err := runAdminCommand(router, waitTimeout, addShard); err != nil {
 			t.Fatalf("testbed: add %s to the cluster: %v", shard.name, err)
 		}
 	}
 	return &ShardedCluster{uri: uri}
 }
 
-// URI leads to mongos.
+// URI returns the connection string of mongos.
 func (c *ShardedCluster) URI() string { return c.uri }
 
 // Shards returns the shards' names, as commands such as moveChunk take them.

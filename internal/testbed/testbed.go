@@ -20,8 +20,8 @@ import (
 	"github.com/beds-go/beds/internal/testbed/control"
 )
 
-// patience bounds every wait. It is long because tests share a busy machine.
-const patience = 60 * time.Second
+// waitTimeout bounds every wait. It is long because tests share a busy machine.
+const waitTimeout = 60 * time.Second
 
 var (
 	inMain atomic.Bool
@@ -55,10 +55,10 @@ func Main(m *testing.M, checks ...func() error) {
 // what completes the words "waiting for".
 func Eventually(t testing.TB, what string, check func() bool) {
 	t.Helper()
-	deadline := time.Now().Add(patience)
+	deadline := time.Now().Add(waitTimeout)
 	for pause := time.Millisecond; !check(); pause = min(2*pause, 100*time.Millisecond) {
 		if time.Now().After(deadline) {
-			t.Fatalf("gave up after %s waiting for %s", patience, what)
+			t.Fatalf("gave up after %s waiting for %s", waitTimeout, what)
 		}
 		time.Sleep(pause)
 	}
@@ -74,8 +74,8 @@ type shared struct {
 	err       error
 }
 
-// newShared reads the variables at start-up, before a test can change them.
-// The first one decides whether the server exists.
+// newShared reads the variables at start-up, before a test can change them. If the first one is set, the
+// server is taken to be running already.
 func newShared(kind string, names ...string) *shared {
 	s := &shared{kind: kind}
 	if os.Getenv(names[0]) != "" {
@@ -112,5 +112,5 @@ func (s *shared) stop() error {
 	return s.helper.close()
 }
 
-// freshName suits a vhost and both kinds of database.
+// freshName returns a new name that is valid for a vhost, a MariaDB database and a MongoDB database.
 func freshName() string { return "beds_test_" + strings.ToLower(rand.Text()[:12]) }

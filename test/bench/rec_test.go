@@ -23,7 +23,8 @@ const logEvents = 20_000
 // serverName keeps FerretDB's speed from being taken for MongoDB's.
 func serverName(b *testing.B, db *mongo.Database) string {
 	info, err := db.RunCommand(b.Context(), bson.D{{Key: "buildInfo", Value: 1}}).Raw()
-	if rig.Must(b, err); strings.Contains(strings.ToLower(info.String()), "ferretdb") {
+	rig.Must(b, err)
+	if strings.Contains(strings.ToLower(info.String()), "ferretdb") {
 		return "FerretDB"
 	}
 	return "MongoDB"
@@ -43,7 +44,8 @@ func clean(b *testing.B, collections ...*mongo.Collection) {
 
 func checkDocuments(b *testing.B, who string, c *mongo.Collection, filter bson.M, want int64) {
 	got, err := c.CountDocuments(b.Context(), filter)
-	if rig.Must(b, err); got != want {
+	rig.Must(b, err)
+	if got != want {
 		b.Fatalf("%s: %s holds %d documents, not %d", who, c.Name(), got, want)
 	}
 }

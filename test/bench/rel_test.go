@@ -73,7 +73,8 @@ func (f *field) web(connections, status int, call func(caller int, serial int64)
 			return err
 		}
 		defer response.Body.Close()
-		if _, err = io.Copy(io.Discard, response.Body); response.StatusCode != status {
+		_, err = io.Copy(io.Discard, response.Body)
+		if response.StatusCode != status {
 			return fmt.Errorf("status %d", response.StatusCode)
 		}
 		return err

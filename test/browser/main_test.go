@@ -66,7 +66,8 @@ func runWithStack(m *testing.M) (code int, err error) {
 	go func() { end(stack.Wait()) }()
 	defer func() {
 		_ = stack.Process.Signal(os.Interrupt)
-		if <-ended.Done(); !errors.Is(context.Cause(ended), context.Canceled) {
+		<-ended.Done()
+		if !errors.Is(context.Cause(ended), context.Canceled) {
 			err = errors.Join(err, fmt.Errorf("beds dev: %w", context.Cause(ended)))
 		}
 	}()

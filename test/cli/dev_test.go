@@ -67,7 +67,8 @@ func (u user) startDev(dir string, arguments ...string) (*stack, error) {
 
 func (s *stack) interrupt() error {
 	_ = s.cmd.Process.Signal(os.Interrupt)
-	if <-s.ended; s.err != nil {
+	<-s.ended
+	if s.err != nil {
 		return fmt.Errorf("beds dev: %w\n%s", s.err, &s.output)
 	}
 	return nil

@@ -35,7 +35,8 @@ func TestAnOperatorMendsDeadLettersAndStopsTheStack(t *testing.T) {
 	holds(t, u.onTerminal(t, "dlq", "show", invalid.ID), "failed", `"password":"[hidden]"`)
 	u.ok(t, "dlq", "export", "--out", "letters.jsonl")
 	exported, err := os.ReadFile(filepath.Join(u.dir, "letters.jsonl"))
-	if must(t, err); strings.Count(string(exported), "\n") != 2 || strings.Contains(string(exported), "hunter2") {
+	must(t, err)
+	if strings.Count(string(exported), "\n") != 2 || strings.Contains(string(exported), "hunter2") {
 		t.Errorf("the export is %s", exported)
 	}
 

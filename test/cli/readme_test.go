@@ -34,7 +34,8 @@ func TestTheReadmeTheTutorialAndASchemaChangeWorkAsWritten(t *testing.T) {
 			shell := exec.Command("sh", "-c", strings.ReplaceAll(line, "localhost:8080", s.endpoints(t).API))
 			shell.Dir, shell.Env = u.dir, u.command().Env
 			output, err := shell.Output()
-			if outputs = append(outputs, string(output)); err != nil || !strings.Contains(string(output), `"version":1`) {
+			outputs = append(outputs, string(output))
+			if err != nil || !strings.Contains(string(output), `"version":1`) {
 				t.Fatalf("%s%v: %s", line, err, output)
 			}
 		}

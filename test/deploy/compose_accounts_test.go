@@ -21,7 +21,8 @@ import (
 
 func accountsAreConfined(t *testing.T, s stack) {
 	users := strings.Split(s.rabbitmqctl("rabbitmq", "list_users"), "\n")
-	if slices.Sort(users); !slices.Equal(users, []string{"beds_dev\t[]", "beds_dev_app\t[]", "root\t[administrator]"}) {
+	slices.Sort(users)
+	if !slices.Equal(users, []string{"beds_dev\t[]", "beds_dev_app\t[]", "root\t[administrator]"}) {
 		t.Errorf("RabbitMQ's users are %q", users)
 	}
 	applicationIsConfined(t, "amqp://beds_dev_app:dev-only-rabbitmq-app@"+s.address("rabbitmq", 5672)+"/beds_dev")

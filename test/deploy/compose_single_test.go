@@ -67,7 +67,8 @@ func recordsAreWarehoused(t *testing.T, s stack) {
 			live, cool int
 		}{{"warehouse.run", `{}`, 0, 1}, {"warehouse.run", `{"to": "cold"}`, 0, 0}, {"warehouse.restore", `{}`, 1, 0}} {
 			s.runJob(fmt.Sprintf(`{"op": %q, "template": %q, "where": {%q: "aged"}, "args": %s}`, move.op, template, field, move.args))
-			if live, cool := a.count(query), a.count(query+"&tier=cool"); live != move.live || cool != move.cool {
+			live, cool := a.count(query), a.count(query+"&tier=cool")
+			if live != move.live || cool != move.cool {
 				t.Fatalf("%s after %+v: %d live and %d cool", template, move, live, cool)
 			}
 		}
@@ -81,7 +82,8 @@ func (s stack) runJob(request string) {
 	s.await("the job "+request, func() bool {
 		answer := a.expect(s.t, http.StatusOK, http.MethodPost, "events", request)
 		var reply struct{ Records []event.Job }
-		if must(s.t, json.Unmarshal([]byte(answer), &reply)); len(reply.Records) != 1 || reply.Records[0].State.Ended() && reply.Records[0].State != event.JobDone {
+		must(s.t, json.Unmarshal([]byte(answer), &reply))
+		if len(reply.Records) != 1 || reply.Records[0].State.Ended() && reply.Records[0].State != event.JobDone {
 			s.t.Fatal(answer)
 		}
 		request = fmt.Sprintf(`{"op": "job.status", "key": %q}`, reply.Records[0].ID)

@@ -103,7 +103,8 @@ func TestANodeGetsOnlyThePasswordsItUses(t *testing.T) {
 				got = append(got, variable)
 			}
 		}
-		if slices.Sort(got); !slices.Equal(got, want) {
+		slices.Sort(got)
+		if !slices.Equal(got, want) {
 			t.Errorf("%s holds %v, want %v", name, got, want)
 		}
 	}

@@ -20,7 +20,8 @@ func TestCreateEnvRefusesBadInputAndPrintsNothing(t *testing.T) {
 		{"rabbitmq", "qa", "long-enough-password", "BEDS_RABBITMQ_PASSWORD must be set"},
 	} {
 		output, err := shell{dir: root}.with("BEDS_MARIADB_PASSWORD="+c.password).try("deploy/create-env.sh", "--print", c.server, c.environment)
-		if refused(t, err, c.cause); output != "" {
+		refused(t, err, c.cause)
+		if output != "" {
 			t.Errorf("%+v printed %s", c, output)
 		}
 	}

@@ -99,7 +99,8 @@ func outcomeOf(t *testing.T, p accessPath, a answer) string {
 		var reply event.Reply
 		body = []byte(strings.Trim(a.body, "[]"))
 		rig.Must(t, json.Unmarshal(body, &reply))
-		if outcome = string(codeOf(reply)); reply.Total != nil && int(*reply.Total) != reply.Count {
+		outcome = string(codeOf(reply))
+		if reply.Total != nil && int(*reply.Total) != reply.Count {
 			t.Errorf("%s: the total is %d, of %d records", p.name, *reply.Total, reply.Count)
 		}
 	}

@@ -55,7 +55,8 @@ func TestEveryNodeStreamsTheChangesThatAKeyMayRead(t *testing.T) {
 		nodes[at].Stop()
 		end, err := io.ReadAll(stream)
 		rig.Must(t, err)
-		if contains(t, string(end), "event: end", "stopping"); strings.Contains(string(end), "Wages") {
+		contains(t, string(end), "event: end", "stopping")
+		if strings.Contains(string(end), "Wages") {
 			t.Errorf("the stream went beyond its key's scope: %s", end)
 		}
 	}

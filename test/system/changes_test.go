@@ -226,7 +226,8 @@ func TestRelaysWorkSideBySide(t *testing.T) {
 	writing.Wait()
 	live.take(writers * each)
 	for _, node := range nodes {
-		if node.Stop(); strings.Contains(node.Log(), "Deadlock") {
+		node.Stop()
+		if strings.Contains(node.Log(), "Deadlock") {
 			t.Error("the relays deadlocked")
 		}
 	}

@@ -47,7 +47,8 @@ func staysApart(t *testing.T, environments ...*config.Config) {
 	for _, settings := range environments {
 		c, name := nodetest.Client(t, settings), settings.ID.EnvName
 		pong, err := c.Ping(t.Context(), event.KeyRelWrite)
-		if rig.Must(t, err); pong.Env != name || pong.Queue != name+"_rel.write" {
+		rig.Must(t, err)
+		if pong.Env != name || pong.Queue != name+"_rel.write" {
 			t.Errorf("a ping in %s was answered by %+v", name, pong)
 		}
 		allOK(t, c.DoAll(t.Context(), slices.Repeat([]event.Request{

@@ -178,7 +178,8 @@ func TestRoutesSelectDelayAndFailWithoutLosingAMessage(t *testing.T) {
 		contains(s.T, s.letters("route.first", 1)[0].Reason, "the headers come to")
 
 		first.Source = onKeys("app.first")
-		if s.set(first); s.isBound("queue.shared") {
+		s.set(first)
+		if s.isBound("queue.shared") {
 			s.Error("a former source is still bound")
 		}
 		s.set(routeOf("second", route.Source{Queue: "shared"}, route.Destination{Queue: "shared.out"}))
@@ -258,7 +259,8 @@ func TestStoredRoutesSurviveRestartsAndReachEverySegundo(t *testing.T) {
 
 	settings.Routes = nil
 	nodetest.Start(t, segundo.Run, named("one"))
-	if s.expect("out", "changed"); s.isBound("app.fixed") {
+	s.expect("out", "changed")
+	if s.isBound("app.fixed") {
 		t.Error("a route that config has lost is still bound")
 	}
 	nodetest.Start(t, admin.Run, settings)

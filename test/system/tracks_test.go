@@ -66,7 +66,8 @@ func TestTracksComeBackIdenticalFromBothStores(t *testing.T) {
 				t.Fatalf("sent %s\n got %s", encodeTrack(t, want), encodeTrack(t, got))
 			}
 			delete(sent, got.TrackID)
-			if count++; got.Bytes != nil {
+			count++
+			if got.Bytes != nil {
 				sumOfBytes += *got.Bytes
 			}
 			if got.Composer == nil {
@@ -77,7 +78,8 @@ func TestTracksComeBackIdenticalFromBothStores(t *testing.T) {
 			t.Errorf("%d of %d tracks came back", count, len(lines))
 		}
 		nulls, err := c.Do(t.Context(), event.Request{Op: event.OpFetch, Template: "Tracks", Where: jsonf(`{"composer":{"is":null}}`), Count: true, Limit: 1})
-		if rig.Must(t, err); *nulls.Total != nullComposers {
+		rig.Must(t, err)
+		if *nulls.Total != nullComposers {
 			t.Errorf("the store counts %d null composers, and %d came back", *nulls.Total, nullComposers)
 		}
 		t.Logf("%d tracks came back; their bytes add up to %d, and %d have no composer", count, sumOfBytes, nullComposers)

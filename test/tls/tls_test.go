@@ -129,7 +129,8 @@ func (s *servers) faultsStopANode(t *testing.T) {
 		checks = append(checks, func() {
 			t.Logf("%s, %s:", server, fault)
 			err := node.Refusal()
-			if t.Log(err); strings.Contains(err.Error(), "topology") || !regexp.MustCompile(server+" at .*("+cause+")").MatchString(err.Error()) {
+			t.Log(err)
+			if strings.Contains(err.Error(), "topology") || !regexp.MustCompile(server+" at .*("+cause+")").MatchString(err.Error()) {
 				t.Errorf("want the server and %q, without the driver's dump", cause)
 			}
 		})

@@ -7,10 +7,12 @@ import (
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 )
 
-// mostDeleted is within SQLite's 32,766 variables, of which FerretDB uses one for each document.
+// mostDeleted is the most documents to delete in one statement. FerretDB uses one SQLite variable for each
+// document, and SQLite allows 32,766.
 const mostDeleted = 30_000
 
-// deleteInRanges goes by ranges of the id when a statement matches more than FerretDB can delete at once.
+// deleteInRanges splits a delete into ranges of ids if it matches more documents than FerretDB can delete
+// at once.
 func deleteInRanges(c command, send func(command) (bsoncore.Document, error)) (bsoncore.Document, error) {
 	body, statements, _ := splitArray(c, "deletes")
 	for deleted := int32(0); ; {

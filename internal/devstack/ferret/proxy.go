@@ -8,8 +8,8 @@ import (
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 )
 
-// writeCommands change data or its layout. FerretDB reads a document and writes
-// it back with no lock between, so two at once would lose one's change.
+// writeCommands are the commands that change data or its layout. They must run one at a time: FerretDB
+// reads a document and writes it back without a lock, so concurrent writes would lose a change.
 var writeCommands = map[string]bool{
 	"insert": true, "update": true, "delete": true, "findAndModify": true, "findandmodify": true,
 	"create": true, "drop": true, "dropDatabase": true, "renameCollection": true, "collMod": true,
@@ -38,9 +38,9 @@ func (p *proxy) serve(ctx context.Context, listener net.Listener) error {
 	}
 }
 
-// relay carries one client's requests until either side fails, which the client
-// sees as a dropped connection. FerretDB's side stays open until the command in
-// hand is answered, so a client that leaves does not end its turn early.
+// relay forwards one client's requests until either side fails, which the client sees as a dropped
+// connection. The connection to FerretDB stays open until the current command is answered. Otherwise a
+// client that disconnects would let the next write start too early.
 func (p *proxy) relay(ctx context.Context, client net.Conn) {
 	defer client.Close()
 	defer context.AfterFunc(ctx, func() { _ = client.Close() })()
@@ -66,7 +66,7 @@ func (p *proxy) relay(ctx context.Context, client net.Conn) {
 	}
 }
 
-// answer returns nothing for a write that asked for no reply.
+// answer runs a request and returns the reply, or nothing for a write that asked for no reply.
 func (p *proxy) answer(ctx context.Context, engine net.Conn, request message) (message, error) {
 	if !request.isCommand() {
 		return exchange(engine, request)

@@ -56,7 +56,8 @@ func Start(dir, address string, log io.Writer) (*Server, error) {
 	return s, nil
 }
 
-// run stops the engine only after the proxy, so that no write is cut short.
+// run serves until the server is stopped. It stops the proxy before the engine, so that no write is cut
+// short.
 func run(ctx context.Context, engine *ferretdb.FerretDB, listener net.Listener) error {
 	defer listener.Close()
 
@@ -86,5 +87,5 @@ func (s *Server) Stop() {
 	<-s.done
 }
 
-// Kill is Stop: a server inside this process cannot crash alone.
+// Kill does the same as Stop, because a server inside this process cannot crash on its own.
 func (s *Server) Kill() { s.Stop() }

@@ -15,8 +15,8 @@ const (
 	codeDuplicateKey  = 11000
 )
 
-// uniqueFailure is SQLite's complaint. FerretDB names an index
-// <collection>_<hash>_<index> there.
+// uniqueFailure matches SQLite's error for a violated unique index. In SQLite, FerretDB names an index
+// <collection>_<hash>_<index>.
 var uniqueFailure = regexp.MustCompile(`UNIQUE constraint failed: index '.*?_[0-9a-f]{8}_(.*)'`)
 
 type updateResult struct {
@@ -40,8 +40,8 @@ type writeError struct {
 	Message string `bson:"errmsg"`
 }
 
-// nameDuplicateKey turns the internal error that FerretDB gives when a change to
-// a stored document breaks a unique index into MongoDB's. Other results pass.
+// nameDuplicateKey replaces FerretDB's internal error with MongoDB's duplicate key error when a change to
+// a stored document violates a unique index. It leaves other results unchanged.
 func nameDuplicateKey(result bsoncore.Document, namespace string) bsoncore.Document {
 	code, _ := result.Lookup("code").Int32OK()
 	text, _ := result.Lookup("errmsg").StringValueOK()
@@ -105,8 +105,8 @@ func (r *updateResult) add(index int32, one updateResult) {
 	}
 }
 
-// splitArray parts a field's statements, which come beside the body or in it, from
-// the rest. It fails on a command that FerretDB should be left to refuse.
+// splitArray separates the statements in a field from the rest of the command. They may come in the body
+// or in a sequence beside it. It fails on a malformed command, which is left for FerretDB to refuse.
 func splitArray(c command, field string) (body bsoncore.Document, statements []bsoncore.Document, ok bool) {
 	if statements = c.sequences[field]; len(statements) > 0 {
 		return c.body, statements, true

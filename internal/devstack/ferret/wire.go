@@ -45,7 +45,7 @@ func exchange(with io.ReadWriter, request message) (message, error) {
 
 func (m message) id() int32 { return int32(binary.LittleEndian.Uint32(m[4:])) }
 
-// isCommand is false for the handshake, which uses an older format.
+// isCommand reports whether the message is an OP_MSG. The handshake is not: it uses an older format.
 func (m message) isCommand() bool {
 	return wiremessage.OpCode(binary.LittleEndian.Uint32(m[12:])) == wiremessage.OpMsg
 }
@@ -85,7 +85,8 @@ func parseCommand(m message) (command, error) {
 	return c, nil
 }
 
-// encode always asks for a reply: that is how the proxy learns a write is over.
+// encode returns the command as a wire message. It always asks for a reply, because the reply tells the
+// proxy that a write has finished.
 func (c command) encode(responseTo int32) message {
 	start, m := wiremessage.AppendHeaderStart(nil, wiremessage.NextRequestID(), responseTo, wiremessage.OpMsg)
 	m = wiremessage.AppendMsgFlags(m, 0)
@@ -115,7 +116,7 @@ func (c command) text(field string) string {
 	return text
 }
 
-// database is the one that the command changes.
+// database returns the name of the database that the command changes.
 func (c command) database() string {
 	if c.name() == "renameCollection" {
 		database, _, _ := strings.Cut(c.text("renameCollection"), ".")

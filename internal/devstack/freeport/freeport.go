@@ -1,5 +1,5 @@
-// Package freeport gives out loopback ports that stay their owner's while nothing listens on them:
-// before a server starts, and while it restarts.
+// Package freeport reserves loopback ports. A port stays reserved even while nothing listens on it: before
+// a server starts, and while it restarts.
 //
 // A claim on port N is a UDP socket on N+1. So every process on the machine sees it, it ends with
 // its owner, and N itself stays free for TCP and UDP.
@@ -12,7 +12,8 @@ import (
 	"strconv"
 )
 
-// Ports are even, and below the kernel's range for outgoing connections, which heed no claim.
+// Ports are even, because the next odd port holds the claim. They are below the kernel's range for
+// outgoing connections, because the kernel knows nothing of claims.
 const (
 	first = 10000
 	last  = 32766
@@ -52,7 +53,7 @@ func Take(port int) (claim *Claim, ok bool) {
 // Address returns the host and port.
 func (c *Claim) Address() string { return address(c.Port) }
 
-// Release may be called again.
+// Release gives up the claim. Calling it twice is safe.
 func (c *Claim) Release() { _ = c.lock.Close() }
 
 // IsFree reports whether a TCP listener could have the port now.

@@ -46,7 +46,7 @@ func homebrewPrefixes() []string {
 	return []string{"/opt/homebrew", "/usr/local"}
 }
 
-// cacheFolder follows the Makefile, which uses ~/.cache on macOS too.
+// cacheFolder returns the same folder as the Makefile, which uses ~/.cache on macOS too.
 func cacheFolder() string {
 	root := os.Getenv("XDG_CACHE_HOME")
 	if root == "" {

@@ -14,7 +14,7 @@ import (
 // AMQP is a plain AMQP client, as a user without our library would have. One goroutine may use it.
 type AMQP struct {
 	*amqp.Channel
-	// ReplyTo is its own queue.
+	// ReplyTo names the client's own reply queue.
 	ReplyTo  string
 	t        testing.TB
 	conn     *amqp.Connection
@@ -53,7 +53,8 @@ func (a *AMQP) Send(key string, m amqp.Publishing) {
 	a.t.Helper()
 	m.DeliveryMode = amqp.Persistent
 	confirm, err := a.PublishWithDeferredConfirm(a.exchange, key, false, false, m)
-	if a.must(err); !confirm.Wait() {
+	a.must(err)
+	if !confirm.Wait() {
 		a.t.Fatal("RabbitMQ refused the message")
 	}
 }

@@ -25,21 +25,31 @@ func Config(t testing.TB) *config.Config {
 	c.Broker.URL = config.Secret(testbed.AMQP(t))
 	c.Broker.RetryDelays = []config.Duration{config.Duration(100 * time.Millisecond)}
 	c.Broker.FirstPause = config.Duration(50 * time.Millisecond)
-	// Tests share two cores, and what is slow must not pass for what is broken.
-	c.Broker.ConfirmTimeout, c.AppServer.RequestTimeout = config.Duration(30*time.Second), config.Duration(Patience)
+	// The timeouts are long because tests share two cores, and a slow answer must not look like a failure.
+	c.Broker.ConfirmTimeout = config.Duration(30 * time.Second)
+	c.AppServer.RequestTimeout = config.Duration(Patience)
 	c.Rel.DSN = config.Secret(testbed.MariaDB(t))
-	c.Rec, c.Admin.Rec, c.Segundo.Rec, c.Tercero.Rec = recSettings(t), recSettings(t), recSettings(t), recSettings(t)
+	c.Rec = recSettings(t)
+	c.Admin.Rec = recSettings(t)
+	c.Segundo.Rec = recSettings(t)
+	c.Tercero.Rec = recSettings(t)
 	// Tests look for dead letters in their queues, which admin would empty.
 	c.Admin.CollectDeadLetters = false
-	c.Log.SpoolDir, c.Log.Format, c.Segundo.Warehouse.ColdDir = t.TempDir(), "json", t.TempDir()
-	c.AppServer.Listen, c.AppServer.OpsListen, c.Admin.OpsListen = "127.0.0.1:0", "127.0.0.1:0", "127.0.0.1:0"
-	c.Segundo.OpsListen, c.Tercero.OpsListen = "127.0.0.1:0", "127.0.0.1:0"
+	c.Log.SpoolDir = t.TempDir()
+	c.Log.Format = "json"
+	c.Segundo.Warehouse.ColdDir = t.TempDir()
+	c.AppServer.Listen = "127.0.0.1:0"
+	c.AppServer.OpsListen = "127.0.0.1:0"
+	c.Admin.OpsListen = "127.0.0.1:0"
+	c.Segundo.OpsListen = "127.0.0.1:0"
+	c.Tercero.OpsListen = "127.0.0.1:0"
 	return c
 }
 
 // AddWarehouse gives an environment a cool tier on each store, and leases that suit a test.
 func AddWarehouse(t testing.TB, c *config.Config) {
-	c.Segundo.Warehouse.Rel.DSN, c.Segundo.Warehouse.Rec = config.Secret(testbed.MariaDB(t)), recSettings(t)
+	c.Segundo.Warehouse.Rel.DSN = config.Secret(testbed.MariaDB(t))
+	c.Segundo.Warehouse.Rec = recSettings(t)
 	c.Segundo.Lease = config.Duration(2 * time.Second)
 }
 
@@ -59,7 +69,7 @@ func Templates(t testing.TB, texts ...string) string {
 	return dir
 }
 
-// Run is a service's entry point.
+// Run is the entry point of a service, such as appserver.Run.
 type Run func(context.Context, *config.Config, node.Options) error
 
 // Node is a node that runs until Stop or the end of the test.
@@ -95,7 +105,8 @@ func Launch(t testing.TB, run Run, settings *config.Config) *Node {
 	}()
 	t.Cleanup(func() {
 		cancel()
-		if <-n.ended; t.Failed() {
+		<-n.ended
+		if t.Failed() {
 			log := n.Log()
 			t.Logf("the end of a node's log:\n%s", log[max(len(log)-6000, 0):])
 		}
@@ -135,7 +146,8 @@ func (n *Node) Refusal() error {
 func (n *Node) Stop() {
 	n.t.Helper()
 	n.cancel()
-	if <-n.ended; n.err != nil {
+	<-n.ended
+	if n.err != nil {
 		n.t.Fatalf("the node ended with %v", n.err)
 	}
 }

@@ -13,7 +13,7 @@ import (
 	"github.com/beds-go/beds/internal/config"
 )
 
-// SQL connects to MariaDB behind the nodes' backs, until the test ends.
+// SQL connects directly to the nodes' MariaDB database, until the test ends.
 func SQL(t testing.TB, settings config.Rel) *sql.DB {
 	t.Helper()
 	dsn, err := mysql.ParseDSN(settings.DSN.Reveal())
@@ -33,11 +33,11 @@ func Lock(t testing.TB, db *sql.DB, query string, arguments ...any) (release fun
 	Must(t, err)
 	_, err = tx.Exec(query+" FOR UPDATE", arguments...)
 	Must(t, err)
-	// The rollback fails only if the link is gone, and the locks with it.
+	// The error is ignored: a rollback fails only if the connection is gone, which frees the locks too.
 	return func() { _ = tx.Rollback() }
 }
 
-// Mongo connects to MongoDB behind the nodes' backs, until the test ends.
+// Mongo connects directly to the nodes' MongoDB database, until the test ends.
 func Mongo(t testing.TB, settings config.Rec) *mongo.Database {
 	t.Helper()
 	client, err := mongo.Connect(options.Client().ApplyURI(settings.URI.Reveal()))

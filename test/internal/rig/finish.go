@@ -11,29 +11,31 @@ import (
 // Await is testbed.Eventually for what may take minutes. what completes the words "waiting for".
 func Await(t testing.TB, what string, check func() bool) {
 	t.Helper()
-	for deadline := time.Now().Add(patience); !check(); time.Sleep(25 * time.Millisecond) {
+	for deadline := time.Now().Add(waitTimeout); !check(); time.Sleep(25 * time.Millisecond) {
 		if time.Now().After(deadline) {
-			t.Fatalf("gave up after %s waiting for %s", patience, what)
+			t.Fatalf("gave up after %s waiting for %s", waitTimeout, what)
 		}
 	}
 }
 
-// Finish lets nodes work off the queues of some routing keys, delay lanes included, and leaves them
-// stopped. RabbitMQ does not count what a consumer holds, so only an empty queue without consumers
-// shows that nothing is left. The nodes must be all that consume those queues.
+// Finish waits until the nodes have emptied the queues of some routing keys, including the delay queues,
+// and leaves the nodes stopped. It stops them to check: RabbitMQ does not count messages that a consumer
+// holds, so only an empty queue with no consumers shows that nothing is left. No other node may consume
+// those queues.
 func Finish(t testing.TB, settings *config.Config, keys []string, nodes ...*Node) {
 	t.Helper()
 	plain := nodetest.Plain(t, settings)
 	count := func() (messages, consumers int) {
 		for _, key := range keys {
-			for _, suffix := range laneSuffixes(settings.Broker) {
+			for _, suffix := range queueSuffixes(settings.Broker) {
 				state, _ := plain.Inspect(settings.Broker.QueueTag + key + suffix)
-				messages, consumers = messages+state.Messages, consumers+state.Consumers
+				messages += state.Messages
+				consumers += state.Consumers
 			}
 		}
 		return messages, consumers
 	}
-	for deadline := time.Now().Add(2 * patience); time.Now().Before(deadline); {
+	for deadline := time.Now().Add(2 * waitTimeout); time.Now().Before(deadline); {
 		Await(t, "the queues to empty", func() bool { messages, _ := count(); return messages == 0 })
 		for _, n := range nodes {
 			n.Stop()
@@ -49,8 +51,9 @@ func Finish(t testing.TB, settings *config.Config, keys []string, nodes ...*Node
 	t.Fatalf("rig: the queues of %v never emptied", keys)
 }
 
-// laneSuffixes ends with the main queue's, since messages move that way while they are counted.
-func laneSuffixes(broker config.Broker) []string {
+// queueSuffixes returns the suffixes of a key's delay queues, and then that of its main queue. The main
+// queue is last because messages move towards it while they are counted.
+func queueSuffixes(broker config.Broker) []string {
 	suffixes := []string{".wait", ".retry"}
 	for _, delay := range broker.RetryDelays[1:] {
 		suffixes = append(suffixes, ".retry."+delay.String())

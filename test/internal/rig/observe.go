@@ -11,7 +11,8 @@ import (
 	"time"
 )
 
-// A transport of its own ignores proxy variables, and keeps no link to a process that may be killed.
+// opsClient has its own transport, so that it ignores proxy variables and keeps no connection to a process
+// that may be killed.
 var opsClient = &http.Client{Transport: &http.Transport{DisableKeepAlives: true}, Timeout: 30 * time.Second}
 
 // Log returns all that the node's processes have written.
@@ -44,7 +45,8 @@ func (n *Node) Metric(name string, labels ...string) (sum float64) {
 		}
 		value, err := strconv.ParseFloat(strings.TrimSpace(line[strings.LastIndexByte(line, ' '):]), 64)
 		n.must(err)
-		sum, found = sum+value, true
+		sum += value
+		found = true
 	}
 	if !found {
 		n.t.Fatalf("rig: %s has no metric %s with the labels %v", n.command.Name, name, labels)

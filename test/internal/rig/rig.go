@@ -16,8 +16,8 @@ import (
 	"github.com/beds-go/beds/internal/testbed"
 )
 
-// patience bounds every wait. It is long because tests share a busy machine.
-const patience = 2 * time.Minute
+// waitTimeout bounds every wait. It is long because tests share a busy machine.
+const waitTimeout = 2 * time.Minute
 
 // Program is a node's binary.
 type Program string
@@ -132,7 +132,7 @@ func (n *Node) Relaunch() {
 	if n.Running() {
 		n.t.Fatalf("rig: %s is still running", n.command.Name)
 	}
-	shop, err := openWorkshop()
+	shared, err := openWorkspace()
 	n.must(err)
 	log, err := os.OpenFile(n.logFile, os.O_WRONLY|os.O_CREATE|os.O_APPEND, 0o600)
 	n.must(err)
@@ -142,10 +142,11 @@ func (n *Node) Relaunch() {
 	process.Dir = filepath.Dir(n.ConfigFile)
 	process.Env = append(Environment(), n.command.Variables...)
 	process.Stdout, process.Stderr = log, log
-	process.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pgid: shop.group}
+	process.SysProcAttr = &syscall.SysProcAttr{Setpgid: true, Pgid: shared.group}
 	n.must(process.Start())
 	ended := make(chan struct{})
-	n.process, n.ended = process, ended
+	n.process = process
+	n.ended = ended
 	go func() {
 		defer close(ended)
 		_ = process.Wait() // Wait reports the exit status.
@@ -155,7 +156,7 @@ func (n *Node) Relaunch() {
 // AwaitReady waits for /readyz, and fails the test if the node ends first.
 func (n *Node) AwaitReady() {
 	n.t.Helper()
-	for deadline := time.Now().Add(patience); ; time.Sleep(10 * time.Millisecond) {
+	for deadline := time.Now().Add(waitTimeout); ; time.Sleep(10 * time.Millisecond) {
 		ready, answer := n.Ready()
 		switch {
 		case ready:
@@ -209,7 +210,7 @@ func (n *Node) Thaw() {
 	n.Signal(syscall.SIGCONT)
 }
 
-// Signal fails the test if the node has already ended.
+// Signal sends a signal to the node. It fails the test if the node has already ended.
 func (n *Node) Signal(signal syscall.Signal) {
 	n.t.Helper()
 	n.must(n.process.Process.Signal(signal))
@@ -220,7 +221,7 @@ func (n *Node) Wait() int {
 	n.t.Helper()
 	select {
 	case <-n.ended:
-	case <-time.After(patience):
+	case <-time.After(waitTimeout):
 		n.t.Fatalf("rig: %s did not end", n.command.Name)
 	}
 	return n.process.ProcessState.ExitCode()

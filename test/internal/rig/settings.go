@@ -15,7 +15,7 @@ import (
 func WriteConfig(t testing.TB, settings *config.Config) (path string) {
 	t.Helper()
 	own := *settings
-	// A file may list only the stores that it sets up.
+	// Drop the stores that have no settings, because a configuration file may not list them.
 	own.AppServer.Stores = slices.DeleteFunc(slices.Clone(own.AppServer.Stores), func(store string) bool { return !own.Serves(store) })
 	text, err := toml.Marshal(own)
 	if err == nil {

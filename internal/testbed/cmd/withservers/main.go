@@ -49,7 +49,7 @@ func run(private devstack.Kind, arguments []string) error {
 	if private != "" {
 		options := devstack.Options{Only: []devstack.Kind{private}, MongoDBFlags: arguments}
 		return withServers(ctx, options, func(ctx context.Context, s servers) error {
-			return obey(ctx, s, private)
+			return serveRequests(ctx, s, private)
 		})
 	}
 	return withServers(ctx, devstack.Options{Only: unsetKinds()}, func(ctx context.Context, s servers) error {

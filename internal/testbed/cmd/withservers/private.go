@@ -10,8 +10,8 @@ import (
 	"github.com/beds-go/beds/internal/testbed/control"
 )
 
-// obey answers requests until standard input ends, as it does however the test binary exits.
-func obey(ctx context.Context, s servers, kind devstack.Kind) error {
+// serveRequests answers requests until standard input ends. That happens however the test binary exits.
+func serveRequests(ctx context.Context, s servers, kind devstack.Kind) error {
 	// The data is about to be deleted, so a clean shutdown would only cost time.
 	defer s.stack.Server(kind).Kill()
 
@@ -48,7 +48,8 @@ func obey(ctx context.Context, s servers, kind devstack.Kind) error {
 }
 
 func perform(ctx context.Context, stack *devstack.Stack, kind devstack.Kind, request control.Request) error {
-	switch server := stack.Server(kind); request.Action {
+	server := stack.Server(kind)
+	switch request.Action {
 	case control.Start:
 		return server.Start(ctx)
 	case control.Stop:

@@ -69,7 +69,8 @@ func (d *door) answer(request []byte) bson.M {
 		return nil
 	}
 	command := bson.Raw(request[bodyStart:])
-	name, database := command.Index(0).Key(), command.Lookup("$db").StringValue()
+	name := command.Index(0).Key()
+	database := command.Lookup("$db").StringValue()
 	switch {
 	case name == "saslStart" || name == "saslContinue" && d.login != nil:
 		return d.authenticate(command, database, name == "saslStart")
@@ -98,7 +99,8 @@ func (d *door) lookUp(database, name string) (scram.StoredCredentials, error) {
 	if !known {
 		return scram.StoredCredentials{}, errors.New("no such user")
 	}
-	if d.reach = ""; slices.Contains(u.Roles, "readWrite") {
+	d.reach = ""
+	if slices.Contains(u.Roles, "readWrite") {
 		d.reach = database
 	}
 	digest := fmt.Sprintf("%x", md5.Sum([]byte(name+":mongo:"+u.Password)))
