@@ -18,12 +18,12 @@ files=(
 
 # So do these: the README's first screen, the banner, and each node at its main job.
 names=(
-	TestTheReadmeTheTutorialAndASchemaChangeWorkAsWritten
-	TestDevSaysWhereEverythingIs
-	TestIncSentTwiceAddsOnceWithTwoAppServers
-	TestEveryCommittedChangeAndNoOtherIsPublishedAndAudited
-	TestLogsSentWhileAdminIsDownOrUnbornAreStoredOnce
-	TestTerceroKeepsUsersWithNoAppServer
+	TestDocs_WorkAsWritten
+	TestDev_SaysWhereEverythingIs
+	TestInc_SentTwiceAddsOnceWithTwoAppServers
+	TestChanges_ExactlyTheCommittedOnesArePublishedAndAudited
+	TestLogs_SentWhileNoAdminRunsAreStoredOnce
+	TestTercero_KeepsUsersWithNoAppServer
 	TestJobs
 )
 

@@ -65,7 +65,7 @@ func together(t *testing.T, workers int, work func(worker int) error) {
 	check(t, all.Wait())
 }
 
-func TestConcurrentIncrementsAllCountAndReadsNeverFail(t *testing.T) {
+func TestMongoDB_CountsConcurrentIncrementsWhileServingReads(t *testing.T) {
 	t.Parallel()
 	collection := people(t)
 	together(t, 12, func(worker int) (err error) {
@@ -81,7 +81,7 @@ func TestConcurrentIncrementsAllCountAndReadsNeverFail(t *testing.T) {
 	wantCount(t, collection, bson.M{"visits": 800}, 1)
 }
 
-func TestConcurrentFirstUse(t *testing.T) {
+func TestMongoDB_AllowsConcurrentFirstUse(t *testing.T) {
 	t.Parallel()
 	database := freshMongoDB(t)
 	together(t, 32, func(worker int) error {
@@ -96,7 +96,7 @@ func TestConcurrentFirstUse(t *testing.T) {
 	}
 }
 
-func TestSparseUniqueIndexAllowsManyWithoutTheField(t *testing.T) {
+func TestMongoDB_SparseUniqueIndexAllowsManyWithoutTheField(t *testing.T) {
 	t.Parallel()
 	collection := people(t)
 	for _, id := range []string{"a", "b"} {
@@ -106,7 +106,7 @@ func TestSparseUniqueIndexAllowsManyWithoutTheField(t *testing.T) {
 	wantCount(t, collection, bson.M{"email": bson.M{"$exists": false}}, 2)
 }
 
-func TestCreatingIndexesAgainAddsOnlyTheNewOnes(t *testing.T) {
+func TestMongoDB_CreatingIndexesAgainAddsOnlyTheNewOnes(t *testing.T) {
 	t.Parallel()
 	uri, database := testbed.MongoDB(t)
 	indexes := connectMongoDB(t, uri, database).Collection("logs").Indexes()
@@ -123,7 +123,7 @@ func TestCreatingIndexesAgainAddsOnlyTheNewOnes(t *testing.T) {
 	}
 }
 
-func TestBrokenUniqueIndexIsADuplicateKey(t *testing.T) {
+func TestMongoDB_ReportsAUniqueViolationAsADuplicateKey(t *testing.T) {
 	t.Parallel()
 	collection, b, taken := people(t), bson.M{"_id": "b"}, bson.M{"email": "a"}
 	_, updateErr := collection.UpdateOne(t.Context(), b, bson.M{"$set": taken})
@@ -152,7 +152,7 @@ func setEmail(id, email string) mongo.WriteModel {
 	return mongo.NewUpdateOneModel().SetFilter(bson.M{"_id": id}).SetUpdate(bson.M{"$set": bson.M{"email": email}}).SetUpsert(true)
 }
 
-func TestBulkUpdateGivesEachStatementItsOwnOutcome(t *testing.T) {
+func TestMongoDB_BulkUpdateGivesEachStatementItsOwnOutcome(t *testing.T) {
 	t.Parallel()
 	for _, c := range []struct {
 		ordered            bool
@@ -185,7 +185,7 @@ func TestBulkUpdateGivesEachStatementItsOwnOutcome(t *testing.T) {
 	}
 }
 
-func TestLongUpdateInsideTheCommandBody(t *testing.T) {
+func TestMongoDB_AcceptsALongUpdateInsideTheCommandBody(t *testing.T) {
 	t.Parallel()
 	collection := people(t)
 	updates := slices.Repeat([]bson.M{{"q": bson.M{"email": "a"}, "u": bson.M{"$inc": bson.M{"visits": 1}}}}, 250)
@@ -193,7 +193,7 @@ func TestLongUpdateInsideTheCommandBody(t *testing.T) {
 	wantCount(t, collection, bson.M{"visits": 250}, 1)
 }
 
-func TestUnacknowledgedWriteGetsNoReply(t *testing.T) {
+func TestMongoDB_DoesNotReplyToAnUnacknowledgedWrite(t *testing.T) {
 	t.Parallel()
 	collection := people(t)
 	quiet := collection.Clone(options.Collection().SetWriteConcern(writeconcern.Unacknowledged()))
@@ -206,7 +206,7 @@ func TestUnacknowledgedWriteGetsNoReply(t *testing.T) {
 	})
 }
 
-func TestADeleteMayMatchMoreThan32766Documents(t *testing.T) {
+func TestMongoDB_DeletesMoreThan32766Documents(t *testing.T) {
 	t.Parallel()
 	const old = 32_767
 	collection := people(t)

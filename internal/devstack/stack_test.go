@@ -21,7 +21,7 @@ import (
 	"github.com/beds-go/beds/internal/testbed"
 )
 
-func TestStackKeepsEverythingAcrossARestart(t *testing.T) {
+func TestStack_KeepsEverythingAcrossARestart(t *testing.T) {
 	t.Parallel()
 	options := Options{
 		Dir:       filepath.Join(t.TempDir(), "Zoë long folder "+strings.Repeat("x", 100)),
@@ -74,7 +74,7 @@ func TestStackKeepsEverythingAcrossARestart(t *testing.T) {
 	}
 }
 
-func TestServersOutliveCtrlCButNotTheirParent(t *testing.T) {
+func TestStack_OutlivesCtrlCButNotItsParent(t *testing.T) {
 	t.Parallel()
 	self, err := os.Executable()
 	check(t, err)
@@ -110,7 +110,7 @@ func TestServersOutliveCtrlCButNotTheirParent(t *testing.T) {
 	testbed.Eventually(t, "the orphaned server to go", func() bool { return groupIsGone(t, servers) })
 }
 
-func TestFailedStartGivesTheLogAndFreesTheFolder(t *testing.T) {
+func TestStart_FailureGivesTheLogAndFreesTheFolder(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	check(t, os.MkdirAll(filepath.Join(dir, "mariadb"), 0o700))
@@ -126,7 +126,7 @@ func TestFailedStartGivesTheLogAndFreesTheFolder(t *testing.T) {
 	}
 }
 
-func TestTakenPortIsReplacedAndTold(t *testing.T) {
+func TestStack_ReplacesAndReportsATakenPort(t *testing.T) {
 	t.Parallel()
 	var moves []string
 	options := Options{Dir: t.TempDir(), Only: []Kind{MongoDB}, PortMoved: func(name string, taken, free int) {
@@ -145,7 +145,7 @@ func TestTakenPortIsReplacedAndTold(t *testing.T) {
 	}
 }
 
-func TestErrorsSayWhatToDo(t *testing.T) {
+func TestStack_ErrorsSayWhatToDo(t *testing.T) {
 	t.Parallel()
 	_, err := mariaDBSoftware.find("no-such-mariadbd")
 	wantError(t, err, "apt-get install mariadb-server", "brew install mariadb")
@@ -187,7 +187,7 @@ func runSQL(t *testing.T, dsn, statement string) error {
 	return err
 }
 
-func TestFolderWithAQuoteIsRefusedAtOnce(t *testing.T) {
+func TestStart_RefusesAFolderWithAQuote(t *testing.T) {
 	t.Parallel()
 	_, err := Start(t.Context(), Options{Dir: filepath.Join(t.TempDir(), "Ada's"), FreePorts: true})
 	wantError(t, err, `'\''`, "choose another folder")

@@ -11,7 +11,7 @@ import (
 	"github.com/beds-go/beds/internal/testbed"
 )
 
-func TestReplicaSetElectsAnotherPrimaryAfterEachFault(t *testing.T) {
+func TestReplicaSet_ElectsAnotherPrimaryAfterEachFault(t *testing.T) {
 	t.Parallel()
 	set := testbed.PrivateReplicaSet(t)
 	notes := openNotes(t, set.URI()+"&w=majority", set.Database())
@@ -40,7 +40,7 @@ func TestReplicaSetElectsAnotherPrimaryAfterEachFault(t *testing.T) {
 	}
 }
 
-func TestShardedClusterHasItsShards(t *testing.T) {
+func TestShardedCluster_HasItsShards(t *testing.T) {
 	t.Parallel()
 	cluster := testbed.PrivateShardedCluster(t)
 	shards := openNotes(t, cluster.URI(), "config").Database().Collection("shards")
@@ -51,7 +51,7 @@ func TestShardedClusterHasItsShards(t *testing.T) {
 	}
 }
 
-func TestSharedServerIsMongodWithFailPoints(t *testing.T) {
+func TestMongoDB_IsMongodWithFailPoints(t *testing.T) {
 	t.Parallel()
 	if testbed.IsFerretDB(t) {
 		t.Fatal("the tag mongod is set, but the shared server is FerretDB")

@@ -49,7 +49,7 @@ func receive(link net.Conn, within time.Duration) error {
 	return err
 }
 
-func TestStallHoldsBytesUntilRestore(t *testing.T) {
+func TestProxy_StallHoldsBytesUntilRestore(t *testing.T) {
 	t.Parallel()
 	proxy := echoProxy(t)
 	old := send(t, proxy)
@@ -70,7 +70,7 @@ func TestStallHoldsBytesUntilRestore(t *testing.T) {
 	}
 }
 
-func TestCutClosesOldAndNewLinksUntilRestore(t *testing.T) {
+func TestProxy_CutClosesOldAndNewLinksUntilRestore(t *testing.T) {
 	t.Parallel()
 	proxy := echoProxy(t)
 	old := send(t, proxy)

@@ -48,7 +48,7 @@ func openNotes(t *testing.T, uri, database string) *mongo.Collection {
 	return client.Database(database).Collection("notes")
 }
 
-func TestVhostIsPrivateAndDeleted(t *testing.T) {
+func TestAMQP_VhostIsPrivateAndDeleted(t *testing.T) {
 	t.Parallel()
 	var url string
 	t.Run("owner", func(t *testing.T) {
@@ -71,7 +71,7 @@ func TestVhostIsPrivateAndDeleted(t *testing.T) {
 	}
 }
 
-func TestMariaDBDatabaseIsPrivateAndDropped(t *testing.T) {
+func TestMariaDB_DatabaseIsPrivateAndDropped(t *testing.T) {
 	t.Parallel()
 	var dsn string
 	t.Run("owner", func(t *testing.T) {
@@ -92,7 +92,7 @@ func TestMariaDBDatabaseIsPrivateAndDropped(t *testing.T) {
 	}
 }
 
-func TestMongoDBDatabaseIsDropped(t *testing.T) {
+func TestMongoDB_DatabaseIsDropped(t *testing.T) {
 	t.Parallel()
 	var uri, database string
 	t.Run("owner", func(t *testing.T) {
@@ -107,7 +107,7 @@ func TestMongoDBDatabaseIsDropped(t *testing.T) {
 	}
 }
 
-func TestPrivateRabbitMQBlocksUnderAlarmAndSurvivesACrash(t *testing.T) {
+func TestPrivateRabbitMQ_BlocksUnderAlarmAndSurvivesACrash(t *testing.T) {
 	t.Parallel()
 	url, broker := testbed.PrivateRabbitMQ(t)
 	connection, channel := openChannel(t, url)
@@ -134,7 +134,7 @@ func TestPrivateRabbitMQBlocksUnderAlarmAndSurvivesACrash(t *testing.T) {
 	})
 }
 
-func TestPrivateMariaDBSurvivesACrash(t *testing.T) {
+func TestPrivateMariaDB_SurvivesACrash(t *testing.T) {
 	t.Parallel()
 	dsn, server := testbed.PrivateMariaDB(t)
 	db := openMariaDB(t, dsn)
@@ -152,7 +152,7 @@ func TestPrivateMariaDBSurvivesACrash(t *testing.T) {
 	}
 }
 
-func TestPrivateMongoDBSurvivesARestart(t *testing.T) {
+func TestPrivateMongoDB_SurvivesARestart(t *testing.T) {
 	t.Parallel()
 	uri, database, server := testbed.PrivateMongoDB(t)
 	_, err := openNotes(t, uri, database).InsertOne(t.Context(), bson.M{"_id": "a"})

@@ -10,7 +10,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-func TestAuditSearchByTemplatePattern(t *testing.T) {
+func TestAudit_SearchesByTemplatePattern(t *testing.T) {
 	r := newLogRig(t)
 	r.startAdmin()
 	// The last entry has no template, like most commands.

@@ -11,7 +11,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-func TestAuditRetentionGoesByWhenAnEntryWasStored(t *testing.T) {
+func TestAudit_RetentionGoesByWhenAnEntryWasStored(t *testing.T) {
 	const retention = 2 * time.Second
 	r := newLogRig(t)
 	r.settings.Admin.AuditRetention = config.Duration(retention)

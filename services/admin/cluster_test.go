@@ -27,7 +27,7 @@ func readsOnly(c *config.Config) {
 	c.AppServer.Stores, c.AppServer.Pools.WBroker, c.AppServer.Listen = []string{"rel"}, 0, ""
 }
 
-func TestEveryAdminTellsLiveFromDownAndStopped(t *testing.T) {
+func TestStatus_EveryAdminTellsLiveFromDownAndStopped(t *testing.T) {
 	r := newControlRig(t)
 	r.start(admin.Run, "adm-1").Stop()
 	url, proxy := testbed.ProxyAMQP(t, r.settings.Broker.URL.Reveal())
@@ -65,7 +65,7 @@ func TestEveryAdminTellsLiveFromDownAndStopped(t *testing.T) {
 	r.ok(command("node.log_level", `{"node":"cut","level":"warn"}`))
 }
 
-func TestStatusAndCommandsWorkWithoutAdminsMongoDB(t *testing.T) {
+func TestCluster_StatusAndCommandsWorkWithoutAdminsMongoDB(t *testing.T) {
 	r := newControlRig(t)
 	uri, proxy := testbed.ProxyMongoDB(t, r.settings.Admin.Rec.URI.Reveal())
 	r.settings.Admin.Rec.URI = config.Secret(uri)
@@ -76,7 +76,7 @@ func TestStatusAndCommandsWorkWithoutAdminsMongoDB(t *testing.T) {
 	testbed.Eventually(t, "the stop to show", func() bool { return strings.Contains(states(r.ask()), "app-1:stopped") })
 }
 
-func TestStatusWarnsOfWhatIsUsuallySilent(t *testing.T) {
+func TestStatus_WarnsOfSilentProblems(t *testing.T) {
 	r := newControlRig(t)
 	r.start(admin.Run, "adm-1")
 	app := r.start(appserver.Run, "app-1", func(c *config.Config) { c.AppServer.Stores = []string{"rec"} })
@@ -99,7 +99,7 @@ func TestStatusWarnsOfWhatIsUsuallySilent(t *testing.T) {
 	r.awaitWarning("templates_differ", "app-2")
 }
 
-func TestPoolsPauseResumeAndResize(t *testing.T) {
+func TestNodeCommands_PauseResumeAndResizePools(t *testing.T) {
 	r := newControlRig(t)
 	r.settings.AppServer.DedupWindow = config.Duration(time.Second)
 	_, app := r.startBoth()
@@ -151,7 +151,7 @@ func TestPoolsPauseResumeAndResize(t *testing.T) {
 	r.awaitStates("")
 }
 
-func TestBadCommandsAreRefusedByName(t *testing.T) {
+func TestNodeCommands_RefuseBadInputByName(t *testing.T) {
 	r := newControlRig(t)
 	r.startBoth()
 	r.refused(command("node.pause", `{"pool":"wBroker"}`), event.CodeInvalid, "needs node")
@@ -177,7 +177,7 @@ func TestBadCommandsAreRefusedByName(t *testing.T) {
 	r.awaitStates("adm-1:ready app-1:ready")
 }
 
-func TestReloadTakesAGoodSetAndLeavesABadOne(t *testing.T) {
+func TestReload_AcceptsGoodTemplatesAndRefusesBadOnes(t *testing.T) {
 	r := newControlRig(t)
 	_, app := r.startBoth()
 	db, err := sql.Open("mysql", r.settings.Rel.DSN.Reveal())

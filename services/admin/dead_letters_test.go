@@ -22,7 +22,7 @@ import (
 	"github.com/beds-go/beds/services/appserver"
 )
 
-func TestAThousandDeadLettersReplayedTwiceApplyOnce(t *testing.T) {
+func TestDeadLetters_AThousandReplayedTwiceApplyOnce(t *testing.T) {
 	const letters, keys = 1000, 5
 	r := newControlRig(t)
 	first, _ := r.startBoth()
@@ -77,7 +77,7 @@ func TestAThousandDeadLettersReplayedTwiceApplyOnce(t *testing.T) {
 	}
 }
 
-func TestAnEditedReplayKeepsItsIDAndSecretsAndDoublesNothing(t *testing.T) {
+func TestDeadLetters_EditedReplayKeepsItsIDAndSecretsAndAppliesOnce(t *testing.T) {
 	r := newControlRig(t)
 	_, app := r.startBoth()
 	for _, store := range bothStores {
@@ -123,7 +123,7 @@ func TestAnEditedReplayKeepsItsIDAndSecretsAndDoublesNothing(t *testing.T) {
 	}
 }
 
-func TestEveryAttemptIsKept(t *testing.T) {
+func TestDeadLetters_KeepEveryAttempt(t *testing.T) {
 	r := newControlRig(t)
 	adminNode, _ := r.startBoth()
 	db, err := sql.Open("mysql", r.settings.Rel.DSN.Reveal())
@@ -143,7 +143,7 @@ func TestEveryAttemptIsKept(t *testing.T) {
 	r.holds(adminNode.Log(), `"op":"dlq.replay"`, `"actor":"ada"`, `"letters":["`+l.ID+`"]`)
 }
 
-func TestLettersOfAbsentNodesAndOfRabbitMQItselfAreCollected(t *testing.T) {
+func TestDeadLetters_AreCollectedFromAbsentNodesAndRabbitMQ(t *testing.T) {
 	r := newControlRig(t)
 	app := r.start(appserver.Run, "app-1")
 	r.ok(`{"op":"write","template":"rec","key":"k","data":{"n":0}}`)
@@ -175,7 +175,7 @@ func TestLettersOfAbsentNodesAndOfRabbitMQItselfAreCollected(t *testing.T) {
 	r.holds(*r.letter("early", 1).Body, `"pin":"[hidden]","n":"many"`)
 }
 
-func TestBodiesAreKeptExactlyAndAckedOnlyOnceStored(t *testing.T) {
+func TestDeadLetters_KeepExactBodiesAndAreAckedOnlyOnceStored(t *testing.T) {
 	r := newControlRig(t)
 	r.settings.AppServer.Stores = []string{"rel"}
 	uri, proxy := testbed.ProxyMongoDB(t, r.settings.Admin.Rec.URI.Reveal())
@@ -227,7 +227,7 @@ func TestBodiesAreKeptExactlyAndAckedOnlyOnceStored(t *testing.T) {
 	}
 }
 
-func TestOldLettersNeedForceAndCommandsTheirOwnID(t *testing.T) {
+func TestDeadLetters_OldOnesNeedForceAndCommandsTheirOwnID(t *testing.T) {
 	r := newControlRig(t)
 	r.settings.Admin.DeadLetterRetention = config.Duration(time.Millisecond)
 	r.start(admin.Run, "adm-1")
@@ -250,7 +250,7 @@ func TestOldLettersNeedForceAndCommandsTheirOwnID(t *testing.T) {
 	testbed.Eventually(t, "the replayed letter to be removed", func() bool { return len(records[dlq.Letter](r, "dlq.list", `{"state":"any"}`)) == 1 })
 }
 
-func TestAnAsyncWriteIsReportedToItsActorAlone(t *testing.T) {
+func TestAsyncWrite_IsReportedToItsActorAlone(t *testing.T) {
 	r := newControlRig(t)
 	all := config.Scope{"*"}
 	r.settings.AppServer.Keys = map[string]config.APIKey{

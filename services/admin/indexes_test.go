@@ -16,7 +16,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-func TestAdminServesWhileItBuildsIndexes(t *testing.T) {
+func TestAdmin_ServesWhileItBuildsIndexes(t *testing.T) {
 	r := newLogRig(t)
 	must := func(err error) {
 		t.Helper()

@@ -68,7 +68,7 @@ func numberedEvents(first, count int) string {
 	return "[" + strings.Join(events, ",") + "]"
 }
 
-func TestTenThousandLogEventsEachReachTheStoreSyslogAndTheSeries(t *testing.T) {
+func TestLogs_TenThousandEachReachTheStoreSyslogAndTheSeries(t *testing.T) {
 	r := newLogRig(t)
 	const total, bundle = 10_000, 250
 	server := newRsyslog(t, "tcp")
@@ -110,7 +110,7 @@ func TestTenThousandLogEventsEachReachTheStoreSyslogAndTheSeries(t *testing.T) {
 	r.noDeadLetters("log", "log.syslog", "log.graph")
 }
 
-func TestRsyslogParsesEachEventAsOneMessageAndAnOutageLosesNone(t *testing.T) {
+func TestSyslog_SendsOneMessagePerEventAndLosesNoneInAnOutage(t *testing.T) {
 	t.Parallel()
 	for _, transport := range []string{"udp", "tcp", "tls"} {
 		t.Run(transport, func(t *testing.T) {
@@ -147,7 +147,7 @@ func TestRsyslogParsesEachEventAsOneMessageAndAnOutageLosesNone(t *testing.T) {
 	}
 }
 
-func TestSideQueuesDropTheirOldestAndAreUnboundWhenOff(t *testing.T) {
+func TestSideQueues_DropTheirOldestAndAreUnboundWhenOff(t *testing.T) {
 	r := newLogRig(t)
 	server := newRsyslog(t, "tcp")
 	server.aim(r.settings)
@@ -176,7 +176,7 @@ func TestSideQueuesDropTheirOldestAndAreUnboundWhenOff(t *testing.T) {
 	r.noDeadLetters("log.syslog")
 }
 
-func TestSidePoolsNeitherAnswerNorDeadLetterAndTheSeriesIsBounded(t *testing.T) {
+func TestSidePools_NeitherAnswerNorDeadLetterAndBoundTheSeries(t *testing.T) {
 	r := newLogRig(t)
 	server := newRsyslog(t, "tcp")
 	server.start()

@@ -18,7 +18,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-func TestLogEventsAreStoredOnceAndBadOnesAreDeadLetteredAlone(t *testing.T) {
+func TestLogs_AreStoredOnceAndBadOnesAreDeadLetteredAlone(t *testing.T) {
 	r := newLogRig(t)
 	node := r.startAdmin()
 	for range 2 {
@@ -39,7 +39,7 @@ func TestLogEventsAreStoredOnceAndBadOnesAreDeadLetteredAlone(t *testing.T) {
 	r.noDeadLetters("log")
 }
 
-func TestLoggerWritesAreAnsweredOnceStoredAndThenFetched(t *testing.T) {
+func TestLogger_AnswersWritesOnceStoredAndFetchesThem(t *testing.T) {
 	r := newLogRig(t)
 	r.settings.Log.Ship = true
 	app := r.startAppServer()
@@ -96,7 +96,7 @@ func (r *logRig) collections(settings config.Rec) []string {
 	return names
 }
 
-func TestLogRetentionGoesByCountAndByAge(t *testing.T) {
+func TestLogs_RetentionGoesByCountAndByAge(t *testing.T) {
 	r := newLogRig(t)
 	node := r.startAdmin()
 	for _, id := range []string{"a", "b", "c", "d"} {
@@ -115,7 +115,7 @@ func TestLogRetentionGoesByCountAndByAge(t *testing.T) {
 	r.awaitColumn("event_id", `{}`, "")
 }
 
-func TestALogStoreOutageMakesNoDeadLettersAndNoShippedLogs(t *testing.T) {
+func TestLogs_StoreOutageMakesNoDeadLettersAndNoShippedLogs(t *testing.T) {
 	r := newLogRig(t)
 	uri, proxy := testbed.ProxyMongoDB(t, r.settings.Admin.Rec.URI.Reveal())
 	r.settings.Admin.Rec.URI, r.settings.Log.Ship, r.settings.Admin.Pools.AdminGraphBroker = config.Secret(uri), true, 1
@@ -138,7 +138,7 @@ func TestALogStoreOutageMakesNoDeadLettersAndNoShippedLogs(t *testing.T) {
 	}
 }
 
-func TestTraceparentReachesLogEventsAndDeadLetters(t *testing.T) {
+func TestTraceparent_ReachesLogEventsAndDeadLetters(t *testing.T) {
 	r := newLogRig(t)
 	r.settings.Log.Ship = true
 	r.startAdmin()

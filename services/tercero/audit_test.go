@@ -15,7 +15,7 @@ func TestMain(m *testing.M) { testbed.Main(m) }
 
 // Nothing takes adm at first, so tercero stops with its changes committed and their entries unsent,
 // as a crash would leave it. The requests then come again, as RabbitMQ would deliver them.
-func TestARepeatMakesUpForAnAuditEntryThatWasLost(t *testing.T) {
+func TestAudit_RepeatedRequestRestoresALostEntry(t *testing.T) {
 	t.Parallel()
 	settings := nodetest.Config(t)
 	first, c := nodetest.Start(t, tercero.Run, settings), nodetest.Client(t, settings)

@@ -20,7 +20,7 @@ func ask(t *testing.T, r event.Request) event.Reply {
 	return reply
 }
 
-func TestADeadLetterIsFoundEditedAndReplayedExactly(t *testing.T) {
+func TestDeadLettersPage_FindsEditsAndReplaysExactly(t *testing.T) {
 	t.Parallel()
 	b := signedIn(t, "/dead-letters")
 	const payment, total = "9223372036854775807", "1234567890123456.78"
@@ -52,7 +52,7 @@ func TestADeadLetterIsFoundEditedAndReplayedExactly(t *testing.T) {
 }
 
 // It is not parallel, since it pauses the pool that the other tests' actions need.
-func TestAGroupsReplayIsStoppedAndFinishedAndAnotherDiscarded(t *testing.T) {
+func TestDeadLettersPage_StopsAndFinishesAReplayAndDiscardsAGroup(t *testing.T) {
 	b := signedIn(t, "/dead-letters")
 	// More than one request's worth.
 	updates := make([]event.Request, 130)
@@ -112,7 +112,7 @@ func (b tab) switchPool(key, state string) {
 	b.reloadUntil(lane+"."+state, "")
 }
 
-func TestAJobIsCancelled(t *testing.T) {
+func TestJobsPage_CancelsAJob(t *testing.T) {
 	t.Parallel()
 	b := signedIn(t, "/jobs")
 	// At this rate it takes longer than any wait below.
@@ -130,7 +130,7 @@ func TestAJobIsCancelled(t *testing.T) {
 	b.reloadUntil("td", "job.cancel")
 }
 
-func TestALogLineArrivesAndItsMarkupStaysInert(t *testing.T) {
+func TestLogsPage_ShowsANewLineWithItsMarkupAsText(t *testing.T) {
 	t.Parallel()
 	b := signedIn(t, "/logs?service=markup")
 	b.follow("#tail")
@@ -163,7 +163,7 @@ func TestALogLineArrivesAndItsMarkupStaysInert(t *testing.T) {
 	b.until("window.blocked && !window.ran")
 }
 
-func TestAPoolIsPausedAndResizedFromTheOverview(t *testing.T) {
+func TestOverviewPage_PausesAndResizesAPool(t *testing.T) {
 	t.Parallel()
 	b := signedIn(t, "/")
 	const lane = `[data-key="rec.obj"] `
@@ -186,7 +186,7 @@ func TestAPoolIsPausedAndResizedFromTheOverview(t *testing.T) {
 	b.until(`parseFloat(document.querySelector(".chart strong").textContent) > 0 && document.querySelectorAll(".chart")[1].querySelector(".line").getTotalLength() > 0`)
 }
 
-func TestAnOpenPageClosesWhenItsLoginIsRevoked(t *testing.T) {
+func TestConsole_ClosesAnOpenPageWhenItsLoginIsRevoked(t *testing.T) {
 	t.Parallel()
 	b := newTab(t)
 	const login = `"email":"operator@example.com","password":"correct horse battery"`
@@ -202,7 +202,7 @@ func TestAnOpenPageClosesWhenItsLoginIsRevoked(t *testing.T) {
 	b.see("#login", "Sign in")
 }
 
-func TestEveryPageShowsTheDemoAndFitsAPhone(t *testing.T) {
+func TestConsole_EveryPageShowsTheDemoAndFitsAPhone(t *testing.T) {
 	t.Parallel()
 	b := signedIn(t, "/")
 	visit := func(name, selector, text string) {

@@ -17,7 +17,7 @@ import (
 )
 
 // A command line and a URL have only text, and a collection may have both the number 7 and the text "7".
-func TestAdoptedCollectionOfMixedTypes(t *testing.T) {
+func TestAdopt_CollectionOfMixedTypes(t *testing.T) {
 	t.Parallel()
 	u := newUser(t)
 	s, err := u.startDev(filepath.Join(u.dir, ".beds"))

@@ -12,7 +12,7 @@ import (
 	"github.com/beds-go/beds/test/internal/rig"
 )
 
-func TestARecordIsWatchedAuditedAndRestored(t *testing.T) {
+func TestAudit_WatchesListsAndRestoresARecord(t *testing.T) {
 	t.Parallel()
 	u, templates := newUser(t), t.TempDir()
 	const fields = "\nchanges = true\naudit = true\n[fields]\nname = \"string\"\npin = { type = \"string\", hidden = true, required = true, default = \"none\" }"

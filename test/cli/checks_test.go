@@ -5,7 +5,7 @@ import (
 	"testing"
 )
 
-func TestTemplatesAreCheckedAndListed(t *testing.T) {
+func TestTemplates_AreCheckedAndListed(t *testing.T) {
 	t.Parallel()
 	names := func(output string) string { return reply{Records: decode[[]record](t, output)}.column("name") }
 	same(t, names(shared.ok(t, "template", "list")), "Logger Notes Orders")
@@ -19,7 +19,7 @@ func TestTemplatesAreCheckedAndListed(t *testing.T) {
 	u.fails(t, "Bad.toml:4", "template", "check", ".")
 }
 
-func TestConfigCheckHidesSecretsAndPlacesFaults(t *testing.T) {
+func TestConfigCheck_HidesSecretsAndLocatesErrors(t *testing.T) {
 	t.Parallel()
 	u := newUser(t)
 	u.fails(t, "development password", "config", "check", "--env", "dev", "--config",

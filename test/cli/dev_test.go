@@ -134,7 +134,7 @@ func get(t *testing.T, url string) string {
 	return string(body)
 }
 
-func TestDevSaysWhereEverythingIs(t *testing.T) {
+func TestDev_SaysWhereEverythingIs(t *testing.T) {
 	t.Parallel()
 	e, banner := sharedStack.endpoints(t), sharedStack.output.String()
 	same(t, e.QueueTag+" "+e.MariaDB.Database+" "+e.MongoDB.Database, "dev_ beds_dev beds_dev")
@@ -167,7 +167,7 @@ func TestDevSaysWhereEverythingIs(t *testing.T) {
 	}
 }
 
-func TestCommandsFindTheStack(t *testing.T) {
+func TestDev_IsFoundByOtherCommands(t *testing.T) {
 	t.Parallel()
 	below := filepath.Join(shared.dir, "a", "b")
 	must(t, os.MkdirAll(below, 0o700))
@@ -187,7 +187,7 @@ func TestCommandsFindTheStack(t *testing.T) {
 	holds(t, shared.ok(t, "config", "check", "--env", "qa"), "beds_qa")
 }
 
-func TestDevRefusesBeforeStartingAnything(t *testing.T) {
+func TestDev_RefusesBeforeStartingAnything(t *testing.T) {
 	t.Parallel()
 	shared.fails(t, "already running", "dev", "--free-ports")
 	sharedStack.endpoints(t)
@@ -205,7 +205,7 @@ func TestDevRefusesBeforeStartingAnything(t *testing.T) {
 	}
 }
 
-func TestRestartKeepsDataAndADeadServerEndsIt(t *testing.T) {
+func TestDev_KeepsDataOnRestartAndEndsWhenAServerDies(t *testing.T) {
 	t.Parallel()
 	u, dir := newUser(t), filepath.Join(t.TempDir(), "my stack")
 	first, err := u.startDev(dir, "--dir", dir)

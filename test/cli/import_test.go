@@ -32,7 +32,7 @@ func fileText(t *testing.T, path string) string {
 	return string(text)
 }
 
-func TestImportRejectsRowsToAFileThatCanBeMended(t *testing.T) {
+func TestImport_WritesRejectedRowsToAFileThatCanBeFixed(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	file := writeFile(t, dir, "orders.csv", "Customer;Total\r\nmend;1,5\r\nmend;\x1b[31m\r\n")
@@ -51,7 +51,7 @@ func TestImportRejectsRowsToAFileThatCanBeMended(t *testing.T) {
 	shared.fails(t, "being imported", "import", "Orders", file, "--rejects", file)
 }
 
-func TestImportSaysWhatItSkipped(t *testing.T) {
+func TestImport_SaysWhatItSkipped(t *testing.T) {
 	t.Parallel()
 	dir := t.TempDir()
 	january := writeFile(t, dir, "january.csv", "customer,quantity\nskip,1\n")
@@ -67,7 +67,7 @@ func TestImportSaysWhatItSkipped(t *testing.T) {
 	same(t, shared.reply(t, "fetch", "Orders", "customer=eq.skip", "order=quantity").column("quantity"), "1 1 2")
 }
 
-func TestAmbiguousFileStoresNothing(t *testing.T) {
+func TestImport_StoresNothingFromAnAmbiguousFile(t *testing.T) {
 	t.Parallel()
 	u := shared.typing("customer,quantity\nunsure,1\nunsure,\"1,234\"\n")
 	u.fails(t, `quantity: "1,234" on line 3 could have a decimal or a thousands mark; give --decimal-mark`, "import", "Orders", "-")
@@ -78,7 +78,7 @@ func TestAmbiguousFileStoresNothing(t *testing.T) {
 	u.fails(t, "--timezone takes", "import", "Orders", "--timezone", "Mars")
 }
 
-func TestExportFiltersAndReplacesAFileOnlyWhenWhole(t *testing.T) {
+func TestExport_FiltersAndReplacesAFileOnlyWhenComplete(t *testing.T) {
 	t.Parallel()
 	shared.typing("id,title,body\nex1,=cmd,exported\nex2,b,exported\nex3,c\x1b,exported\n").imports(t, 0, "Notes")
 	shared.ok(t, "delete", "Notes", "ex2")

@@ -7,7 +7,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-func TestRecordsAreWarehousedImportedAndRestored(t *testing.T) {
+func TestJobs_WarehouseImportAndRestoreRecords(t *testing.T) {
 	t.Parallel()
 	u := shared
 	const mine = "customer=eq.warehoused"

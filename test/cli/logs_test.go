@@ -19,7 +19,7 @@ func messages(t *testing.T, output string) string {
 	return events.column("message")
 }
 
-func TestLogsShowTheNewestThatMatchOldestFirst(t *testing.T) {
+func TestLogs_ShowTheNewestMatchesOldestFirst(t *testing.T) {
 	t.Parallel()
 	shared.typing(`
 		{"service":"shop","node":"a","level":"error","created":"2020-01-03T00:00:00Z","message":"three*","order":7,"why":"a b"}
@@ -47,7 +47,7 @@ func TestLogsShowTheNewestThatMatchOldestFirst(t *testing.T) {
 	})
 }
 
-func TestFollowShowsEachMatchingEventOnce(t *testing.T) {
+func TestLogs_FollowShowsEachMatchingEventOnce(t *testing.T) {
 	t.Parallel()
 	log := func(id, level string) {
 		shared.ok(t, "write", "Logger", `{"service":"tail","event_id":"`+id+`","message":"`+id+`","level":"`+level+`","till":3}`)
@@ -70,7 +70,7 @@ func TestFollowShowsEachMatchingEventOnce(t *testing.T) {
 	same(t, messages(t, output.String()), "stored live")
 }
 
-func TestShippedLinesAreSearchedCountedAndShownAsATree(t *testing.T) {
+func TestLogs_ShippedLinesAreSearchedCountedAndShownAsATree(t *testing.T) {
 	t.Parallel()
 	const traceID = "4bf92f3577b34da6a3ce929d0e0e4736"
 	file := writeFile(t, t.TempDir(), "till.log", "\ufeff"+strings.Join([]string{

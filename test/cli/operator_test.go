@@ -11,7 +11,7 @@ import (
 	"github.com/beds-go/beds/test/internal/rig"
 )
 
-func TestAnOperatorMendsDeadLettersAndStopsTheStack(t *testing.T) {
+func TestOperator_FixesDeadLettersAndStopsTheStack(t *testing.T) {
 	t.Parallel()
 	u := newUser(t)
 	s, err := u.startDev(filepath.Join(u.dir, ".beds"))

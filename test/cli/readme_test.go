@@ -9,7 +9,7 @@ import (
 )
 
 // The stack is this test's own, since it changes a template.
-func TestTheReadmeTheTutorialAndASchemaChangeWorkAsWritten(t *testing.T) {
+func TestDocs_WorkAsWritten(t *testing.T) {
 	t.Parallel()
 	u := newUser(t)
 	s, err := u.startDev(filepath.Join(u.dir, ".beds"))

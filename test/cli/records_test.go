@@ -10,7 +10,7 @@ import (
 	"github.com/beds-go/beds/internal/testbed"
 )
 
-func TestPingNamesWhoAnswersAndFailsForSilence(t *testing.T) {
+func TestPing_NamesWhoAnswersAndFailsIfNobodyDoes(t *testing.T) {
 	t.Parallel()
 	answers := reply{Records: decode[[]record](t, shared.ok(t, "ping"))}
 	same(t, answers.column("pool"), "rBroker wBroker rBroker wBroker adminBrokerOut")
@@ -18,7 +18,7 @@ func TestPingNamesWhoAnswersAndFailsForSilence(t *testing.T) {
 	same(t, answers.column("ok"), "true false")
 }
 
-func TestRecordsLifeKeepsNumbersExact(t *testing.T) {
+func TestRecords_KeepNumbersExact(t *testing.T) {
 	t.Parallel()
 	write := []string{"write", "Orders", "--id", "life-1", `{"customer":"Life","total":12.5,"quantity":9007199254740993}`}
 	key := shared.reply(t, write...).column("id")
@@ -35,7 +35,7 @@ func TestRecordsLifeKeepsNumbersExact(t *testing.T) {
 	same(t, decode[reply](t, shared.fails(t, "not_found", "fetch", "Orders", key)).Error.Code, "not_found")
 }
 
-func TestUpsertRestoreAndAsync(t *testing.T) {
+func TestRecords_UpsertRestoreAndAsync(t *testing.T) {
 	t.Parallel()
 	shared.ok(t, "write", "Notes", "--upsert", "--key", "a=b", `{"title":"first","body":"gone"}`)
 	shared.ok(t, "write", "Notes", "--upsert", `{"id":"a=b","title":"second"}`)
@@ -49,7 +49,7 @@ func TestUpsertRestoreAndAsync(t *testing.T) {
 	testbed.Eventually(t, "the write", func() bool { return shared.reply(t, "fetch", "Notes", "title=eq.later").Count == 1 })
 }
 
-func TestManyRecordsGoInOnceAndComeBackInPages(t *testing.T) {
+func TestRecords_AreWrittenOnceAndFetchedInPages(t *testing.T) {
 	t.Parallel()
 	var lines strings.Builder
 	for n := range 1200 {
@@ -73,14 +73,14 @@ func TestManyRecordsGoInOnceAndComeBackInPages(t *testing.T) {
 	same(t, shared.reply(t, "delete", "Orders", "customer=eq.Many", "or=(quantity.lt.5,quantity.gte.1195)").Count, 10)
 }
 
-func TestBadRecordFailsAloneAndNamesItsField(t *testing.T) {
+func TestRecords_ABadOneFailsAloneAndNamesItsField(t *testing.T) {
 	t.Parallel()
 	data := `[{"customer":"Alone"},{"customer":"Alone","total":1.234},{"customer":"Alone"}]`
 	same(t, decode[[]reply](t, shared.fails(t, "record 2: invalid", "write", "Orders", data))[1].Error.Field, "total")
 	same(t, shared.reply(t, "fetch", "Orders", "customer=eq.Alone").Count, 2)
 }
 
-func TestMistakesAreExplained(t *testing.T) {
+func TestCommands_ExplainMistakes(t *testing.T) {
 	t.Parallel()
 	for cause, arguments := range map[string][]string{
 		"(field customer)":           {"write", "Orders", `{"total":1}`},
@@ -108,7 +108,7 @@ func TestMistakesAreExplained(t *testing.T) {
 	}
 }
 
-func TestTerminalGetsTablesAndNoControlCharacters(t *testing.T) {
+func TestTerminal_GetsTablesAndNoControlCharacters(t *testing.T) {
 	t.Parallel()
 	const hostile = `\u001b[2Ja\nb\u009b\u202e`
 	shared.ok(t, "write", "Orders", `[{"id":"tty-1","customer":"日本語","note":"`+hostile+`"},{"id":"tty-2","customer":"Ada"}]`)

@@ -14,7 +14,7 @@ import (
 )
 
 // It is not parallel: another test expects the shared stack to have no route but its own.
-func TestWhatARouteKeptIsShownReplayedAndDiscarded(t *testing.T) {
+func TestRoute_KeptMessagesAreShownReplayedAndDiscarded(t *testing.T) {
 	const definition = `{"name":"picky","source":{"keys":["app.picky.*"]},"destinations":[{"queue":"picked","when":"key == 'app.picky.%s'"}]}`
 	shared.ok(t, "route", "set", fmt.Sprintf(definition, "none"))
 	defer shared.ok(t, "route", "delete", "picky")

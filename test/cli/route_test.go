@@ -12,7 +12,7 @@ import (
 	"github.com/beds-go/beds/test/internal/rig"
 )
 
-func TestARouteIsTriedSetShownAndDeleted(t *testing.T) {
+func TestRoute_IsTriedSetShownAndDeleted(t *testing.T) {
 	t.Parallel()
 	alone := newUser(t)
 	file := writeFile(t, alone.dir, "routes.toml", `[[routes]]

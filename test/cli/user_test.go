@@ -6,7 +6,7 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-func TestTheFirstOperatorIsMadeAndManagedByTheCommand(t *testing.T) {
+func TestUser_CreatesAndManagesTheFirstOperator(t *testing.T) {
 	t.Parallel()
 	const ada = "first-operator@example.com"
 	u := shared

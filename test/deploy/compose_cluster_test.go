@@ -16,7 +16,7 @@ import (
 )
 
 // The member killed is the one that every node connects to first, and that leads the queues.
-func TestComposeClusterLosesAndDoublesNothingWhenAMemberIsKilled(t *testing.T) {
+func TestComposeCluster_LosesAndDoublesNothingWhenAMemberIsKilled(t *testing.T) {
 	const eachSide = 300
 	s := newStack(t, clusterFile)
 	s.up()

@@ -14,7 +14,7 @@ import (
 )
 
 // The steps share one stack, since each start takes most of a minute.
-func TestComposeFromAColdStart(t *testing.T) {
+func TestCompose_FromAColdStart(t *testing.T) {
 	s := newStack(t, "")
 	s.up()
 	for _, step := range []struct {
@@ -172,7 +172,7 @@ func qaIsApart(t *testing.T, s stack) {
 	holds(t, s.rabbitmqctl("rabbitmq", "list_queues", "--vhost=beds_qa", "name"), "qa_rel.write", "qa_rec.write", "qa_log")
 }
 
-func TestComposeInProdWithNodesBeforeServers(t *testing.T) {
+func TestCompose_InProdWithNodesBeforeServers(t *testing.T) {
 	s := newStack(t, "").in("prod")
 	for _, service := range slices.Concat(servers, nodes) {
 		_, err := s.try("run", "--rm", "-T", "--no-deps", service)

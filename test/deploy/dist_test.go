@@ -17,7 +17,7 @@ import (
 
 const release = "v0.0.1"
 
-func TestDistArchiveRunsOutsideTheCheckout(t *testing.T) {
+func TestDist_ArchiveRunsOutsideTheCheckout(t *testing.T) {
 	t.Parallel()
 	dist, home := t.TempDir(), t.TempDir()
 	shell{dir: root}.run(t, "make", "dist", "VERSION="+release, "DIST="+dist, "PLATFORMS="+runtime.GOOS+"/"+runtime.GOARCH)
@@ -37,7 +37,7 @@ func TestDistArchiveRunsOutsideTheCheckout(t *testing.T) {
 }
 
 // The repository holds the checkout's last commit, and Git is told to find the module's address there.
-func TestDistByGoInstallFromAGitURLRunsOutsideTheCheckout(t *testing.T) {
+func TestDist_GoInstallFromAGitURLRunsOutsideTheCheckout(t *testing.T) {
 	t.Parallel()
 	work := t.TempDir()
 	repository, bin := filepath.Join(work, "beds.git"), filepath.Join(work, "bin")

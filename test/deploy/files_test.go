@@ -60,7 +60,7 @@ func settingsOf(t *testing.T, service types.ServiceConfig) *config.Config {
 	return settings
 }
 
-func TestEveryServiceRestartsAndStaysOnLoopback(t *testing.T) {
+func TestDeployFiles_EveryServiceRestartsAndStaysOnLoopback(t *testing.T) {
 	t.Parallel()
 	for _, overlays := range [][]string{nil, {clusterFile}} {
 		for name, service := range load(t, nil, overlays...).Services {
@@ -84,7 +84,7 @@ func TestEveryServiceRestartsAndStaysOnLoopback(t *testing.T) {
 	}
 }
 
-func TestANodeGetsOnlyThePasswordsItUses(t *testing.T) {
+func TestDeployFiles_GiveANodeOnlyThePasswordsItUses(t *testing.T) {
 	t.Parallel()
 	secrets, _ := newSecrets(t, "prod")
 	project := load(t, secrets, clusterFile)
@@ -110,7 +110,7 @@ func TestANodeGetsOnlyThePasswordsItUses(t *testing.T) {
 	}
 }
 
-func TestProdTakesNewSecretsAndNoDefaultOnes(t *testing.T) {
+func TestDeployFiles_ProdTakesNewSecretsAndNoDefaultOnes(t *testing.T) {
 	t.Parallel()
 	secrets, _ := newSecrets(t, "prod")
 	proper, defaults := load(t, secrets, clusterFile), load(t, []string{"BEDS_ENV=prod"}, clusterFile)
@@ -125,7 +125,7 @@ func TestProdTakesNewSecretsAndNoDefaultOnes(t *testing.T) {
 	}
 }
 
-func TestTheClusterHasThreeLikeMembersThatNodesWaitFor(t *testing.T) {
+func TestDeployFiles_ClusterHasThreeMatchingMembersThatNodesWaitFor(t *testing.T) {
 	t.Parallel()
 	project := load(t, []string{"BEDS_ENV=qa"}, clusterFile)
 	first := project.Services["rabbitmq"]

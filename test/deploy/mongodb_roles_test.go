@@ -45,7 +45,7 @@ type mongoDBAccounts struct {
 	records, admin, segundo, warehouse, tercero config.Rec
 }
 
-func TestMongoDBRolesOfCreateEnv(t *testing.T) {
+func TestCreateEnv_MongoDBRoles(t *testing.T) {
 	t.Parallel()
 	server := startGuardedMongoDB(t)
 	accounts := mongoDBAccounts{

@@ -5,7 +5,7 @@ import (
 	"testing"
 )
 
-func TestCreateEnvRefusesBadInputAndPrintsNothing(t *testing.T) {
+func TestCreateEnv_RefusesBadInputAndPrintsNothing(t *testing.T) {
 	t.Parallel()
 	for _, c := range []struct{ server, environment, password, cause string }{
 		{"postgres", "qa", "long-enough-password", "Usage"},
@@ -27,7 +27,7 @@ func TestCreateEnvRefusesBadInputAndPrintsNothing(t *testing.T) {
 	}
 }
 
-func TestNewSecretsArePrivateAndNeverOverwritten(t *testing.T) {
+func TestNewSecrets_ArePrivateAndNeverOverwritten(t *testing.T) {
 	t.Parallel()
 	_, file := newSecrets(t, "prod")
 	info, err := os.Stat(file)

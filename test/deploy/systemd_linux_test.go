@@ -9,7 +9,7 @@ import (
 	"testing"
 )
 
-func TestDistSystemdUnitIsValidAndConfined(t *testing.T) {
+func TestDist_SystemdUnitIsValidAndConfined(t *testing.T) {
 	t.Parallel()
 	text, err := os.ReadFile(filepath.Join(root, "deploy/systemd/beds@.service"))
 	must(t, err)

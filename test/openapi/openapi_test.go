@@ -22,7 +22,7 @@ const apiKey = "openapi-key-for-tests"
 
 func TestMain(m *testing.M) { testbed.Main(m) }
 
-func TestCallsAndAnswersFitTheDocument(t *testing.T) {
+func TestOpenAPI_CallsAndAnswersFitTheDocument(t *testing.T) {
 	settings := nodetest.Config(t)
 	settings.Templates.Dir = "testdata"
 	settings.AppServer.Keys = map[string]config.APIKey{"test": {Key: apiKey, Templates: config.Scope{"*"}, Operations: config.Scope{"*"}}}

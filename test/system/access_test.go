@@ -117,7 +117,7 @@ type accessScene struct {
 	anonymous, other, owner, key, boss visitor
 }
 
-func TestAccessRulesHoldOnEveryPath(t *testing.T) {
+func TestAccessRules_HoldOnEveryPath(t *testing.T) {
 	t.Parallel()
 	settings := nodetest.Config(t)
 	settings.Tercero.SelfRegistration = true

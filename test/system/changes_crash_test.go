@@ -52,7 +52,7 @@ func tripwire(t *testing.T, address *config.Secret, proxy func(testing.TB, strin
 	return tripped
 }
 
-func TestAChangeIsPublishedThoughItsNodeIsKilledJustAfterTheCommit(t *testing.T) {
+func TestChanges_ArePublishedThoughTheNodeIsKilledAfterTheCommit(t *testing.T) {
 	trackedInEachStore(t, func(t *testing.T, store string, settings *config.Config) {
 		// Each is the first thing that a node does with an event that has committed.
 		doomed := *settings

@@ -13,7 +13,7 @@ import (
 	"github.com/beds-go/beds/test/internal/rig"
 )
 
-func TestEveryNodeStreamsTheChangesThatAKeyMayRead(t *testing.T) {
+func TestChanges_EveryNodeStreamsThoseThatAKeyMayRead(t *testing.T) {
 	t.Parallel()
 	settings := nodetest.Config(t)
 	const rest = "\nstore = \"rel\"\nchanges = true\n[fields]\nj = \"json\""

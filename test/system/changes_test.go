@@ -133,7 +133,7 @@ func do(t *testing.T, c *client.Client, format string, arguments ...any) event.R
 	return reply
 }
 
-func TestEveryCommittedChangeAndNoOtherIsPublishedAndAudited(t *testing.T) {
+func TestChanges_ExactlyTheCommittedOnesArePublishedAndAudited(t *testing.T) {
 	trackedInEachStore(t, func(t *testing.T, store string, settings *config.Config) {
 		node := rig.Start(t, rig.AppServer, settings)
 		c, plain := nodetest.Client(t, settings), nodetest.Plain(t, settings)
@@ -185,7 +185,7 @@ func TestEveryCommittedChangeAndNoOtherIsPublishedAndAudited(t *testing.T) {
 }
 
 // FerretDB takes minutes over documents of this size, so rec has a test of its own, without a server.
-func TestTheLargestRecordsFitAnEvent(t *testing.T) {
+func TestChanges_TheLargestRecordsFitAnEvent(t *testing.T) {
 	t.Parallel()
 	settings := nodetest.Config(t)
 	settings.Templates.Dir = nodetest.Templates(t, "name = \"Items\"\nstore = \"rel\"\nchanges = true\n[fields]\nn = \"integer\"\na = \"text\"\nb = \"text\"")
@@ -205,7 +205,7 @@ func TestTheLargestRecordsFitAnEvent(t *testing.T) {
 	}
 }
 
-func TestRelaysWorkSideBySide(t *testing.T) {
+func TestChanges_RelaysWorkSideBySide(t *testing.T) {
 	t.Parallel()
 	settings := nodetest.Config(t)
 	settings.Templates.Dir = nodetest.Templates(t, "name = \"Items\"\nstore = \"rel\"\nchanges = true\n[fields]\nn = \"integer\"")
@@ -233,7 +233,7 @@ func TestRelaysWorkSideBySide(t *testing.T) {
 	}
 }
 
-func TestTransactionsAndAdoptedTablesPublishWhatTheyCommit(t *testing.T) {
+func TestChanges_TransactionsAndAdoptedTablesPublishWhatTheyCommit(t *testing.T) {
 	t.Parallel()
 	settings := nodetest.Config(t)
 	_, err := rig.SQL(t, settings.Rel).Exec("CREATE TABLE legacy (k INT AUTO_INCREMENT PRIMARY KEY, n INT NOT NULL DEFAULT 4 CHECK (n < 50))")
@@ -262,7 +262,7 @@ n = { type = "integer", server_default = true }`)
 	sameOutline(t, live.take(7), "a upsert ->1; 1 write ->4; 1 update 4>5; 1 upsert 5>6; 1 delete 6>-; 2 write ->4; 2 delete 4>-")
 }
 
-func TestASubscriptionKeepsAChangeUntilItIsHandled(t *testing.T) {
+func TestSubscription_KeepsAChangeUntilItIsHandled(t *testing.T) {
 	t.Parallel()
 	settings := nodetest.Config(t)
 	settings.Templates.Dir = nodetest.Templates(t, "name = \"Items\"\nstore = \"rel\"\nchanges = true\n[fields]\nn = \"integer\"")
@@ -302,7 +302,7 @@ func TestASubscriptionKeepsAChangeUntilItIsHandled(t *testing.T) {
 	sameOutline(t, live.take(1), "a delete 1>-")
 }
 
-func TestALiveWatcherThatFallsFarBehindIsTold(t *testing.T) {
+func TestWatch_TellsAWatcherThatFallsFarBehind(t *testing.T) {
 	t.Parallel()
 	settings := nodetest.Config(t)
 	plain := nodetest.Plain(t, settings)

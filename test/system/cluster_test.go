@@ -16,7 +16,7 @@ import (
 )
 
 // No time passes for a node to be found missing: the first status after its end says so.
-func TestAKilledOrFrozenNodeIsDownInTheNextStatus(t *testing.T) {
+func TestStatus_ShowsAKilledOrFrozenNodeAsDown(t *testing.T) {
 	t.Parallel()
 	settings := nodetest.Config(t)
 	settings.AppServer.Stores, settings.Admin.CollectDeadLetters = []string{"rel"}, true

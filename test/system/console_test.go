@@ -39,7 +39,7 @@ func signIn(t *testing.T, address string, form url.Values) (status int, cookie s
 	return response.StatusCode, "Cookie: " + cookie
 }
 
-func TestTheConsoleAdmitsOnlyOperatorsAndOutlastsRabbitMQ(t *testing.T) {
+func TestConsole_AdmitsOnlyOperatorsAndWorksWithoutRabbitMQ(t *testing.T) {
 	t.Parallel()
 	settings := nodetest.Config(t)
 	settings.AppServer.Stores = []string{"rel"}

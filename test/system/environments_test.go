@@ -10,7 +10,7 @@ import (
 	"github.com/beds-go/beds/test/internal/rig"
 )
 
-func TestDevAndQANeverSeeEachOthersMessages(t *testing.T) {
+func TestEnvironments_NeverSeeEachOthersMessages(t *testing.T) {
 	t.Parallel()
 	t.Run("a vhost each", func(t *testing.T) {
 		t.Parallel()

@@ -19,7 +19,7 @@ import (
 	"github.com/beds-go/beds/test/internal/rig"
 )
 
-func TestEveryRecordEndsInOneTierWhileSegundosDieAndWritersWrite(t *testing.T) {
+func TestJobs_LeaveEachRecordInOneTierDespiteCrashesAndWrites(t *testing.T) {
 	t.Parallel()
 	const counted = plain + "[[rollups]]\nname = \"Count_STORE\"\nmeasures = { records = \"count\" }"
 	settings := jobSettings(t, onStore("T", "rel", counted), onStore("T", "rec", counted))

@@ -45,7 +45,7 @@ measures = { invoices = "count", total = "sum(Total)" }`
 	visits          = "name = \"Visits\"\nstore = \"rec\"\nmanaged = false\nat_least_once = true\nprimary_key = [\"_id\"]\n[fields]\n_id = { type = \"string\", format = \"objectid\" }\nn = \"integer\""
 )
 
-func TestJobsOnTablesThatADBAOwns(t *testing.T) {
+func TestJobs_OnAdoptedTables(t *testing.T) {
 	t.Parallel()
 	settings := jobSettings(t, adopted("Invoice", `"InvoiceId"`, invoiceFields), songs, visits,
 		adopted("Line", `"Code", "InvoiceId"`, "Code = \"string\"\nInvoiceId = \"integer\"\nPrice = { type = \"float\", bits = 32 }"),
@@ -115,7 +115,7 @@ func TestJobsOnTablesThatADBAOwns(t *testing.T) {
 	})
 }
 
-func TestSchedulesFollowAReload(t *testing.T) {
+func TestSchedules_FollowAReload(t *testing.T) {
 	t.Parallel()
 	const scheduled = "\nnote = \"string\"\n[warehouse]\nolder_than = \"0s\"\nwhere = { note = { is = \"null\" } }\nschedule = \"@every 1s\"\n" +
 		"[[rollups]]\nname = \"Count\"\nmeasures = { n = \"count\" }\nschedule = \"@every 1s\""
@@ -150,7 +150,7 @@ func TestSchedulesFollowAReload(t *testing.T) {
 	r.same(r.shown("Each", `"select":["n"],"cursor":%q`, page.Cursor)+r.shown("Each", `"select":["n"],"where":{"record":"0002"}`), `{"n":1}{"n":7}`)
 }
 
-func TestAWarehouseThatIsTheLiveDatabaseIsRefused(t *testing.T) {
+func TestWarehouse_MayNotBeTheLiveDatabase(t *testing.T) {
 	t.Parallel()
 	settings := jobSettings(t, onStore("T", "rel", plain), onStore("T", "rec", plain))
 	settings.Segundo.Warehouse.Rel.DSN, settings.Segundo.Warehouse.Rec = settings.Rel.DSN, settings.Rec

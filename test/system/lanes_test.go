@@ -14,7 +14,7 @@ import (
 	"github.com/beds-go/beds/test/internal/rig"
 )
 
-func TestMalformedBodyIsDeadLetteredAndPassingFaultIsRetried(t *testing.T) {
+func TestQueues_DeadLetterAMalformedBodyAndRetryATransientFault(t *testing.T) {
 	t.Parallel()
 	settings := nodetest.Config(t)
 	settings.Rel.LockWait = config.Duration(time.Second)

@@ -16,7 +16,7 @@ import (
 	"github.com/beds-go/beds/test/internal/rig"
 )
 
-func TestSIGTERMFinishesWorkInHandAndExitsZero(t *testing.T) {
+func TestNode_FinishesItsWorkAndExitsZeroOnSIGTERM(t *testing.T) {
 	t.Parallel()
 	settings := nodetest.Config(t)
 	settings.Rel.LockWait, settings.AppServer.DrainTimeout = config.Duration(nodetest.Patience), config.Duration(nodetest.Patience)
@@ -60,7 +60,7 @@ func TestSIGTERMFinishesWorkInHandAndExitsZero(t *testing.T) {
 	admin.Stop()
 }
 
-func TestBadCredentialsStopANodeWithTheCause(t *testing.T) {
+func TestNode_StopsOnBadCredentialsWithTheCause(t *testing.T) {
 	t.Parallel()
 	const password = "not-the-password"
 	good := nodetest.Config(t)
@@ -85,7 +85,7 @@ func TestBadCredentialsStopANodeWithTheCause(t *testing.T) {
 	}
 }
 
-func TestBadTemplateStopsANodeWithFileAndLine(t *testing.T) {
+func TestNode_StopsOnABadTemplateWithFileAndLine(t *testing.T) {
 	t.Parallel()
 	settings := nodetest.Config(t)
 	settings.Templates.Dir = nodetest.Templates(t, "name = \"Items\"\nstore = \"rel\"\n\n[fields]\nn = \"intger\"\n")

@@ -30,7 +30,7 @@ func loginSettings(t *testing.T) *config.Config {
 	return settings
 }
 
-func TestASessionEndsOnEveryGateway(t *testing.T) {
+func TestSessions_EndOnEveryGateway(t *testing.T) {
 	t.Parallel()
 	settings := loginSettings(t)
 	tercero, near := rig.Launch(t, rig.Tercero, settings), rig.Start(t, rig.AppServer, settings)
@@ -81,7 +81,7 @@ func TestASessionEndsOnEveryGateway(t *testing.T) {
 	visitor{api: near.API, bearer: scopedKey}.expect(t, http.StatusOK, ownDocuments, "")
 }
 
-func TestNoStoreQueueOrLogHoldsAPasswordOrToken(t *testing.T) {
+func TestSecrets_AreInNoStoreQueueOrLog(t *testing.T) {
 	t.Parallel()
 	settings := loginSettings(t)
 	settings.Log.Level = "trace"
@@ -178,7 +178,7 @@ func dump(t *testing.T, settings config.Rec) string {
 	return all.String()
 }
 
-func TestTerceroKeepsUsersWithNoAppServer(t *testing.T) {
+func TestTercero_KeepsUsersWithNoAppServer(t *testing.T) {
 	t.Parallel()
 	settings := nodetest.Config(t)
 	settings.Tercero.Throttle.Account, settings.Tercero.Throttle.Source = 3, 5

@@ -10,7 +10,7 @@ import (
 	"github.com/beds-go/beds/test/internal/rig"
 )
 
-func TestLogsSentWhileAdminIsDownOrUnbornAreStoredOnce(t *testing.T) {
+func TestLogs_SentWhileNoAdminRunsAreStoredOnce(t *testing.T) {
 	t.Parallel()
 	const perSpell = 200
 	settings := nodetest.Config(t)

@@ -28,7 +28,7 @@ func storedNumbers(t *testing.T, store string, settings *config.Config) (numbers
 	return numbers
 }
 
-func TestWritesSentTwiceAcrossSIGKILLAreStoredOnce(t *testing.T) {
+func TestWrites_SentTwiceAcrossSIGKILLAreStoredOnce(t *testing.T) {
 	const total, perMessage = 5000, 250
 	inEachStore(t, "Items", itemFields, func(t *testing.T, store string, settings *config.Config) {
 		node := rig.Start(t, rig.AppServer, settings)
@@ -65,7 +65,7 @@ func TestWritesSentTwiceAcrossSIGKILLAreStoredOnce(t *testing.T) {
 
 func TestIncSentTwiceAddsOnce(t *testing.T) { incTwice(t, 1) }
 
-func TestIncSentTwiceAddsOnceWithTwoAppServers(t *testing.T) { incTwice(t, 2) }
+func TestInc_SentTwiceAddsOnceWithTwoAppServers(t *testing.T) { incTwice(t, 2) }
 
 func incTwice(t *testing.T, appServers int) {
 	const total, perMessage = 1000, 100

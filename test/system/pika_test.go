@@ -19,7 +19,7 @@ wrote (\S+)
 fetched (\S+): hello from Python
 $`)
 
-func TestPikaClientPingsAndWritesAndFetchesALogEvent(t *testing.T) {
+func TestPikaClient_PingsAndWritesAndFetchesALogEvent(t *testing.T) {
 	t.Parallel()
 	settings := nodetest.Config(t)
 	rig.Start(t, rig.Admin, settings)

@@ -15,7 +15,7 @@ import (
 	"github.com/beds-go/beds/test/internal/rig"
 )
 
-func TestTheApplicationAccountConsumesRoutedQueuesAndNoneOfBEDSsOwn(t *testing.T) {
+func TestApplicationAccount_ConsumesRoutedQueuesButNotInternalOnes(t *testing.T) {
 	t.Parallel()
 	script := exec.Command("../../deploy/create-env.sh", "--print", "rabbitmq", "dev")
 	script.Env = []string{"PATH=" + os.Getenv("PATH"), "BEDS_RABBITMQ_PASSWORD=a-long-enough-password", "BEDS_RABBITMQ_APP_PASSWORD=another-long-password"}

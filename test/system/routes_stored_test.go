@@ -86,7 +86,7 @@ func (s switchboard) isBound(key string) bool {
 	return len(returns) == 0
 }
 
-func TestRoutesSelectDelayAndFailWithoutLosingAMessage(t *testing.T) {
+func TestRoutes_SelectDelayAndFailWithoutLosingAMessage(t *testing.T) {
 	t.Parallel()
 	settings := switchboardSettings(t)
 	closed := testbed.AMQP(t)
@@ -218,7 +218,7 @@ func TestRoutesSelectDelayAndFailWithoutLosingAMessage(t *testing.T) {
 	})
 }
 
-func TestStoredRoutesSurviveRestartsAndReachEverySegundo(t *testing.T) {
+func TestRoutes_StoredOnesSurviveRestartsAndReachEverySegundo(t *testing.T) {
 	t.Parallel()
 	settings := switchboardSettings(t)
 	settings.Routes = []route.Definition{routeOf("fixed", onKeys("app.fixed"), route.Destination{Queue: "out"})}

@@ -81,7 +81,7 @@ func takeNumbered(t *testing.T, plain *nodetest.AMQP, queue string, first, end i
 	return repeats
 }
 
-func TestARouteServesTwoDestinationsWhileTheThirdIsCutOffAndLosesNothingToAKill(t *testing.T) {
+func TestRoutes_LoseNothingToACutOffDestinationOrAKill(t *testing.T) {
 	t.Parallel()
 	const calm, all, window = 200, 2200, 16
 	settings, far := nodetest.Config(t), config.Default()
@@ -149,7 +149,7 @@ func TestARouteServesTwoDestinationsWhileTheThirdIsCutOffAndLosesNothingToAKill(
 	}
 }
 
-func TestACycleOfRoutesStopsAtMaxHops(t *testing.T) {
+func TestRoutes_CycleStopsAtMaxHops(t *testing.T) {
 	t.Parallel()
 	// More hops than the four hand-overs that a request may have: each write is sent to the wrong store's key.
 	const maxHops = 6

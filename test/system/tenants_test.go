@@ -65,7 +65,7 @@ type tenantScene struct {
 	globex, unpinned visitor
 }
 
-func TestNoPathLetsATenantReachAnothersRecord(t *testing.T) {
+func TestTenants_CannotReachEachOthersRecords(t *testing.T) {
 	t.Parallel()
 	settings := nodetest.Config(t)
 	_, err := rig.SQL(t, settings.Rel).Exec("CREATE TABLE Legacy (id VARCHAR(255) PRIMARY KEY, org VARCHAR(255) NOT NULL, code VARCHAR(255), body VARCHAR(255))")
@@ -257,7 +257,7 @@ func (s tenantScene) subscriptions(t *testing.T, settings *config.Config) {
 	}
 }
 
-func TestADedicatedTenantWaitsForItsOwnNode(t *testing.T) {
+func TestTenants_DedicatedOneWaitsForItsOwnNode(t *testing.T) {
 	t.Parallel()
 	settings := nodetest.Config(t)
 	settings.AppServer.Stores = []string{"rel"}

@@ -44,7 +44,7 @@ type track struct {
 	UnitPrice    string  `json:"unit_price"`
 }
 
-func TestTracksComeBackIdenticalFromBothStores(t *testing.T) {
+func TestRecords_ComeBackIdenticalFromBothStores(t *testing.T) {
 	lines := trackLines(t)
 	inEachStore(t, "Tracks", trackFields, func(t *testing.T, _ string, settings *config.Config) {
 		rig.Start(t, rig.AppServer, settings)

@@ -15,7 +15,7 @@ func claimed(t *testing.T) *Claim {
 	return claim
 }
 
-func TestClaimedPortIsNotDrawnThoughNothingListens(t *testing.T) {
+func TestDraw_SkipsAClaimedPortThoughNothingListens(t *testing.T) {
 	claim := claimed(t)
 	if !IsFree(claim.Port) {
 		t.Fatal("the owner cannot listen on its port")
@@ -31,7 +31,7 @@ func TestClaimedPortIsNotDrawnThoughNothingListens(t *testing.T) {
 	again.Release()
 }
 
-func TestPortInUseIsNotDrawn(t *testing.T) {
+func TestDraw_SkipsAPortInUse(t *testing.T) {
 	claim := claimed(t)
 	listener, err := net.Listen("tcp", claim.Address())
 	if err != nil {

@@ -9,7 +9,7 @@ import (
 )
 
 // The template reaches these fields by name, so only rendering shows that they exist.
-func TestOverviewShowsANodesPools(t *testing.T) {
+func TestOverview_ShowsANodesPools(t *testing.T) {
 	card := nodeCard{
 		Report:   cluster.Report{Node: "app-1", Service: "appServer", State: cluster.Ready},
 		PoolRows: []poolRow{{Pool: cluster.Pool{Key: "rel.write"}, Rate: 1}},
@@ -26,7 +26,7 @@ func TestOverviewShowsANodesPools(t *testing.T) {
 	}
 }
 
-func TestMonitorAddSumsPoolsByKind(t *testing.T) {
+func TestMonitorAdd_SumsPoolsByKind(t *testing.T) {
 	cases := map[string]measure{"rel.read": reads, "rec.write": writes, "log": logged, "job": others}
 	for key, want := range cases {
 		t.Run(key, func(t *testing.T) {

@@ -90,7 +90,7 @@ func randomLetters(count, groups int) []letter {
 	return letters
 }
 
-func TestAggregatedGroupsEqualScannedGroups(t *testing.T) {
+func TestGroups_AggregatedEqualScanned(t *testing.T) {
 	for _, c := range []struct {
 		name            string
 		letters, groups int
@@ -119,7 +119,7 @@ func TestAggregatedGroupsEqualScannedGroups(t *testing.T) {
 	}
 }
 
-func TestBrowsingReadsLittle(t *testing.T) {
+func TestBrowsing_ReadsLittle(t *testing.T) {
 	const reasonBytes = 2000
 	letters := make([]letter, 500)
 	for n := range letters {
@@ -144,7 +144,7 @@ func TestBrowsingReadsLittle(t *testing.T) {
 	}
 }
 
-func TestACommandsPageHasTheLettersThatItChanged(t *testing.T) {
+func TestCommand_PageHasTheLettersThatItChanged(t *testing.T) {
 	svc, _ := serviceWith(t, []letter{newLetter(0, "total"), newLetter(1, "total"), newLetter(2, "total"), newLetter(3, "total"), newLetter(4, "total")})
 	replay := &event.Request{Op: event.OpDLQReplay, ID: "repeated", Limit: 3}
 	markReplayed := func(r *event.Request, n int) {

@@ -6,7 +6,7 @@ import (
 	"github.com/beds-go/beds/internal/bus"
 )
 
-func TestCausesDifferOnlyInWhatMatters(t *testing.T) {
+func TestCauses_DifferOnlyInWhatMatters(t *testing.T) {
 	for reason, want := range map[string]string{
 		`Orders has no record "a\"1"`:                           `Orders has no record …`,
 		`Orders has no record "cut sho`:                         `Orders has no record …`,
@@ -22,7 +22,7 @@ func TestCausesDifferOnlyInWhatMatters(t *testing.T) {
 	}
 }
 
-func TestMaskHidesSecretsAndNothingElse(t *testing.T) {
+func TestMask_HidesSecretsAndNothingElse(t *testing.T) {
 	hidden := map[string][]string{"cards": {"PIN", "bank", "bank.name", "holder.ssn"}, "notes": nil}
 	for body, want := range map[string]string{
 		"\ufeff { \"template\":\"Cards\",\"op\":\"write\",\"data\":{\"p\\u0069n\" : 1.10, \"name\":1.10}}\r\n": "\ufeff { \"template\":\"Cards\",\"op\":\"write\",\"data\":{\"p\\u0069n\" : \"[hidden]\", \"name\":1.10}}\r\n",

@@ -65,7 +65,7 @@ func samplesOf(service string, ids ...int) (samples []sample) {
 	return samples
 }
 
-func TestEachEventCountsOnceAcrossAdminsAndCrashes(t *testing.T) {
+func TestSeries_CountsEachEventOnceAcrossAdminsAndCrashes(t *testing.T) {
 	c := newCluster(t)
 	random := rand.New(rand.NewPCG(1, 2))
 	admins, sent := []*Series{c.admin(1000), c.admin(1000), c.admin(1000)}, map[int]bool{}
@@ -91,7 +91,7 @@ func TestEachEventCountsOnceAcrossAdminsAndCrashes(t *testing.T) {
 	c.holds(map[string]int64{"info:shop": int64(len(sent))})
 }
 
-func TestAnAdminThatSleptPastTheWindowLosesNoCounts(t *testing.T) {
+func TestSeries_LosesNoCountsWhenAnAdminSleepsPastTheWindow(t *testing.T) {
 	c := newCluster(t)
 	asleep, busy := c.admin(2), c.admin(2)
 	c.must(asleep.count(t.Context(), samplesOf("shop", 0)))
@@ -106,7 +106,7 @@ func TestAnAdminThatSleptPastTheWindowLosesNoCounts(t *testing.T) {
 	}
 }
 
-func TestAQuietServiceGivesUpItsPlaceAndOldMinutesGo(t *testing.T) {
+func TestSeries_DropsQuietServicesAndOldMinutes(t *testing.T) {
 	c := newCluster(t)
 	admin := c.admin(2)
 	for id, service := range []string{"a", "b", "c", "c"} {

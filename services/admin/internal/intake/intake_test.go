@@ -19,7 +19,7 @@ import (
 
 func TestMain(m *testing.M) { testbed.Main(m) }
 
-func TestTwoTenantsWhoAskAlikeGetTheirOwnAnswers(t *testing.T) {
+func TestIntake_AnswersIdenticalRequestsOfTwoTenantsSeparately(t *testing.T) {
 	t.Parallel()
 	var asking atomic.Int32
 	answering, answer := context.WithCancel(t.Context())

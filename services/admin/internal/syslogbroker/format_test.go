@@ -41,7 +41,7 @@ func FuzzAnyEventIsOneWellFormedMessage(f *testing.F) {
 	})
 }
 
-func TestALargeFieldIsLeftOutBeforeTheMessageIsCut(t *testing.T) {
+func TestFormat_DropsALargeFieldBeforeCuttingTheMessage(t *testing.T) {
 	t.Parallel()
 	const want = `<134>1 1970-01-01T00:00:00.000Z k k - - [beds@32473 level="info" truncated="true"][fields@32473] kept`
 	if got := formatted(t, "kept", "k", strings.Repeat("v", 1000)); string(got) != want {

@@ -32,7 +32,7 @@ func TestMatches(t *testing.T) {
 	}
 }
 
-func TestAwaitWaitsForAFreeHasher(t *testing.T) {
+func TestAwait_WaitsForAFreeHasher(t *testing.T) {
 	hashers := make(Hashers, 1)
 	turn, err := hashers.Await(t.Context())
 	if err != nil {
