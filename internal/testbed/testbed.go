@@ -64,6 +64,15 @@ func Eventually(t testing.TB, what string, check func() bool) {
 	}
 }
 
+// Step runs one stage of a scenario as a subtest. Later steps build on earlier ones, so a failed step
+// ends the test, and a step cannot be run alone. Start nodes outside a step if later steps need them.
+func Step(t *testing.T, name string, step func(t *testing.T)) {
+	t.Helper()
+	if !t.Run(name, step) {
+		t.FailNow()
+	}
+}
+
 // shared is a server that all tests of a package use.
 type shared struct {
 	kind string

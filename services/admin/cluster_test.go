@@ -103,52 +103,61 @@ func TestNodeCommands_PauseResumeAndResizePools(t *testing.T) {
 	r := newControlRig(t)
 	r.settings.AppServer.DedupWindow = config.Duration(time.Second)
 	_, app := r.startBoth()
-	r.ok(command("node.log_level", `{"node":"app-1","level":"debug"}`))
-	r.ok(command("node.pause", `{"node":"all","pool":"rel.write"}`))
-	sweeps := func(key string) int { return strings.Count(app.Log(), `"queue":"dev_`+key+`","time"`) }
-	paused, other := sweeps("rel.write"), sweeps("rec.write")
-	testbed.Eventually(t, "sweeps of the other store", func() bool { return sweeps("rec.write") > other+5 })
-	if sweeps("rel.write") > paused+1 {
-		t.Error("a paused pool's receipts were swept")
-	}
-	r.ok(command("node.log_level", `{"node":"app-1","level":"error"}`))
 
-	r.send(`{"op":"write","template":"rel","key":"k","data":{"n":1}}`)
-	r.awaitWarning("no_consumer", "dev_rel.write has 1 message")
-	r.awaitWarning("pool_paused", "wBroker on rel.write")
-	r.holds(r.http("GET", app.Ops+"/readyz", ""), "200")
-	if r.record("rel", "k") != "" {
-		t.Error("a paused pool wrote")
-	}
-	r.holds(r.plain.Ask(event.KeyRecRead, command("node.resume", `{"node":"appserver","pool":"wbroker"}`)), `"ok":true`)
-	r.awaitRecord("rel", "k", `"n":1`)
-	r.holds(app.Log(), `"op":"node.resume"`, `"actor":"ada"`, `"pool":"wbroker"`)
-
-	const writes = 600
-	replies := make(chan []event.Reply)
-	go func() {
-		var all []event.Reply
-		for range 6 {
-			all = append(all, r.client.DoAll(t.Context(), slices.Repeat([]event.Request{r.request(`{"op":"update","template":"rel","key":"k","inc":{"n":1}}`)}, writes/6))...)
+	r.step("a paused pool's receipts are not swept", func(t *testing.T, r *controlRig) {
+		r.ok(command("node.log_level", `{"node":"app-1","level":"debug"}`))
+		r.ok(command("node.pause", `{"node":"all","pool":"rel.write"}`))
+		sweeps := func(key string) int { return strings.Count(app.Log(), `"queue":"dev_`+key+`","time"`) }
+		paused, other := sweeps("rel.write"), sweeps("rec.write")
+		testbed.Eventually(t, "sweeps of the other store", func() bool { return sweeps("rec.write") > other+5 })
+		if sweeps("rel.write") > paused+1 {
+			t.Error("a paused pool's receipts were swept")
 		}
-		replies <- all
-	}()
-	for _, workers := range []int{1, 9} {
-		pools := records[cluster.Outcome](r, "node.resize", fmt.Sprintf(`{"node":"app-1","pool":"rel.write","workers":%d}`, workers))[0].Pools
-		if !slices.ContainsFunc(pools, func(p cluster.Pool) bool { return p.Key == "rel.write" && p.Workers == workers }) {
-			t.Errorf("after a resize to %d: %v", workers, pools)
-		}
-	}
-	for _, reply := range <-replies {
-		r.must(reply.Err())
-	}
-	r.holds(r.record("rel", "k"), fmt.Sprintf(`"n":%d`, writes+1))
+		r.ok(command("node.log_level", `{"node":"app-1","level":"error"}`))
+	})
 
-	// The queue that carries commands can be paused, and resumed around it.
-	r.ok(command("node.pause", `{"node":"admin","pool":"adm"}`))
-	r.holds(r.plain.Ask(event.KeyAllNodes, command("node.resume", `{"node":"admin","pool":"adm"}`)), `"ok":true`, `"node":"adm-1"`)
-	r.ok(command("node.shutdown", `{"node":"all"}`))
-	r.awaitStates("")
+	r.step("a paused pool writes nothing until it is resumed", func(t *testing.T, r *controlRig) {
+		r.send(`{"op":"write","template":"rel","key":"k","data":{"n":1}}`)
+		r.awaitWarning("no_consumer", "dev_rel.write has 1 message")
+		r.awaitWarning("pool_paused", "wBroker on rel.write")
+		r.holds(r.http("GET", app.Ops+"/readyz", ""), "200")
+		if r.record("rel", "k") != "" {
+			t.Error("a paused pool wrote")
+		}
+		r.holds(r.plain.Ask(event.KeyRecRead, command("node.resume", `{"node":"appserver","pool":"wbroker"}`)), `"ok":true`)
+		r.awaitRecord("rel", "k", `"n":1`)
+		r.holds(app.Log(), `"op":"node.resume"`, `"actor":"ada"`, `"pool":"wbroker"`)
+	})
+
+	r.step("a resize under load loses no write", func(t *testing.T, r *controlRig) {
+		const writes = 600
+		replies := make(chan []event.Reply)
+		go func() {
+			var all []event.Reply
+			for range 6 {
+				all = append(all, r.client.DoAll(t.Context(), slices.Repeat([]event.Request{r.request(`{"op":"update","template":"rel","key":"k","inc":{"n":1}}`)}, writes/6))...)
+			}
+			replies <- all
+		}()
+		for _, workers := range []int{1, 9} {
+			pools := records[cluster.Outcome](r, "node.resize", fmt.Sprintf(`{"node":"app-1","pool":"rel.write","workers":%d}`, workers))[0].Pools
+			if !slices.ContainsFunc(pools, func(p cluster.Pool) bool { return p.Key == "rel.write" && p.Workers == workers }) {
+				t.Errorf("after a resize to %d: %v", workers, pools)
+			}
+		}
+		for _, reply := range <-replies {
+			r.must(reply.Err())
+		}
+		r.holds(r.record("rel", "k"), fmt.Sprintf(`"n":%d`, writes+1))
+	})
+
+	r.step("the command queue is paused and resumed", func(_ *testing.T, r *controlRig) {
+		// The queue that carries commands can be paused, and resumed around it.
+		r.ok(command("node.pause", `{"node":"admin","pool":"adm"}`))
+		r.holds(r.plain.Ask(event.KeyAllNodes, command("node.resume", `{"node":"admin","pool":"adm"}`)), `"ok":true`, `"node":"adm-1"`)
+		r.ok(command("node.shutdown", `{"node":"all"}`))
+		r.awaitStates("")
+	})
 }
 
 func TestNodeCommands_RefuseBadInputByName(t *testing.T) {
@@ -186,43 +195,50 @@ func TestReload_AcceptsGoodTemplatesAndRefusesBadOnes(t *testing.T) {
 	reload := command("node.reload", `{"node":"all"}`)
 	r.ok(`{"op":"write","template":"rec","key":"k","data":{"n":1}}`)
 	r.ok(`{"op":"write","template":"rel","key":"k","data":{"n":1}}`)
-	r.writeTemplate("0.toml", "name = \"Fresh\"\nstore = \"rel\"\n[fields]\nx = \"text\"\n")
-	for _, bad := range []struct{ file, store, text, says string }{
-		{"a.toml", "rel", "name = ", "a.toml:1"},
-		{"a.toml", "rel", counters("rel") + "more = \"text\"\n", "more"},
-		{"b.toml", "rec", strings.Replace(counters("rec"), "integer", "text", 1), "integer"},
-	} {
-		r.writeTemplate(bad.file, bad.text)
-		r.refused(reload, event.CodeInvalid, "stay as they were", bad.says)
-		r.writeTemplate(bad.file, counters(bad.store))
-	}
-	r.holds(r.record("rec", "k")+r.http("GET", app.API+"/v1/data/Fresh", ""), `"n":1`, "404")
-	if _, err := db.ExecContext(t.Context(), "SELECT 1 FROM msFresh"); err == nil {
-		t.Error("a refused set left a table behind")
-	}
 
-	// A write that waits for a lock is in flight while its template goes.
-	lock, err := db.BeginTx(t.Context(), nil)
-	r.must(err)
-	defer lock.Rollback()
-	_, err = lock.ExecContext(t.Context(), "UPDATE msrel SET n = 10")
-	r.must(err)
-	inFlight := make(chan event.Reply)
-	go func() { inFlight <- r.do(`{"op":"update","template":"rel","key":"k","inc":{"n":1}}`) }()
-	testbed.Eventually(t, "the write to wait", func() (waits bool) {
-		r.must(db.QueryRowContext(t.Context(), "SELECT COUNT(*) > 0 FROM information_schema.processlist WHERE db = DATABASE() AND id != CONNECTION_ID() AND info LIKE '%FOR UPDATE%'").Scan(&waits))
-		return waits
+	r.step("a bad set changes nothing", func(t *testing.T, r *controlRig) {
+		r.writeTemplate("0.toml", "name = \"Fresh\"\nstore = \"rel\"\n[fields]\nx = \"text\"\n")
+		for _, bad := range []struct{ file, store, text, says string }{
+			{"a.toml", "rel", "name = ", "a.toml:1"},
+			{"a.toml", "rel", counters("rel") + "more = \"text\"\n", "more"},
+			{"b.toml", "rec", strings.Replace(counters("rec"), "integer", "text", 1), "integer"},
+		} {
+			r.writeTemplate(bad.file, bad.text)
+			r.refused(reload, event.CodeInvalid, "stay as they were", bad.says)
+			r.writeTemplate(bad.file, counters(bad.store))
+		}
+		r.holds(r.record("rec", "k")+r.http("GET", app.API+"/v1/data/Fresh", ""), `"n":1`, "404")
+		if _, err := db.ExecContext(t.Context(), "SELECT 1 FROM msFresh"); err == nil {
+			t.Error("a refused set left a table behind")
+		}
 	})
-	r.must(os.Remove(filepath.Join(r.settings.Templates.Dir, "a.toml")))
-	r.ok(reload)
-	r.must(lock.Commit())
-	reply := <-inFlight
-	r.must(reply.Err())
-	r.holds(string(reply.Records[0]), `"n":11`)
 
-	r.refused(`{"op":"fetch","template":"rel"}`, event.CodeNotFound)
-	r.holds(r.http("POST", app.API+"/v1/data/Fresh", `{"x":"y"}`), "201")
-	if document := r.http("GET", app.API+"/openapi.json", ""); !strings.Contains(document, "/v1/data/Fresh") || strings.Contains(document, "/v1/data/rel") {
-		t.Error("the OpenAPI document is not that of the new set")
-	}
+	r.step("a write in progress finishes after its template is removed", func(t *testing.T, r *controlRig) {
+		// A write that waits for a lock is in flight while its template goes.
+		lock, err := db.BeginTx(t.Context(), nil)
+		r.must(err)
+		defer lock.Rollback()
+		_, err = lock.ExecContext(t.Context(), "UPDATE msrel SET n = 10")
+		r.must(err)
+		inFlight := make(chan event.Reply)
+		go func() { inFlight <- r.do(`{"op":"update","template":"rel","key":"k","inc":{"n":1}}`) }()
+		testbed.Eventually(t, "the write to wait", func() (waits bool) {
+			r.must(db.QueryRowContext(t.Context(), "SELECT COUNT(*) > 0 FROM information_schema.processlist WHERE db = DATABASE() AND id != CONNECTION_ID() AND info LIKE '%FOR UPDATE%'").Scan(&waits))
+			return waits
+		})
+		r.must(os.Remove(filepath.Join(r.settings.Templates.Dir, "a.toml")))
+		r.ok(reload)
+		r.must(lock.Commit())
+		reply := <-inFlight
+		r.must(reply.Err())
+		r.holds(string(reply.Records[0]), `"n":11`)
+	})
+
+	r.step("the new set is served", func(t *testing.T, r *controlRig) {
+		r.refused(`{"op":"fetch","template":"rel"}`, event.CodeNotFound)
+		r.holds(r.http("POST", app.API+"/v1/data/Fresh", `{"x":"y"}`), "201")
+		if document := r.http("GET", app.API+"/openapi.json", ""); !strings.Contains(document, "/v1/data/Fresh") || strings.Contains(document, "/v1/data/rel") {
+			t.Error("the OpenAPI document is not that of the new set")
+		}
+	})
 }

@@ -52,6 +52,16 @@ func newControlRig(t *testing.T) *controlRig {
 	return &controlRig{t, settings, nodetest.Plain(t, settings), nodetest.Client(t, settings)}
 }
 
+// step is testbed.Step with a rig that reports to the subtest.
+func (r *controlRig) step(name string, test func(*testing.T, *controlRig)) {
+	r.t.Helper()
+	testbed.Step(r.t, name, func(t *testing.T) {
+		own := *r
+		own.t = t
+		test(t, &own)
+	})
+}
+
 func (r *controlRig) start(run nodetest.Run, name string, changes ...func(*config.Config)) *nodetest.Node {
 	r.t.Helper()
 	own := *r.settings

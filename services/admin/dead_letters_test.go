@@ -41,9 +41,12 @@ func TestDeadLetters_AThousandReplayedTwiceApplyOnce(t *testing.T) {
 	if len(groups) != len(bothStores) || groups[0].Count != letters/2 || len(listed) != letters {
 		t.Fatalf("%d letters in the groups %v", len(listed), groups)
 	}
-	if diff := cmp.Diff(listed, records[dlq.Letter](r, "dlq.list", `{"full":true}`)); diff != "" {
-		t.Fatalf("browsing changed the letters: %.2000s", diff)
-	}
+
+	r.step("browsing changes nothing", func(t *testing.T, r *controlRig) {
+		if diff := cmp.Diff(listed, records[dlq.Letter](r, "dlq.list", `{"full":true}`)); diff != "" {
+			t.Fatalf("browsing changed the letters: %.2000s", diff)
+		}
+	})
 
 	eachRecord := func(do func(store, key string)) {
 		for at := range 2 * keys {
@@ -53,28 +56,34 @@ func TestDeadLetters_AThousandReplayedTwiceApplyOnce(t *testing.T) {
 	eachRecord(func(store, key string) {
 		r.ok(fmt.Sprintf(`{"op":"write","template":%q,"key":%q,"data":{"n":0}}`, store, key))
 	})
-	var replays sync.WaitGroup
-	for range 2 {
-		replays.Go(func() {
-			if done := r.command("dlq.replay", fmt.Sprintf(`{"letters":[%q,%q],"state":"any"}`, groups[0].ID, groups[1].ID)).Done; done != letters {
-				t.Errorf("%d letters were replayed", done)
-			}
-		})
-	}
-	replays.Wait()
-	eachRecord(func(store, key string) { r.awaitRecord(store, key, `"n":100,`) })
-	for _, store := range bothStores {
-		r.awaitEnded(store+".write", 3*letters/2+keys)
-	}
-	for _, reply := range r.client.DoAll(t.Context(), increments) {
-		if !reply.OK || !reply.Replayed {
-			t.Fatalf("a late copy got %+v", reply)
+
+	r.step("two replays at once apply each request once", func(t *testing.T, r *controlRig) {
+		var replays sync.WaitGroup
+		for range 2 {
+			replays.Go(func() {
+				if done := r.command("dlq.replay", fmt.Sprintf(`{"letters":[%q,%q],"state":"any"}`, groups[0].ID, groups[1].ID)).Done; done != letters {
+					t.Errorf("%d letters were replayed", done)
+				}
+			})
 		}
-	}
-	eachRecord(func(store, key string) { r.holds(r.record(store, key), `"n":100,`, `"version":101,`) })
-	if left := records[dlq.Group](r, "dlq.groups", `{}`); len(left) > 0 {
-		t.Errorf("these are still dead: %v", left)
-	}
+		replays.Wait()
+		eachRecord(func(store, key string) { r.awaitRecord(store, key, `"n":100,`) })
+		for _, store := range bothStores {
+			r.awaitEnded(store+".write", 3*letters/2+keys)
+		}
+	})
+
+	r.step("a late copy gets the first outcome", func(t *testing.T, r *controlRig) {
+		for _, reply := range r.client.DoAll(t.Context(), increments) {
+			if !reply.OK || !reply.Replayed {
+				t.Fatalf("a late copy got %+v", reply)
+			}
+		}
+		eachRecord(func(store, key string) { r.holds(r.record(store, key), `"n":100,`, `"version":101,`) })
+		if left := records[dlq.Group](r, "dlq.groups", `{}`); len(left) > 0 {
+			t.Errorf("these are still dead: %v", left)
+		}
+	})
 }
 
 func TestDeadLetters_EditedReplayKeepsItsIDAndSecretsAndAppliesOnce(t *testing.T) {
@@ -189,42 +198,52 @@ func TestDeadLetters_KeepExactBodiesAndAreAckedOnlyOnceStored(t *testing.T) {
 	for id, body := range bodies {
 		r.plain.Send(event.KeyRelWrite, amqp.Publishing{MessageId: id, Type: "\xff", Body: body, Headers: amqp.Table{"a.b": "\xff", "n": nil}})
 	}
-	testbed.Eventually(t, "admin to meet the outage", func() bool { return strings.Contains(adminNode.Log(), "cannot be collected") })
-	testbed.Eventually(t, "the letters to wait in RabbitMQ", func() bool { return r.plain.Depth("dev_rel.write.dlq") == len(bodies) })
 
-	// A second delivery of the same message is what a lost ack causes.
-	copied, _, err := r.plain.Get("dev_rel.write.dlq", false)
-	r.must(err)
-	r.must(r.plain.Publish("", "dev_rel.write.dlq", false, false, amqp.Publishing{MessageId: copied.MessageId, Headers: copied.Headers, Body: copied.Body}))
-	r.must(copied.Nack(false, true))
-	proxy.Restore()
-	testbed.Eventually(t, "all four deliveries", func() bool {
-		return strings.Contains(r.http("GET", adminNode.Ops+"/metrics", ""), `beds_dead_letters_collected_total{queue="dev_rel.write"} 4`)
+	r.step("letters wait in RabbitMQ while MongoDB is down", func(t *testing.T, r *controlRig) {
+		testbed.Eventually(t, "admin to meet the outage", func() bool { return strings.Contains(adminNode.Log(), "cannot be collected") })
+		testbed.Eventually(t, "the letters to wait in RabbitMQ", func() bool { return r.plain.Depth("dev_rel.write.dlq") == len(bodies) })
 	})
-	r.awaitDead(len(bodies))
-	for id, body := range bodies {
-		l := r.letter(id, 1)
-		var got []byte
-		for offset, more := 0, true; more; more = offset > 0 {
-			piece := records[dlq.Piece](r, "dlq.body", fmt.Sprintf(`{"letter":%q,"offset":%d}`, l.ID, offset))[0]
-			got, offset = append(got, piece.Data...), piece.Next
-		}
-		if !bytes.Equal(got, body) {
-			t.Errorf("%s came back as %d other bytes", id, len(got))
-		}
-	}
 
-	binary := r.letter("binary", 1)
-	r.ok(r.replay(binary, `,"body":{"op":"write","template":"rel","key":"k","data":{"n":1}}`))
-	r.awaitRecord("rel", "k", `"n":1`)
-	if done := r.command("dlq.discard", `{"all":true}`).Done; done != 2 {
-		t.Errorf("%d letters were discarded", done)
-	}
-	r.refused(r.replay(r.letter("large", 1), ""), event.CodeNotFound, "discarded")
-	r.plain.Send(event.KeyRelWrite, amqp.Publishing{MessageId: "empty"})
-	if l := r.letter("empty", 2); l.State != dlq.Dead || l.Body == nil {
-		t.Errorf("a discarded letter that failed again is %+v", l)
-	}
+	r.step("a letter that is delivered twice is stored once", func(t *testing.T, r *controlRig) {
+		// A second delivery of the same message is what a lost ack causes.
+		copied, _, err := r.plain.Get("dev_rel.write.dlq", false)
+		r.must(err)
+		r.must(r.plain.Publish("", "dev_rel.write.dlq", false, false, amqp.Publishing{MessageId: copied.MessageId, Headers: copied.Headers, Body: copied.Body}))
+		r.must(copied.Nack(false, true))
+		proxy.Restore()
+		testbed.Eventually(t, "all four deliveries", func() bool {
+			return strings.Contains(r.http("GET", adminNode.Ops+"/metrics", ""), `beds_dead_letters_collected_total{queue="dev_rel.write"} 4`)
+		})
+		r.awaitDead(len(bodies))
+	})
+
+	r.step("bodies come back byte for byte", func(t *testing.T, r *controlRig) {
+		for id, body := range bodies {
+			l := r.letter(id, 1)
+			var got []byte
+			for offset, more := 0, true; more; more = offset > 0 {
+				piece := records[dlq.Piece](r, "dlq.body", fmt.Sprintf(`{"letter":%q,"offset":%d}`, l.ID, offset))[0]
+				got, offset = append(got, piece.Data...), piece.Next
+			}
+			if !bytes.Equal(got, body) {
+				t.Errorf("%s came back as %d other bytes", id, len(got))
+			}
+		}
+	})
+
+	r.step("a discarded letter stays discarded until it fails again", func(t *testing.T, r *controlRig) {
+		binary := r.letter("binary", 1)
+		r.ok(r.replay(binary, `,"body":{"op":"write","template":"rel","key":"k","data":{"n":1}}`))
+		r.awaitRecord("rel", "k", `"n":1`)
+		if done := r.command("dlq.discard", `{"all":true}`).Done; done != 2 {
+			t.Errorf("%d letters were discarded", done)
+		}
+		r.refused(r.replay(r.letter("large", 1), ""), event.CodeNotFound, "discarded")
+		r.plain.Send(event.KeyRelWrite, amqp.Publishing{MessageId: "empty"})
+		if l := r.letter("empty", 2); l.State != dlq.Dead || l.Body == nil {
+			t.Errorf("a discarded letter that failed again is %+v", l)
+		}
+	})
 }
 
 func TestDeadLetters_OldOnesNeedForceAndCommandsTheirOwnID(t *testing.T) {

@@ -220,16 +220,18 @@ func TestDev_KeepsDataOnRestartAndEndsWhenAServerDies(t *testing.T) {
 	follower.Stdout, follower.Stderr = &followed, &followed
 	must(t, follower.Start())
 	t.Cleanup(func() { _ = follower.Process.Kill(); _ = follower.Wait() })
-	logAndAwait := func(message string) {
+	logAndAwait := func(t *testing.T, message string) {
 		u.ok(t, "write", "Logger", `{"service":"restart","message":"`+message+`"}`)
 		testbed.Eventually(t, message, func() bool { return strings.Contains(followed.String(), message) })
 	}
-	logAndAwait("before the restart")
+	logAndAwait(t, "before the restart")
 
-	first.leavesNothing(t, func() { must(t, first.interrupt()) })
-	log, err := os.ReadFile(filepath.Join(dir, "nodes.log"))
-	must(t, err)
-	same(t, strings.Count(string(log), `"message":"stopped"`), 4)
+	testbed.Step(t, "an interrupt stops every node", func(t *testing.T) {
+		first.leavesNothing(t, func() { must(t, first.interrupt()) })
+		log, err := os.ReadFile(filepath.Join(dir, "nodes.log"))
+		must(t, err)
+		same(t, strings.Count(string(log), `"message":"stopped"`), 4)
+	})
 
 	taken, err := net.Listen("tcp", strings.TrimPrefix(before.API, "http://"))
 	must(t, err)
@@ -238,25 +240,32 @@ func TestDev_KeepsDataOnRestartAndEndsWhenAServerDies(t *testing.T) {
 	second, err := u.startDev(dir, "--dir", dir)
 	must(t, err)
 	t.Cleanup(func() { _ = second.interrupt() })
-	holds(t, second.output.String(), "is taken, so the HTTP API uses")
-	holds(t, get(t, second.endpoints(t).API+"/v1/data/Orders/kept"), "Ada")
-	same(t, u.reply(t, "fetch", "Notes", "kept").column("title"), "Ada")
-	u.ok(t, "write", "Pets", `{"name":"Rex"}`)
-	logAndAwait("after the restart")
-	same(t, strings.Count(followed.String(), "before the restart"), 1)
 
-	text, err := os.ReadFile(filepath.Join(dir, "mariadb", "mariadb.pid"))
-	must(t, err)
-	pid, err := strconv.Atoi(strings.TrimSpace(string(text)))
-	must(t, err)
-	second.leavesNothing(t, func() {
-		must(t, syscall.Kill(pid, syscall.SIGKILL))
-		<-second.ended
+	testbed.Step(t, "a restart keeps the data and replaces a taken port", func(t *testing.T) {
+		holds(t, second.output.String(), "is taken, so the HTTP API uses")
+		holds(t, get(t, second.endpoints(t).API+"/v1/data/Orders/kept"), "Ada")
+		same(t, u.reply(t, "fetch", "Notes", "kept").column("title"), "Ada")
+		u.ok(t, "write", "Pets", `{"name":"Rex"}`)
+		logAndAwait(t, "after the restart")
+		same(t, strings.Count(followed.String(), "before the restart"), 1)
 	})
-	same(t, second.cmd.ProcessState.ExitCode(), 1)
-	holds(t, second.output.String(), "MariaDB died")
 
-	project := t.TempDir()
-	must(t, os.Rename(dir, filepath.Join(project, ".beds")))
-	u.in(project).fails(t, "is not running; start it with `beds dev`", "ping")
+	testbed.Step(t, "a server that dies ends the stack", func(t *testing.T) {
+		text, err := os.ReadFile(filepath.Join(dir, "mariadb", "mariadb.pid"))
+		must(t, err)
+		pid, err := strconv.Atoi(strings.TrimSpace(string(text)))
+		must(t, err)
+		second.leavesNothing(t, func() {
+			must(t, syscall.Kill(pid, syscall.SIGKILL))
+			<-second.ended
+		})
+		same(t, second.cmd.ProcessState.ExitCode(), 1)
+		holds(t, second.output.String(), "MariaDB died")
+	})
+
+	testbed.Step(t, "a command says that the stack is not running", func(t *testing.T) {
+		project := t.TempDir()
+		must(t, os.Rename(dir, filepath.Join(project, ".beds")))
+		u.in(project).fails(t, "is not running; start it with `beds dev`", "ping")
+	})
 }

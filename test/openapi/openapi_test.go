@@ -3,6 +3,7 @@ package openapi_test
 
 import (
 	"bytes"
+	"fmt"
 	"io"
 	"net/http"
 	"strings"
@@ -84,21 +85,25 @@ func TestOpenAPI_CallsAndAnswersFitTheDocument(t *testing.T) {
 		{"PATCH" + path + "/k", `{"tags":["c"]}`, "", 400},
 		{"PATCH" + path + "/k", `{"limit":-1}`, "", 400},
 	} {
-		call := &openapi3filter.RequestValidationInput{
-			Request: newCall(t, base, c.line, c.body, c.prefer),
-			Options: &openapi3filter.Options{AuthenticationFunc: openapi3filter.NoopAuthenticationFunc, SkipSettingDefaults: true},
-		}
-		if call.Route, call.PathParams, err = router.FindRoute(call.Request); err != nil {
-			t.Fatalf("%s: %v", c.line, err)
-		}
-		if err := openapi3filter.ValidateRequest(t.Context(), call); (err != nil) != (c.status == http.StatusBadRequest) {
-			t.Errorf("%s %s: the document says %v, but the status should be %d", c.line, c.body, err, c.status)
-		}
-		status, header, body := send(t, call.Request)
-		answer := &openapi3filter.ResponseValidationInput{RequestValidationInput: call, Status: status, Header: header}
-		if err := openapi3filter.ValidateResponse(t.Context(), answer.SetBodyBytes(body)); err != nil || status != c.status {
-			t.Errorf("%s: got %d %s, want %d; the document says %v", c.line, status, body, c.status, err)
-		}
+		t.Run(fmt.Sprint(c.line, " gives ", c.status), func(t *testing.T) {
+			call := &openapi3filter.RequestValidationInput{
+				Request: newCall(t, base, c.line, c.body, c.prefer),
+				Options: &openapi3filter.Options{AuthenticationFunc: openapi3filter.NoopAuthenticationFunc, SkipSettingDefaults: true},
+			}
+			var err error
+			call.Route, call.PathParams, err = router.FindRoute(call.Request)
+			if err != nil {
+				t.Fatalf("%s: %v", c.line, err)
+			}
+			if err := openapi3filter.ValidateRequest(t.Context(), call); (err != nil) != (c.status == http.StatusBadRequest) {
+				t.Errorf("%s %s: the document says %v, but the status should be %d", c.line, c.body, err, c.status)
+			}
+			status, header, body := send(t, call.Request)
+			answer := &openapi3filter.ResponseValidationInput{RequestValidationInput: call, Status: status, Header: header}
+			if err := openapi3filter.ValidateResponse(t.Context(), answer.SetBodyBytes(body)); err != nil || status != c.status {
+				t.Errorf("%s: got %d %s, want %d; the document says %v", c.line, status, body, c.status, err)
+			}
+		})
 	}
 }
 

@@ -11,6 +11,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/bson"
 
 	"github.com/beds-go/beds/internal/config"
+	"github.com/beds-go/beds/internal/testbed"
 	"github.com/beds-go/beds/internal/testbed/nodetest"
 	"github.com/beds-go/beds/pkg/client"
 	"github.com/beds-go/beds/pkg/event"
@@ -38,47 +39,54 @@ func TestSessions_EndOnEveryGateway(t *testing.T) {
 	far, c, anonymous := rig.Start(t, rig.AppServer, settings), nodetest.Client(t, settings), visitor{api: near.API}
 	tercero.AwaitReady()
 
-	anonymous.expect(t, http.StatusForbidden, "POST /v1/auth/register", `{"email":"a@example.com","password":"long enough","roles":["operator"]}`)
-	anonymous.expect(t, http.StatusForbidden, "POST /v1/auth/register", credentials("a@example.com", usualPassword), "Beds-Tenant: acme")
-	ends := map[string]func(v visitor){
-		"logout": func(v visitor) { v.expect(t, http.StatusNoContent, "POST /v1/auth/logout", "") },
-		"revoke": func(v visitor) { v.expect(t, http.StatusNoContent, "DELETE /v1/auth/sessions", "") },
-		"refresh": func(v visitor) {
-			v.bearer = v.expect(t, http.StatusOK, "POST /v1/auth/refresh", "").text("token")
-			v.expect(t, http.StatusOK, ownDocuments, "")
-		},
-		"password": func(v visitor) {
-			v.expect(t, http.StatusForbidden, "POST /v1/auth/password", `{"password":"a wrong one","new_password":"another one"}`)
-			v.expect(t, http.StatusNoContent, "POST /v1/auth/password", fmt.Sprintf(`{"password":%q,"new_password":"another one"}`, usualPassword))
-		},
-		"erase": func(v visitor) {
-			v.expect(t, http.StatusNoContent, "DELETE /v1/auth/user", fmt.Sprintf(`{"password":%q}`, usualPassword))
-		},
-	}
-	var ended []visitor
-	for name, end := range ends {
-		anonymous.expect(t, http.StatusCreated, "POST /v1/auth/register", credentials(name+"@example.com", usualPassword))
-		v := logIn(t, near.API, name+"@example.com", usualPassword)
-		contains(t, v.at(far.API).expect(t, http.StatusOK, whoAmI, "").body, name+"@example.com")
-		v.expect(t, http.StatusOK, ownDocuments, "")
-		end(v)
-		v.expect(t, http.StatusUnauthorized, ownDocuments, "")
-		ended = append(ended, v.at(far.API))
-	}
-	disabled := enrol(t, c, far.API, "disabled@example.com", "")
-	watching := disabled.watch(t, "")
-	wantCode(t, ask(t, c, `{"op":"user.disable","key":%q}`, disabled.userID), "ok")
-	// The promise is a time, so this waits for no condition: however slow the machine, the first call after it must fail.
-	<-time.After(2 * time.Second)
-	for _, v := range append(ended, disabled) {
-		v.expect(t, http.StatusUnauthorized, ownDocuments, "")
-	}
-	watching.until(t, "its session has ended")
+	testbed.Step(t, "a caller cannot choose its roles or tenant", func(t *testing.T) {
+		anonymous.expect(t, http.StatusForbidden, "POST /v1/auth/register", `{"email":"a@example.com","password":"long enough","roles":["operator"]}`)
+		anonymous.expect(t, http.StatusForbidden, "POST /v1/auth/register", credentials("a@example.com", usualPassword), "Beds-Tenant: acme")
+	})
 
-	uncached := logIn(t, near.API, "logout@example.com", usualPassword)
-	tercero.Stop()
-	uncached.expect(t, http.StatusServiceUnavailable, ownDocuments, "")
-	visitor{api: near.API, bearer: scopedKey}.expect(t, http.StatusOK, ownDocuments, "")
+	testbed.Step(t, "an ended session is refused within two seconds", func(t *testing.T) {
+		ends := map[string]func(v visitor){
+			"logout": func(v visitor) { v.expect(t, http.StatusNoContent, "POST /v1/auth/logout", "") },
+			"revoke": func(v visitor) { v.expect(t, http.StatusNoContent, "DELETE /v1/auth/sessions", "") },
+			"refresh": func(v visitor) {
+				v.bearer = v.expect(t, http.StatusOK, "POST /v1/auth/refresh", "").text("token")
+				v.expect(t, http.StatusOK, ownDocuments, "")
+			},
+			"password": func(v visitor) {
+				v.expect(t, http.StatusForbidden, "POST /v1/auth/password", `{"password":"a wrong one","new_password":"another one"}`)
+				v.expect(t, http.StatusNoContent, "POST /v1/auth/password", fmt.Sprintf(`{"password":%q,"new_password":"another one"}`, usualPassword))
+			},
+			"erase": func(v visitor) {
+				v.expect(t, http.StatusNoContent, "DELETE /v1/auth/user", fmt.Sprintf(`{"password":%q}`, usualPassword))
+			},
+		}
+		var ended []visitor
+		for name, end := range ends {
+			anonymous.expect(t, http.StatusCreated, "POST /v1/auth/register", credentials(name+"@example.com", usualPassword))
+			v := logIn(t, near.API, name+"@example.com", usualPassword)
+			contains(t, v.at(far.API).expect(t, http.StatusOK, whoAmI, "").body, name+"@example.com")
+			v.expect(t, http.StatusOK, ownDocuments, "")
+			end(v)
+			v.expect(t, http.StatusUnauthorized, ownDocuments, "")
+			ended = append(ended, v.at(far.API))
+		}
+		disabled := enrol(t, c, far.API, "disabled@example.com", "")
+		watching := disabled.watch(t, "")
+		wantCode(t, ask(t, c, `{"op":"user.disable","key":%q}`, disabled.userID), "ok")
+		// The promise is a time, so this waits for no condition: however slow the machine, the first call after it must fail.
+		<-time.After(2 * time.Second)
+		for _, v := range append(ended, disabled) {
+			v.expect(t, http.StatusUnauthorized, ownDocuments, "")
+		}
+		watching.until(t, "its session has ended")
+	})
+
+	testbed.Step(t, "without tercero only keys work", func(t *testing.T) {
+		uncached := logIn(t, near.API, "logout@example.com", usualPassword)
+		tercero.Stop()
+		uncached.expect(t, http.StatusServiceUnavailable, ownDocuments, "")
+		visitor{api: near.API, bearer: scopedKey}.expect(t, http.StatusOK, ownDocuments, "")
+	})
 }
 
 func TestSecrets_AreInNoStoreQueueOrLog(t *testing.T) {
@@ -119,27 +127,30 @@ func TestSecrets_AreInNoStoreQueueOrLog(t *testing.T) {
 		`{"op":"user.reset_password","args":{"token":"` + reset + `","new_password":"%s"}}`,
 		`{"op":"session.logout","key":"` + live.bearer + `"}%.0s`,
 	}
-	for _, format := range failing {
-		body := fmt.Sprintf(format, marker)
-		answer := plain.Ask(event.KeyRecWrite, body)
-		contains(t, answer, `"ok":false`)
-		lacks(t, "an error", answer, secrets...)
-		plain.Send(event.KeyRecWrite, amqp.Publishing{Body: []byte("[" + body + "]")})
-	}
-	plain.Send(event.KeySessionWrite, amqp.Publishing{Body: []byte("[" + strings.Repeat(fmt.Sprintf(failing[0], marker)+",", event.MaxBundle) + "{}]")})
 	letters := len(failing) + 1
-	queues := []string{"dev_rec.write.dlq", "dev_rec.write.user.dlq", "dev_rec.write.session.dlq"}
-	rig.Await(t, "the dead letters", func() bool { return plain.Depth(queues[0])+plain.Depth(queues[1])+plain.Depth(queues[2]) == letters })
-	for _, queue := range queues {
-		var last uint64
-		for range plain.Depth(queue) {
-			letter, _, err := plain.Get(queue, false)
-			rig.Must(t, err)
-			last = letter.DeliveryTag
-			lacks(t, queue, fmt.Sprint(string(letter.Body), letter.Headers), secrets...)
+
+	testbed.Step(t, "errors and dead letters hold no secret", func(t *testing.T) {
+		for _, format := range failing {
+			body := fmt.Sprintf(format, marker)
+			answer := plain.Ask(event.KeyRecWrite, body)
+			contains(t, answer, `"ok":false`)
+			lacks(t, "an error", answer, secrets...)
+			plain.Send(event.KeyRecWrite, amqp.Publishing{Body: []byte("[" + body + "]")})
 		}
-		rig.Must(t, plain.Nack(last, true, true))
-	}
+		plain.Send(event.KeySessionWrite, amqp.Publishing{Body: []byte("[" + strings.Repeat(fmt.Sprintf(failing[0], marker)+",", event.MaxBundle) + "{}]")})
+		queues := []string{"dev_rec.write.dlq", "dev_rec.write.user.dlq", "dev_rec.write.session.dlq"}
+		rig.Await(t, "the dead letters", func() bool { return plain.Depth(queues[0])+plain.Depth(queues[1])+plain.Depth(queues[2]) == letters })
+		for _, queue := range queues {
+			var last uint64
+			for range plain.Depth(queue) {
+				letter, _, err := plain.Get(queue, false)
+				rig.Must(t, err)
+				last = letter.DeliveryTag
+				lacks(t, queue, fmt.Sprint(string(letter.Body), letter.Headers), secrets...)
+			}
+			rig.Must(t, plain.Nack(last, true, true))
+		}
+	})
 
 	// RabbitMQ dead-letters an expired message by itself, whole, and admin then takes the secret out.
 	nodes[1].Stop()
@@ -147,21 +158,26 @@ func TestSecrets_AreInNoStoreQueueOrLog(t *testing.T) {
 	nodes[2].Stop()
 	settings.Admin.CollectDeadLetters = true
 	nodes = append(nodes, rig.Start(t, rig.Admin, settings))
-	var stored event.Reply
-	rig.Await(t, "admin to collect them", func() bool { stored = ask(t, c, `{"op":"dlq.list"}`); return stored.Count == letters+1 })
-	wantCode(t, ask(t, c, `{"op":"dlq.replay","args":{"letters":[%q]}}`, textOf(stored.Records[0], "id")), event.CodeConflict)
-	contains(t, string(wantCode(t, ask(t, c, `{"op":"dlq.replay","args":{"all":true}}`), "ok").Records[0]), `"done":0`, fmt.Sprintf(`"redacted":%d`, letters+1))
 
-	nodes[1].Restart()
-	rig.Finish(t, settings, []string{"rec.read", "rec.write", "rec.read.user", "rec.write.user", "rec.read.session", "rec.write.session"}, nodes[0], nodes[1])
-	rig.Await(t, "the last logs and audit entries", func() bool { return plain.Depth("dev_log")+plain.Depth("dev_adm") == 0 })
-	nodes[3].Stop()
-	for _, n := range nodes {
-		lacks(t, "a node's log", n.Log(), secrets...)
-	}
-	everything := dump(t, settings.Rec) + dump(t, settings.Admin.Rec) + dump(t, settings.Tercero.Rec)
-	contains(t, everything, "$argon2id$v=19$m=19456,t=2,p=1$", "user.change_password", "audited", `"redacted":true`, "moved to the dead-letter queue")
-	lacks(t, "a database", everything, secrets...)
+	testbed.Step(t, "collected dead letters are redacted and cannot be replayed", func(t *testing.T) {
+		var stored event.Reply
+		rig.Await(t, "admin to collect them", func() bool { stored = ask(t, c, `{"op":"dlq.list"}`); return stored.Count == letters+1 })
+		wantCode(t, ask(t, c, `{"op":"dlq.replay","args":{"letters":[%q]}}`, textOf(stored.Records[0], "id")), event.CodeConflict)
+		contains(t, string(wantCode(t, ask(t, c, `{"op":"dlq.replay","args":{"all":true}}`), "ok").Records[0]), `"done":0`, fmt.Sprintf(`"redacted":%d`, letters+1))
+	})
+
+	testbed.Step(t, "logs and databases hold no secret", func(t *testing.T) {
+		nodes[1].Restart()
+		rig.Finish(t, settings, []string{"rec.read", "rec.write", "rec.read.user", "rec.write.user", "rec.read.session", "rec.write.session"}, nodes[0], nodes[1])
+		rig.Await(t, "the last logs and audit entries", func() bool { return plain.Depth("dev_log")+plain.Depth("dev_adm") == 0 })
+		nodes[3].Stop()
+		for _, n := range nodes {
+			lacks(t, "a node's log", n.Log(), secrets...)
+		}
+		everything := dump(t, settings.Rec) + dump(t, settings.Admin.Rec) + dump(t, settings.Tercero.Rec)
+		contains(t, everything, "$argon2id$v=19$m=19456,t=2,p=1$", "user.change_password", "audited", `"redacted":true`, "moved to the dead-letter queue")
+		lacks(t, "a database", everything, secrets...)
+	})
 }
 
 // dump returns the bytes of every document in a database.

@@ -267,7 +267,7 @@ func TestTenants_DedicatedOneWaitsForItsOwnNode(t *testing.T) {
 	admin, common := rig.Launch(t, rig.Admin, settings), rig.Start(t, rig.AppServer, settings)
 	admin.AwaitReady()
 	c, plain, web := nodetest.Client(t, settings), nodetest.Plain(t, settings), visitor{api: common.API}
-	warned := func(kind, words string) {
+	warned := func(t *testing.T, kind, words string) {
 		t.Helper()
 		rig.Await(t, "the warning "+kind, func() bool {
 			status := string(wantCode(t, ask(t, c, `{"op":"cluster.status"}`), "ok").Records[0])
@@ -276,14 +276,14 @@ func TestTenants_DedicatedOneWaitsForItsOwnNode(t *testing.T) {
 		})
 	}
 	// sendAll has three senders, none of which is told that acme is dedicated, write for it.
-	sendAll := func() {
+	sendAll := func(t *testing.T) {
 		_, err := c.Send(t.Context(), event.Request{Op: event.OpWrite, Template: "Orders", Tenant: "acme", Data: []byte(`{"customer":"client"}`)})
 		rig.Must(t, err)
 		web.expect(t, http.StatusAccepted, "POST /v1/data/Orders", `{"customer":"gateway"}`, "Beds-Tenant: acme", "Prefer: respond-async")
 		plain.Send(event.KeyRelWrite, amqp.Publishing{Headers: amqp.Table{"tenant": "acme"},
 			Body: []byte(`{"op":"transaction","args":{"steps":[{"op":"write","template":"Orders","data":{"customer":"plain"}}]}}`)})
 	}
-	awaitOrders := func(count int64) {
+	awaitOrders := func(t *testing.T, count int64) {
 		t.Helper()
 		rig.Await(t, "acme's orders", func() bool {
 			reply := ask(t, c, `{"op":"fetch","template":"Orders","tenant":"acme","count":true}`)
@@ -293,37 +293,53 @@ func TestTenants_DedicatedOneWaitsForItsOwnNode(t *testing.T) {
 
 	dedicated := *settings
 	dedicated.AppServer.Tenants, dedicated.AppServer.Listen = []string{"acme"}, ""
-	sendAll()
-	wantCode(t, ask(t, c, `{"op":"fetch","template":"Orders","tenant":"acme"}`), event.CodeUnavailable)
-	wantCode(t, ask(t, c, `{"op":"write","template":"Orders","tenant":"globex","data":{"customer":"common"}}`), "ok")
-	warned("tenant_unserved", "acme")
+
+	testbed.Step(t, "its requests wait while other tenants are served", func(t *testing.T) {
+		sendAll(t)
+		wantCode(t, ask(t, c, `{"op":"fetch","template":"Orders","tenant":"acme"}`), event.CodeUnavailable)
+		wantCode(t, ask(t, c, `{"op":"write","template":"Orders","tenant":"globex","data":{"customer":"common"}}`), "ok")
+		warned(t, "tenant_unserved", "acme")
+	})
+
 	node := rig.Start(t, rig.AppServer, &dedicated)
-	awaitOrders(3)
-	contains(t, plain.Ask("rel.write.tenant.acme", `{"op":"write","template":"Orders","data":{"customer":"unnamed"}}`), "must name that tenant")
+	testbed.Step(t, "its node serves the backlog", func(t *testing.T) {
+		awaitOrders(t, 3)
+		contains(t, plain.Ask("rel.write.tenant.acme", `{"op":"write","template":"Orders","data":{"customer":"unnamed"}}`), "must name that tenant")
+	})
 
-	node.Stop()
-	sendAll()
-	warned("no_consumer", "dev_rel.write.tenant.acme has 3 messages")
-	node.Restart()
-	awaitOrders(6)
-	if state, _ := plain.Inspect("dev_rel.write"); state.Consumers != 1 {
-		t.Errorf("the common queue has %d consumers", state.Consumers)
-	}
-	for db, want := range map[config.Rel]string{settings.Rel: "[common]", own: "[client gateway plain]"} {
-		if got := fmt.Sprint(rig.Column[string](t, rig.SQL(t, db), "SELECT DISTINCT customer FROM msOrders ORDER BY 1")); got != want {
-			t.Errorf("a database holds the orders of %s; want %s", got, want)
+	testbed.Step(t, "its requests never go to the common database", func(t *testing.T) {
+		node.Stop()
+		sendAll(t)
+		warned(t, "no_consumer", "dev_rel.write.tenant.acme has 3 messages")
+		node.Restart()
+		awaitOrders(t, 6)
+		if state, _ := plain.Inspect("dev_rel.write"); state.Consumers != 1 {
+			t.Errorf("the common queue has %d consumers", state.Consumers)
 		}
-	}
+		for db, want := range map[config.Rel]string{settings.Rel: "[common]", own: "[client gateway plain]"} {
+			if got := fmt.Sprint(rig.Column[string](t, rig.SQL(t, db), "SELECT DISTINCT customer FROM msOrders ORDER BY 1")); got != want {
+				t.Errorf("a database holds the orders of %s; want %s", got, want)
+			}
+		}
+	})
 
-	node.Stop()
-	node.Restart()
-	warned("tenant_idle", "acme")
-	common.Stop()
-	wantCode(t, ask(t, nodetest.Client(t, settings), `{"op":"write","template":"Orders","tenant":"acme","data":{"customer":"alone"}}`), "ok")
-	// A lane hands over to its own tenant's, and not by way of a common pool.
-	plain.Send("rel.obj.tenant.acme", amqp.Publishing{Body: []byte(`{"op":"schema.plan","template":"Notes","tenant":"acme"}`)})
-	rig.Await(t, "the hand-over", func() bool { return strings.Contains(node.Log(), "rec.obj.tenant.acme") })
+	testbed.Step(t, "an idle tenant is reported", func(t *testing.T) {
+		node.Stop()
+		node.Restart()
+		warned(t, "tenant_idle", "acme")
+	})
+
+	testbed.Step(t, "it is served with no common node", func(t *testing.T) {
+		common.Stop()
+		wantCode(t, ask(t, nodetest.Client(t, settings), `{"op":"write","template":"Orders","tenant":"acme","data":{"customer":"alone"}}`), "ok")
+		// A tenant's pool forwards to the same tenant's queue, and not through a common pool.
+		plain.Send("rel.obj.tenant.acme", amqp.Publishing{Body: []byte(`{"op":"schema.plan","template":"Notes","tenant":"acme"}`)})
+		rig.Await(t, "the hand-over", func() bool { return strings.Contains(node.Log(), "rec.obj.tenant.acme") })
+	})
+
 	settings.Tenants = nil
 	rig.Start(t, rig.AppServer, settings)
-	warned("tenants_differ", "[tenants.acme]")
+	testbed.Step(t, "nodes that disagree about it are reported", func(t *testing.T) {
+		warned(t, "tenants_differ", "[tenants.acme]")
+	})
 }
