@@ -72,7 +72,8 @@ func TestLinkCutAtCommitAppliesOnce(t *testing.T) {
 	for _, side := range []commitFault{cutBeforeCommit, cutAfterCommit} {
 		l.arm(side)
 		reply, _ := c.Do(t.Context(), addOne(rel, "c"))
-		if allOK(t, reply); !l.sprung() {
+		allOK(t, reply)
+		if !l.sprung() {
 			t.Fatal("the link saw no COMMIT")
 		}
 		// Only the receipt can tell the node that the server did commit.

@@ -107,7 +107,8 @@ func (e *errands) insist(request event.Request, record any) error {
 	for {
 		ctx, cancel := context.WithTimeout(patience, callTimeout)
 		reply, err := e.client.Do(ctx, request)
-		if cancel(); err == nil && len(reply.Records) > 0 {
+		cancel()
+		if err == nil && len(reply.Records) > 0 {
 			return json.Unmarshal(reply.Records[0], record)
 		}
 		if a := answerOf(reply, false); err == nil || a == refused || !rest(patience) {

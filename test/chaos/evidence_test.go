@@ -109,7 +109,8 @@ func deadLetters(t *testing.T, settings *config.Config) map[name][]letter {
 	for _, key := range []string{event.KeyRelWrite, event.KeyRecWrite, event.KeyRelRead, event.KeyRecRead, event.KeyLog} {
 		for {
 			message, found, err := plain.Get(settings.Broker.QueueTag+key+".dlq", false)
-			if rig.Must(t, err); !found {
+			rig.Must(t, err)
+			if !found {
 				break
 			}
 			var request struct{ ID, Template, Op string }

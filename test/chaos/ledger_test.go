@@ -111,7 +111,8 @@ func (l *ledger) note(e *entry, reply event.Reply, oneWay bool) {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	a := answerOf(reply, oneWay)
-	if e.answers = append(e.answers, a); reply.Error != nil {
+	e.answers = append(e.answers, a)
+	if reply.Error != nil {
 		e.errors = append(e.errors, reply.Error.Error())
 	}
 	if a == applied && !reply.Replayed {

@@ -57,7 +57,8 @@ func statusLine(conn net.Conn) string {
 func peakUnder(t *testing.T, node *rig.Node, limit int64) {
 	t.Helper()
 	_, peak := node.Memory()
-	if t.Logf("the node's memory peaked at %d MiB", peak/mebibyte); peak > limit {
+	t.Logf("the node's memory peaked at %d MiB", peak/mebibyte)
+	if peak > limit {
 		t.Errorf("want at most %d MiB", limit/mebibyte)
 	}
 }
@@ -150,7 +151,8 @@ func TestSlowHTTPClientsAreDroppedInBoundedMemory(t *testing.T) {
 		}
 		ends[line[:min(len(line), len("HTTP/1.1 408"))]]++
 	}
-	if t.Logf("the slow bodies ended with %v", ends); ends["HTTP/1.1 408"] == 0 || ends["HTTP/1.1 503"] == 0 {
+	t.Logf("the slow bodies ended with %v", ends)
+	if ends["HTTP/1.1 408"] == 0 || ends["HTTP/1.1 503"] == 0 {
 		t.Error("want 408 for those that found room, and 503 for the rest")
 	}
 	peakUnder(t, node, 400*mebibyte)

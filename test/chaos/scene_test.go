@@ -68,7 +68,8 @@ func storedOnce(t *testing.T, settings *config.Config, store string, requests ..
 		want = append(want, request.ID)
 	}
 	slices.Sort(got)
-	if slices.Sort(want); !slices.Equal(got, want) {
+	slices.Sort(want)
+	if !slices.Equal(got, want) {
 		t.Errorf("%s holds\n%v\nwant\n%v", store, got, want)
 	}
 }

@@ -220,7 +220,8 @@ func (c *caller) learn(e *entry, reply event.Reply, through *client.Client) {
 		ctx, cancel := context.WithDeadline(c.t.Context(), deadline)
 		defer cancel()
 		_, err := through.Do(ctx, event.Request{Op: event.OpFetch, Template: c.store, Key: e.request.Key})
-		if c.noteCall(deadline); errors.Is(err, event.CodeNotFound) {
+		c.noteCall(deadline)
+		if errors.Is(err, event.CodeNotFound) {
 			c.breach("%s was answered, and a later fetch did not find its record", e.request.ID)
 		}
 		c.offer(e.key)
