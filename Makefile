@@ -1,5 +1,5 @@
 .DEFAULT_GOAL := help
-.PHONY: help dev build dist test test-ferretdb test-upgrade test-browser test-dist test-compose bench chaos servers lint fmt clean
+.PHONY: help dev build dist test test-short test-ferretdb test-upgrade test-browser test-dist test-compose bench chaos servers lint vulncheck fmt clean
 
 VERSION ?= $(shell git describe --tags --always --dirty 2>/dev/null || echo dev)
 CACHE := $(or $(XDG_CACHE_HOME),$(HOME)/.cache)/beds
@@ -36,6 +36,9 @@ test: export PYTHONPATH := $(CACHE)/python$(if $(PYTHONPATH),:$(PYTHONPATH))
 test: ## Install what is missing and run the tests with -race (PACKAGES=./pkg/... ARGS="-run Name")
 	@scripts/install.sh rabbitmq mariadb mongodb-tools cc curl pika rsyslog
 	$(WITHSERVERS) scripts/test.sh "$(PACKAGES)" $(ARGS)
+
+test-short: ## Run the tests that need no server, in a few seconds
+	@scripts/test-short.sh $(ARGS)
 
 test-ferretdb: export BEDS_MONGODB_ENGINE := ferretdb
 test-ferretdb: export BEDS_TEST_MONGODB_URI :=
@@ -74,9 +77,12 @@ servers: ## Run test servers until Ctrl-C, and print the variables that point `g
 	@scripts/install.sh rabbitmq mariadb mongodb
 	@$(WITHSERVERS)
 
-lint: ## Check formatting, vet, build, and run golangci-lint, shellcheck and promtool
+lint: ## Check formatting, vet, build, and run golangci-lint, shellcheck, actionlint and promtool
 	@scripts/install.sh shellcheck promtool
 	@scripts/lint.sh
+
+vulncheck: ## Look for known vulnerabilities in the code that BEDS calls; needs the network
+	"$$(scripts/go-tool.sh govulncheck)" ./...
 
 fmt: ## Format the Go code
 	gofmt -s -w .

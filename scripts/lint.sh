@@ -3,9 +3,6 @@
 set -euo pipefail
 cd "$(dirname "$0")/.."
 
-version=v2.15.0
-folder="${XDG_CACHE_HOME:-$HOME/.cache}/beds/bin/golangci-lint-$version"
-
 step() {
 	echo "$*"
 	"$@"
@@ -26,9 +23,7 @@ step go build work
 # "go install" sees the product's go.mod alone.
 step env GOWORK=off go build ./...
 
-# Built outside the workspace, so that its dependencies stay out of go.mod.
-if [ ! -x "$folder/golangci-lint" ]; then
-	echo "Building golangci-lint $version into $folder. This takes a few minutes, once."
-	GOWORK=off GOBIN="$folder" go install "github.com/golangci/golangci-lint/v2/cmd/golangci-lint@$version"
-fi
-step "$folder/golangci-lint" run ./... ./test/...
+actionlint=$(scripts/go-tool.sh actionlint)
+step "$actionlint" .github/workflows/*.yml
+golangci_lint=$(scripts/go-tool.sh golangci-lint)
+step "$golangci_lint" run ./... ./test/...

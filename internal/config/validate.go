@@ -9,6 +9,8 @@ import (
 	"time"
 
 	"github.com/beds-go/beds/internal/base/suggest"
+	"github.com/beds-go/beds/internal/protocol"
+	"github.com/beds-go/beds/pkg/event"
 )
 
 const (
@@ -26,9 +28,9 @@ var (
 	// A key travels in an HTTP header.
 	keyForm = regexp.MustCompile(`^[!-~]*$`)
 
-	operations = []string{"ping", "describe", "fetch", "write", "upsert", "update", "delete", "restore", "transaction", "call"}
-	// familyForm matches the operations that are named family.verb.
-	familyForm = regexp.MustCompile(`^(?:schema|bulk|user|session|warehouse|migrate|consolidate|job|cluster|node|dlq|audit|route|log)\.[a-z_.]+$`)
+	// operations are those whose names are one word. The others are named family.verb.
+	operations = protocol.Names(func(o *protocol.Operation) bool { return !strings.Contains(string(o.Op), ".") })
+	familyForm = regexp.MustCompile(`^([a-z]+\.)[a-z_.]+$`)
 )
 
 // validate checks the form of every value, whichever node will use it.
@@ -177,7 +179,7 @@ func (r *report) validateScopes(table string, key APIKey) {
 		}
 	}
 	for i, op := range key.Operations {
-		if op != "*" && !slices.Contains(operations, op) && !familyForm.MatchString(op) {
+		if op != "*" && !slices.Contains(operations, op) && !inKnownFamily(op) {
 			r.fail(itemKey(table+".operations", i), "is not an operation such as %s%s",
 				strings.Join(operations, ", "), suggest.Hint(op, operations))
 		}
@@ -202,4 +204,17 @@ func (r *report) validateAdmin() {
 	atLeast(r, "admin.log_max_events", a.LogMaxEvents, 0)
 	between(r, "admin.pools.adminLogsBroker", a.Pools.AdminLogsBroker, 0, maxWorkers)
 	between(r, "admin.pools.adminBrokerOut", a.Pools.AdminBrokerOut, 0, maxWorkers)
+}
+
+// inKnownFamily reports whether a key's scope can name an operation of the form family.verb. It takes any
+// verb, so that a file can be shared with a later release. request.status needs no scope of its own.
+func inKnownFamily(op string) bool {
+	found := familyForm.FindStringSubmatch(op)
+	if found == nil {
+		return false
+	}
+	members := protocol.Select(func(o *protocol.Operation) bool {
+		return strings.HasPrefix(string(o.Op), found[1]) && o.Op != event.OpRequestStatus
+	})
+	return len(members) > 0
 }

@@ -98,6 +98,15 @@ func Select(matches func(*Operation) bool) []event.Op {
 	return ops
 }
 
+// Names is [Select] for a message or a setting, which has the ops as plain strings.
+func Names(matches func(*Operation) bool) []string {
+	var names []string
+	for _, op := range Select(matches) {
+		names = append(names, string(op))
+	}
+	return names
+}
+
 // OnAppServer reports whether the op exists and appServer serves it.
 func (o *Operation) OnAppServer() bool { return o.Op != "" && o.Key == "" && o.Queue != LogQueue }
 

@@ -7,6 +7,7 @@ import (
 	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/suggest"
 	"github.com/beds-go/beds/internal/base/tomlfile"
+	"github.com/beds-go/beds/internal/protocol"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -16,7 +17,10 @@ const (
 	ruleUser  = "user"
 )
 
-var ruledOps = []string{"fetch", "write", "upsert", "update", "delete", "restore", "call"}
+// ruledOps are the ops that can have an access rule.
+var ruledOps = protocol.Names(func(o *protocol.Operation) bool {
+	return o.Changes || o.Op == event.OpFetch || o.Op == event.OpCall
+})
 
 // Access says, for each op, which users may do it. Nil is a template with no rules.
 type Access map[event.Op][]string

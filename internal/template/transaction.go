@@ -11,6 +11,7 @@ import (
 
 	"github.com/beds-go/beds/internal/base/clip"
 	"github.com/beds-go/beds/internal/base/rawjson"
+	"github.com/beds-go/beds/internal/protocol"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -18,7 +19,6 @@ const transactionShape = `transaction takes args like {"steps": [{"op": "write",
 
 var (
 	validStepName = regexp.MustCompile(`^[A-Za-z_][A-Za-z0-9_-]{0,63}$`)
-	stepOps       = []event.Op{event.OpWrite, event.OpUpsert, event.OpUpdate, event.OpDelete, event.OpRestore}
 	stepMembers   = []string{"name", "op", "template", "key", "data", "inc", "where", "select", "if_version", "max_affected", "refs", "key_ref"}
 )
 
@@ -87,8 +87,8 @@ func (s *Step) parse(text []byte, whole *event.Request, earlier []*Step, resolve
 		}
 		s.name = name
 	}
-	if !slices.Contains(stepOps, s.request.Op) {
-		return invalid("op", "a step's op is one of %v, not %q", stepOps, clip.Short(string(s.request.Op)))
+	if !slices.Contains(protocol.StepOps, s.request.Op) {
+		return invalid("op", "a step's op is one of %v, not %q", protocol.StepOps, clip.Short(string(s.request.Op)))
 	}
 	if s.Template, err = resolve(cmp.Or(s.request.Template, whole.Template), s.request.Op); err != nil {
 		return err

@@ -25,7 +25,7 @@ var allowedScans = []allowedScan{
 		reason: "it has one document for each field of a template",
 	},
 	{
-		name:   "node roster",
+		name:   "node registry",
 		shape:  regexp.MustCompile(`^find (msNodes|msNodeFacts) filter\{\}$`),
 		reason: "they have one document for each node, routing key and hidden field, and admin needs all",
 	},
