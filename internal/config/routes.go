@@ -68,11 +68,12 @@ func (r *report) validateRoutes() {
 		}
 		key := itemKey("routes", at)
 		var err error
-		if fault != nil {
+		switch {
+		case fault != nil:
 			err = fmt.Errorf("%s.%w", key, fault)
-		} else if slices.ContainsFunc(r.Routes[:at], func(other route.Definition) bool { return other.Name == definition.Name }) {
+		case slices.ContainsFunc(r.Routes[:at], func(other route.Definition) bool { return other.Name == definition.Name }):
 			err = fmt.Errorf("%s.name is that of an earlier route", key)
-		} else {
+		default:
 			continue
 		}
 		if origin := r.origins[key]; origin != nil {

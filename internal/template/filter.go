@@ -48,7 +48,14 @@ func (f *Filter) Matches(r Record) bool {
 		return slices.ContainsFunc(f.Parts, func(part *Filter) bool { return part.Matches(r) })
 	case Not:
 		return !f.Parts[0].Matches(r)
+	case Null, In, Less, LessOrEqual, Greater, GreaterOrEqual, Contains, Like:
+		return f.matchesField(r)
 	}
+	return false
+}
+
+// matchesField evaluates a test of one field.
+func (f *Filter) matchesField(r Record) bool {
 	v := r[f.Field.Index]
 	if !v.Present {
 		return f.Op == Null
@@ -65,6 +72,8 @@ func (f *Filter) Matches(r Record) bool {
 		return slices.ContainsFunc(v.List, f.Values[0].Equal)
 	case Like:
 		return f.Pattern.matches(v.Text)
+	case Null, And, Or, Not:
+		// The value is not null, and the others test no field.
 	}
 	return false
 }

@@ -65,16 +65,18 @@ func checkMixedBound(v Value) error {
 func (f *Filter) matchesMixed(v Value) bool {
 	value := bsonOf(v)
 	switch f.Op {
-	case Null:
-		return false
 	case In:
 		return slices.ContainsFunc(f.Values, func(operand Value) bool { return bsonvalue.Equal(value, bsonOf(operand)) })
 	case Like:
 		text, isText := bsonvalue.TextOf(value)
 		return isText && f.Pattern.matches(text)
+	case Less, LessOrEqual, Greater, GreaterOrEqual:
+		order, comparable := bsonvalue.Compare(value, bsonOf(f.Values[0]))
+		return comparable && f.Op.accepts(order)
+	case Null, Contains, And, Or, Not:
+		// The value is not null, and the others do not apply to a mixed field.
 	}
-	order, comparable := bsonvalue.Compare(value, bsonOf(f.Values[0]))
-	return comparable && f.Op.accepts(order)
+	return false
 }
 
 // ties reports whether two values of the field sort alike.

@@ -246,6 +246,8 @@ func appendNode(dst []byte, node *tomlfile.Node) []byte {
 			dst = appendNode(rawjson.AppendName(dst, child.Key), child)
 		}
 		return append(dst, '}')
+	case tomlfile.Integer, tomlfile.Float, tomlfile.Bool:
+		// JSON spells these as the node does.
 	}
 	return append(dst, node.Text...)
 }

@@ -168,10 +168,10 @@ func (t *Template) parseTerm(node *tomlfile.Node, functions ...string) (term, er
 // plainField returns a managed field for the values of another, which may be a DBA's column.
 func plainField(source *Field) *Field {
 	f := &Field{Type: source.Type}
-	switch f.Type {
-	case Decimal:
+	if f.Type == Decimal {
 		f.Scale = source.Scale
-	case String, Time:
+	}
+	if f.Type == String || f.Type == Time {
 		f.Type = String
 		f.MaxLength = cmp.Or(source.MaxLength, defaultStringLength)
 	}

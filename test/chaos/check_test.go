@@ -85,6 +85,8 @@ func (e evidence) timesApplied(entry *entry) int {
 			return 0
 		}
 		return 1
+	case create, invalid, logEvent:
+		// These are counted by the records that name them as their origin.
 	}
 	return e.origins[entry.name()]
 }
@@ -126,6 +128,8 @@ func mayBeRefused(e *entry, letters []letter) bool {
 		return says(event.CodeNotFound)
 	case conditional:
 		return says(event.CodeNotFound) || says(event.CodeVersionMismatch)
+	case create, incByFilter, remove, logEvent:
+		// These are never refused.
 	}
 	return false
 }

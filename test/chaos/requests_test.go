@@ -108,6 +108,8 @@ func (c *caller) increase(id string, k kind, series string) (entries []*entry) {
 		e.request.Key, e.request.Where = nil, jsonf(`{"origin":%q}`, originOfCounter(key))
 	case conditional:
 		e.request.IfVersion = &version
+	case create, inc, remove, invalid, logEvent:
+		// These need nothing more.
 	}
 	return append(entries, e)
 }

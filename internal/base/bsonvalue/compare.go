@@ -95,6 +95,8 @@ func Compare(a, b bsoncore.Value) (order int, comparable bool) {
 		aSeconds, aCounter := a.Timestamp()
 		bSeconds, bCounter := b.Timestamp()
 		return cmp.Or(cmp.Compare(aSeconds, bSeconds), cmp.Compare(aCounter, bCounter)), true
+	case Unordered, Null, Object, Binary:
+		// BEDS compares these only for equality.
 	}
 	return 0, false
 }

@@ -103,11 +103,12 @@ func (c *Conn) watch(ctx context.Context, s *session) error {
 		select {
 		case blocking, open := <-blockings:
 			s.blocked.Store(blocking.Active)
-			if !open {
+			switch {
+			case !open:
 				blockings = nil
-			} else if blocking.Active {
+			case blocking.Active:
 				c.set(s, fmt.Errorf("%w: %s", ErrBlocked, blocking.Reason))
-			} else {
+			default:
 				c.set(s, nil)
 			}
 		case cause := <-closed:

@@ -35,6 +35,8 @@ func AppendCanonical(dst, value []byte) []byte {
 			dst = AppendCanonical(AppendName(dst, string(m.name)), m.value)
 		}
 		return append(dst, '}')
+	case Boolean, Number:
+		// These keep their spelling.
 	}
 	return append(dst, value...)
 }

@@ -65,6 +65,8 @@ func Launch(t testing.TB, program Program, settings *config.Config) *Node {
 		api, ops = new(""), &own.Segundo.OpsListen
 	case Tercero:
 		api, ops = new(""), &own.Tercero.OpsListen
+	case AppServer:
+		// Its addresses are the ones chosen above.
 	}
 	*ops = testbed.Port(t).Address()
 	if *api != "" {

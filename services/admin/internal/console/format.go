@@ -49,6 +49,8 @@ func valueOf(raw []byte) value {
 		return value{"string", text}
 	case rawjson.Object, rawjson.Array:
 		return value{"json", string(raw)}
+	case rawjson.Boolean, rawjson.Number:
+		// These are shown as they are spelled.
 	}
 	return value{"scalar", string(raw)}
 }

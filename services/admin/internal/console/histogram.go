@@ -96,7 +96,7 @@ func (pr *pageRequest) histogram(filter logsearch.Filter) (h histogram, err erro
 func (h *histogram) draw(counts [][3]int64) {
 	for _, c := range counts {
 		sum := c[0] + c[1] + c[2]
-		h.Total = h.Total + sum
+		h.Total += sum
 		h.Top = max(h.Top, float64(sum))
 	}
 	h.Top = roundUp(h.Top)

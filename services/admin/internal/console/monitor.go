@@ -120,11 +120,11 @@ func (m *monitor) add(now time.Time, elapsed time.Duration, before, pools map[po
 		case !servesRecords:
 			s.sums[others] += ended
 		case strings.HasPrefix(rest, "read"):
-			s.sums[reads] = s.sums[reads] + ended
-			s.sums[readMicros] = s.sums[readMicros] + micros
+			s.sums[reads] += ended
+			s.sums[readMicros] += micros
 		case servesRecords:
-			s.sums[writes] = s.sums[writes] + ended
-			s.sums[writeMicros] = s.sums[writeMicros] + micros
+			s.sums[writes] += ended
+			s.sums[writeMicros] += micros
 		}
 	}
 	m.mu.Lock()

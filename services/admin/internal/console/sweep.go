@@ -80,10 +80,10 @@ func (c *console) sweep(id string, who *identity, r event.Request) {
 		r.Cursor = reply.Cursor
 		// change cannot fail here, because a sweep is only dropped after it has ended.
 		_, _ = c.sweeps.change(id, func(p *progress) {
-			p.Done = p.Done + counts.Done
-			p.TooOld = p.TooOld + counts.TooOld
-			p.Commands = p.Commands + counts.Commands
-			p.Redacted = p.Redacted + counts.Redacted
+			p.Done += counts.Done
+			p.TooOld += counts.TooOld
+			p.Commands += counts.Commands
+			p.Redacted += counts.Redacted
 			p.Total = max(p.Total, p.Reached())
 			if err != nil {
 				p.Failure = causeOf(err)

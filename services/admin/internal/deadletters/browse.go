@@ -52,7 +52,7 @@ func (svc *Service) list(ctx context.Context, r *event.Request) (event.Reply, er
 			break
 		}
 		reply.Records = append(reply.Records, record)
-		reply.Count = reply.Count + 1
+		reply.Count++
 	}
 	if more && err == nil {
 		reply.Cursor = letters[reply.Count-1].Order

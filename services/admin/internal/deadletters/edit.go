@@ -139,6 +139,8 @@ func findHidden(edited, old []byte, path string, spans, values *[][]byte) *event
 		}
 		*spans = append(*spans, edited)
 		*values = append(*values, old)
+	case rawjson.Null, rawjson.Boolean, rawjson.Number:
+		// Only a string can stand for a hidden value.
 	}
 	return nil
 }

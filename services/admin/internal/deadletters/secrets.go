@@ -114,6 +114,8 @@ func (s secrets) find(value []byte, spans *[][]byte) {
 		if bytes.ContainsAny(value, ":=") && s.mentionedIn(value) {
 			*spans = append(*spans, value)
 		}
+	case rawjson.Null, rawjson.Boolean, rawjson.Number:
+		// These cannot mention a secret's name.
 	}
 }
 

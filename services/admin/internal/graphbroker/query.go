@@ -154,7 +154,7 @@ func (s *Series) page(ctx context.Context, q query) (event.Reply, error) {
 		p.Count = sums[p]
 		record, _ := json.Marshal(p) // Its time was read from a year of four digits.
 		reply.Records = append(reply.Records, record)
-		reply.Count = reply.Count + 1
+		reply.Count++
 	}
 	return reply, err
 }

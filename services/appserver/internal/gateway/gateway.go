@@ -147,6 +147,8 @@ func (c *call) serve() (p *problem) {
 		return c.serveChanges()
 	case routeOpenAPI:
 		return c.serveOpenAPI()
+	case routeNone:
+		// The path names nothing.
 	}
 	return noRoute(c.r.URL)
 }

@@ -58,7 +58,7 @@ func finishedStatus(id string, storedReply []byte) (event.RequestStatus, error) 
 		return event.RequestStatus{}, err
 	}
 	if outcome.Error != nil {
-		return event.RequestStatus{ID: id, State: event.RequestDead, Error: outcome.Error}, nil
+		return event.RequestStatus{ID: id, State: event.RequestDead, Error: outcome.Error}, nil //nolint:nilerr // The refusal is the answer.
 	}
 	outcome.ID = id
 	return event.RequestStatus{ID: id, State: event.RequestApplied, Outcome: outcome}, nil

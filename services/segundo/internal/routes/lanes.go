@@ -34,13 +34,14 @@ func toLanes(ctx context.Context, failures []failure, log zerolog.Logger) (count
 		part := f.delivery.Whole()
 		code := f.cause.Code
 		var send func(context.Context, bus.Part, *event.Error) error
-		if code == event.CodeUnavailable {
+		switch {
+		case code == event.CodeUnavailable:
 			send = f.delivery.Wait
 			counts.Waiting++
-		} else if (code == event.CodeInvalid || code == event.CodeInternal) && f.delivery.CanRetry() {
+		case (code == event.CodeInvalid || code == event.CodeInternal) && f.delivery.CanRetry():
 			send = f.delivery.Retry
 			counts.Retried++
-		} else {
+		default:
 			send = f.delivery.DeadLetter
 			counts.Dead++
 			lastDead = f.cause

@@ -71,11 +71,12 @@ func (p dispatcher) entryAddress(t route.Target) bus.Address {
 
 // address sets a copy's next stop, which is a delay queue if it is not due yet.
 func (p dispatcher) address(s *outgoing, now time.Time) {
-	if s.Due.After(now) {
+	switch {
+	case s.Due.After(now):
 		s.via(p.bus.DelayQueue(s.Due.Sub(now)))
-	} else if s.Remote != "" {
+	case s.Remote != "":
 		s.via(p.entryAddress(s.Target))
-	} else {
+	default:
 		s.to(p.entryAddress(s.Target))
 	}
 }

@@ -72,11 +72,12 @@ func (r *runner) take(b *batch, d *bus.Delivery) (size int) {
 		key = kept
 	}
 	o := route.Outcome{Verdict: route.Failed}
-	if headerBytes > maxHeaderBytes {
+	switch {
+	case headerBytes > maxHeaderBytes:
 		o.Error = event.Errorf(event.CodeTooLarge, "", "the headers come to %d bytes, and a route takes %d; any that a dead letter cannot hold are dropped", headerBytes, maxHeaderBytes)
-	} else if current == nil {
+	case current == nil:
 		o.Error = event.Errorf(event.CodeNotFound, "", "the route %s was deleted while the message waited; set it again to replay this", r.name)
-	} else {
+	default:
 		o = current.Evaluate(route.Message{Key: key, ID: d.MessageID(), Type: d.Type(), Headers: properties.Headers, Body: d.Body()}, now)
 		r.counts.evaluated(current, &o)
 	}

@@ -107,11 +107,12 @@ func (m *mover) prepareRestore(ctx context.Context, tr *transfer) (err error) {
 	var absent []store.Item
 	for _, item := range tr.items {
 		existing := tr.places[item.Key]
-		if existing.Record == nil {
+		switch {
+		case existing.Record == nil:
 			absent = append(absent, item)
-		} else if existing.Same(item) {
+		case existing.Same(item):
 			tr.twins = append(tr.twins, item)
-		} else {
+		default:
 			tr.skipped[item.Key] = "live storage has another record with its key"
 		}
 	}
