@@ -10,7 +10,7 @@ import (
 )
 
 // This file has all that the package knows about each field type. A new type needs a constant, a row
-// in typeTable and a case in appendPlain here, and then a mapping in each store and in OpenAPI.
+// in typeTable and a case in appendPlain here, and then the mappings that docs/contributing.md lists.
 
 // Type is the type of a field.
 type Type string
@@ -36,6 +36,9 @@ const (
 // typeSpec is one row of typeTable.
 type typeSpec struct {
 	name Type
+	// storedAs is the type that both stores record beside the data. Types that share one are stored
+	// alike, so a field can change between them with no conversion. It must never change.
+	storedAs Type
 
 	scalar      bool // it can be a key, a list's element, or a reference between steps
 	ordered     bool // both stores compare and sort it alike
@@ -55,6 +58,16 @@ type typeSpec struct {
 	// parse reads a value from its text without quotes. It is nil for a type that is not read from
 	// text, and for one whose fields always have a [form].
 	parse func(f *Field, text string) (Value, error)
+
+	example Example
+}
+
+// Example is a field of a type, and a value for it. The tests of each mapping of types use it.
+type Example struct {
+	// Options are those that the field needs, as they follow its type in an inline TOML table.
+	Options string
+	// JSON is the value in its canonical spelling.
+	JSON string
 }
 
 // typeOptions are the options that only some types take, in the order in which they are checked.
@@ -63,83 +76,96 @@ var typeOptions = []string{"of", "fields", "default", "scale", "max_length", "mi
 // typeTable has a row for each type, in the order in which errors list them.
 var typeTable = []typeSpec{
 	{
-		name: String, scalar: true, ordered: true, indexable: true, textual: true, quoted: true,
+		name: String, storedAs: String, scalar: true, ordered: true, indexable: true, textual: true, quoted: true,
 		options: []string{"default", "max_length", "enum", "format"},
 		wanted:  always("a string"),
 		parse:   parseStringValue,
+		example: Example{JSON: `"a\"b"`},
 	},
 	{
-		name: Text, scalar: true, ordered: true, textual: true, quoted: true,
+		name: Text, storedAs: String, scalar: true, ordered: true, textual: true, quoted: true,
 		options: []string{"default", "max_length", "enum"},
 		wanted:  always("a string"),
 		parse:   parseStringValue,
+		example: Example{JSON: `"a\nb"`},
 	},
 	{
-		name: Integer, scalar: true, ordered: true, indexable: true, numeric: true,
+		name: Integer, storedAs: Integer, scalar: true, ordered: true, indexable: true, numeric: true,
 		options: []string{"default", "min", "max", "enum", "unsigned", "bits"},
 		wanted:  always("a 64-bit integer"),
 		parse:   parseIntegerValue,
+		example: Example{JSON: `-7`},
 	},
 	{
-		name: Float, scalar: true, ordered: true, indexable: true, numeric: true,
+		name: Float, storedAs: Float, scalar: true, ordered: true, indexable: true, numeric: true,
 		options:          []string{"default", "min", "max", "enum"},
 		relColumnOptions: []string{"bits"},
 		wanted:           always("a number"),
 		parse:            parseFloatValue,
+		example:          Example{JSON: `0.25`},
 	},
 	{
-		name: Decimal, scalar: true, ordered: true, indexable: true, numeric: true, quoted: true,
+		name: Decimal, storedAs: Decimal, scalar: true, ordered: true, indexable: true, numeric: true, quoted: true,
 		options: []string{"default", "scale", "min", "max", "enum", "precision"},
 		wanted:  wantedDecimal,
 		parse:   parseDecimalValue,
+		example: Example{Options: ", scale = 2", JSON: `"12.50"`},
 	},
 	{
-		name: Boolean, scalar: true, ordered: true, indexable: true,
+		name: Boolean, storedAs: Boolean, scalar: true, ordered: true, indexable: true,
 		options: []string{"default", "enum"},
 		wanted:  always("true or false"),
 		parse:   parseBooleanValue,
+		example: Example{JSON: `true`},
 	},
 	{
-		name: DateTime, scalar: true, ordered: true, indexable: true, quoted: true,
+		name: DateTime, storedAs: DateTime, scalar: true, ordered: true, indexable: true, quoted: true,
 		options:          []string{"default", "min", "max", "enum"},
 		relColumnOptions: []string{"scale"},
 		wanted:           always("an RFC 3339 time in whole milliseconds, like 2030-01-31T12:00:00.250Z"),
 		parse:            parseDateTimeValue,
+		example:          Example{JSON: `"2030-01-31T12:00:00.250Z"`},
 	},
 	{
-		name: Date, scalar: true, ordered: true, indexable: true, quoted: true,
+		name: Date, storedAs: Date, scalar: true, ordered: true, indexable: true, quoted: true,
 		options: []string{"default", "min", "max", "enum"},
 		wanted:  always("a date like 2030-01-31"),
 		parse:   parseDateValue,
+		example: Example{JSON: `"2030-01-31"`},
 	},
 	{
 		// It is not ordered, because MongoDB sorts binary values by length first and MariaDB does not.
-		name: Binary, scalar: true, quoted: true,
+		name: Binary, storedAs: Binary, scalar: true, quoted: true,
 		options: []string{"default", "max_length"},
 		wanted:  always("a string in base64"),
 		parse:   parseBinaryValue,
+		example: Example{JSON: `"AP8A"`},
 	},
 	{
-		name:    JSON,
+		name: JSON, storedAs: JSON,
 		options: []string{"default"},
 		wanted:  always("a string"),
+		example: Example{JSON: `{"a":[1]}`},
 	},
 	{
-		name:    List,
+		name: List, storedAs: List,
 		options: []string{"of", "default"},
 		wanted:  always("an array"),
+		example: Example{Options: `, of = "string"`, JSON: `["a","b"]`},
 	},
 	{
-		name:    Object,
+		name: Object, storedAs: Object,
 		options: []string{"fields"},
 		wanted:  always("an object"),
+		example: Example{Options: `, fields = { a = "integer" }`, JSON: `null`},
 	},
 	{
 		// Its fields always have the form clock, which reads and writes their values.
-		name: Time, scalar: true, ordered: true, indexable: true, quoted: true, adoptedOnly: true,
+		name: Time, storedAs: Time, scalar: true, ordered: true, indexable: true, quoted: true, adoptedOnly: true,
 		options:          []string{"default", "min", "max", "enum"},
 		relColumnOptions: []string{"scale"},
 		wanted:           wantedClock,
+		example:          Example{JSON: `"13:05:00"`},
 	},
 }
 
@@ -183,6 +209,21 @@ func (t Type) AdoptedOnly() bool { return t.spec().adoptedOnly }
 
 // Scalar reports whether a value of the type is one value with a text: not json, a list or an object.
 func (t Type) Scalar() bool { return t.spec().scalar }
+
+// StoredAs returns the type that the stores record for a field of this one. It is empty for an unknown type.
+func (t Type) StoredAs() Type { return t.spec().storedAs }
+
+// CheapToSort reports whether the type has an order, and values that are short enough for an index.
+func (t Type) CheapToSort() bool { return t.indexable() }
+
+// Example returns a field and a value of the type.
+func (t Type) Example() Example { return t.spec().example }
+
+// Textual reports whether the field's value is any text, as a string's or a text's is.
+func (f *Field) Textual() bool { return f.spec().textual }
+
+// Numeric reports whether the field's value is a number.
+func (f *Field) Numeric() bool { return f.spec().numeric }
 
 func (t Type) known() bool     { return t.spec() != &unknownType }
 func (t Type) ordered() bool   { return t.spec().ordered }

@@ -9,23 +9,6 @@ import (
 	"testing"
 )
 
-// typeExamples has, for each type, the options that a field needs and a value in its canonical JSON.
-var typeExamples = map[Type]struct{ options, value string }{
-	String:   {"", `"a\"b"`},
-	Text:     {"", `"a\nb"`},
-	Integer:  {"", `-7`},
-	Float:    {"", `0.25`},
-	Decimal:  {", scale = 2", `"12.50"`},
-	Boolean:  {"", `true`},
-	DateTime: {"", `"2030-01-31T12:00:00.250Z"`},
-	Date:     {"", `"2030-01-31"`},
-	Binary:   {"", `"AP8A"`},
-	JSON:     {"", `{"a":[1]}`},
-	List:     {`, of = "integer"`, `[1,2]`},
-	Object:   {`, fields = { a = "integer" }`, `null`},
-	Time:     {"", `"13:05:00"`},
-}
-
 // declareField loads a template whose one field has the type.
 func declareField(kind Type, options string, managed bool) (*Field, error) {
 	text := fmt.Sprintf("name = \"T\"\nstore = \"rel\"\nmanaged = %t\n[fields]\nf = { type = %q%s }\n", managed, kind, options)
@@ -57,20 +40,20 @@ func TestTypeTableIsComplete(t *testing.T) {
 		t.Run(string(kind), func(t *testing.T) {
 			t.Parallel()
 			checkTypeRow(t, kind.spec())
-			example, ok := typeExamples[kind]
-			if !ok {
-				t.Fatal("typeExamples has no example")
+			example := kind.Example()
+			if example.JSON == "" {
+				t.Fatal("it has no example")
 			}
-			f, err := declareField(kind, example.options, !kind.AdoptedOnly())
+			f, err := declareField(kind, example.Options, !kind.AdoptedOnly())
 			if err != nil {
 				t.Fatal(err)
 			}
-			v, err := f.ParseJSON([]byte(example.value))
+			v, err := f.ParseJSON([]byte(example.JSON))
 			if err != nil {
 				t.Fatal(err)
 			}
-			if got := string(f.AppendJSON(nil, v)); got != example.value {
-				t.Errorf("%s came back as %s", example.value, got)
+			if got := string(f.AppendJSON(nil, v)); got != example.JSON {
+				t.Errorf("%s came back as %s", example.JSON, got)
 			}
 			if !kind.Scalar() {
 				return
@@ -87,6 +70,9 @@ func checkTypeRow(t *testing.T, row *typeSpec) {
 	t.Helper()
 	if row.wanted == nil || row.wanted(&Field{}) == "" {
 		t.Error("it has no words for errors")
+	}
+	if !row.storedAs.known() {
+		t.Errorf("it is stored as %q, which is no type", row.storedAs)
 	}
 	if row.indexable && !row.ordered || row.ordered && !row.scalar || row.textual && !row.quoted {
 		t.Errorf("its flags contradict each other: %+v", row)
