@@ -59,15 +59,14 @@ func TypeName(f *template.Field) string {
 	if f.HoldsTenant() {
 		return tenantKeyType
 	}
-	switch f.Type {
-	case template.Text:
-		return string(template.String)
-	case template.Decimal:
-		return "decimal with scale " + strconv.Itoa(f.Scale)
-	case template.List:
-		return "list of " + TypeName(f.Element)
+	name := string(f.Type.StoredAs())
+	if f.Type == template.Decimal {
+		name += " with scale " + strconv.Itoa(f.Scale)
 	}
-	return string(f.Type)
+	if f.Element != nil {
+		name += " of " + TypeName(f.Element)
+	}
+	return name
 }
 
 // ScaleOf returns the digits after the point of an integer or decimal, given its [TypeName].

@@ -26,3 +26,27 @@ func TestReceiptsKeepTheirKeysAndFingerprints(t *testing.T) {
 		}
 	}
 }
+
+// If one of these changes, every stored field of the type seems to need a conversion.
+func TestTypeNameKeepsItsStoredSpellings(t *testing.T) {
+	t.Parallel()
+	for f, want := range map[*template.Field]string{
+		{Type: template.String}:            "string",
+		{Type: template.Text}:              "string",
+		{Type: template.Integer}:           "integer",
+		{Type: template.Float}:             "float",
+		{Type: template.Decimal, Scale: 2}: "decimal with scale 2",
+		{Type: template.Boolean}:           "boolean",
+		{Type: template.DateTime}:          "datetime",
+		{Type: template.Date}:              "date",
+		{Type: template.Binary}:            "binary",
+		{Type: template.JSON}:              "json",
+		{Type: template.Object}:            "object",
+
+		{Type: template.List, Element: &template.Field{Type: template.Text}}: "list of string",
+	} {
+		if got := TypeName(f); got != want {
+			t.Errorf("%s is named %q; want %q", f.Type, got, want)
+		}
+	}
+}

@@ -46,20 +46,22 @@ func encodeAdopted(f *template.Field, v template.Value) (bsoncore.Value, error) 
 
 // decodeAdopted reads a stored value, and reports whether the field can hold it.
 func decodeAdopted(f *template.Field, raw bsoncore.Value) (template.Value, bool) {
-	var text string
-	var fits bool
 	switch {
 	case f.Mixed:
 		return decodeMixed(f, raw)
 	case f.Format != "":
-		text, fits = formattedText(f, raw)
-	case f.Type == template.Integer || f.Type == template.Float || f.Type == template.Decimal:
-		text, fits = numberText(f, raw)
-	default:
-		validText := raw.Type != bsoncore.TypeString || utf8.ValidString(raw.StringValue())
-		v, rightType := decodePlain(f, raw)
-		return v, rightType && validText
+		text, fits := formattedText(f, raw)
+		return parseIfFits(f, text, fits)
+	case f.Numeric():
+		text, fits := numberText(f, raw)
+		return parseIfFits(f, text, fits)
 	}
+	validText := raw.Type != bsoncore.TypeString || utf8.ValidString(raw.StringValue())
+	v, rightType := decodePlain(f, raw)
+	return v, rightType && validText
+}
+
+func parseIfFits(f *template.Field, text string, fits bool) (template.Value, bool) {
 	if !fits {
 		return template.Value{}, false
 	}

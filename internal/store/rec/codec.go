@@ -3,14 +3,13 @@ package rec
 import (
 	"slices"
 
-	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/x/bsonx/bsoncore"
 
 	"github.com/beds-go/beds/internal/base/bsonvalue"
 	"github.com/beds-go/beds/internal/template"
 )
 
-// A null field is left out of its document. A decimal is a 64-bit integer, scaled, and json is text.
+// A null field is left out of its document. types.go says how the other values are stored.
 
 func encodeValue(f *template.Field, v template.Value) bsoncore.Value {
 	if f.Adopted {
@@ -18,32 +17,6 @@ func encodeValue(f *template.Field, v template.Value) bsoncore.Value {
 		return encoded
 	}
 	return encodePlain(f, v)
-}
-
-func encodePlain(f *template.Field, v template.Value) bsoncore.Value {
-	switch f.Type {
-	case template.Integer, template.Decimal:
-		return bsoncore.Value{Type: bsoncore.TypeInt64, Data: bsoncore.AppendInt64(nil, v.Int)}
-	case template.Float:
-		return bsoncore.Value{Type: bsoncore.TypeDouble, Data: bsoncore.AppendDouble(nil, v.Float)}
-	case template.Boolean:
-		return bsoncore.Value{Type: bsoncore.TypeBoolean, Data: bsoncore.AppendBoolean(nil, v.Int != 0)}
-	case template.DateTime, template.Date:
-		return bsoncore.Value{Type: bsoncore.TypeDateTime, Data: bsoncore.AppendDateTime(nil, v.Int)}
-	case template.Binary:
-		return bsoncore.Value{Type: bsoncore.TypeBinary, Data: bsoncore.AppendBinary(nil, bson.TypeBinaryGeneric, []byte(v.Text))}
-	case template.List:
-		return encodeList(f.Element, v.List)
-	}
-	return bsoncore.Value{Type: bsoncore.TypeString, Data: bsoncore.AppendString(make([]byte, 0, len(v.Text)+5), v.Text)}
-}
-
-func encodeList(element *template.Field, values []template.Value) bsoncore.Value {
-	elements := make([]bsoncore.Value, len(values))
-	for at, v := range values {
-		elements[at] = encodeValue(element, v)
-	}
-	return bsoncore.Value{Type: bsoncore.TypeArray, Data: bsoncore.BuildArray(nil, elements...)}
 }
 
 // appendFields appends the record's elements. It carries over those of old that the template does
@@ -122,40 +95,4 @@ func decodeValue(f *template.Field, raw bsoncore.Value) (template.Value, bool) {
 		return decodeAdopted(f, raw)
 	}
 	return decodePlain(f, raw)
-}
-
-func decodePlain(f *template.Field, raw bsoncore.Value) (v template.Value, ok bool) {
-	v.Present = true
-	switch f.Type {
-	case template.Integer, template.Decimal:
-		v.Int, ok = raw.AsInt64OK()
-		ok = ok && raw.Type != bsoncore.TypeDouble
-	case template.Float:
-		v.Float, ok = raw.DoubleOK()
-	case template.Boolean:
-		set, ok := raw.BooleanOK()
-		return template.BoolValue(set), ok
-	case template.DateTime, template.Date:
-		v.Int, ok = raw.DateTimeOK()
-	case template.Binary:
-		_, data, ok := raw.BinaryOK()
-		return template.TextValue(string(data)), ok
-	case template.Object:
-		ok = raw.Type == bsoncore.TypeEmbeddedDocument
-	case template.List:
-		if raw.Type != bsoncore.TypeArray {
-			return v, false
-		}
-		for element := range bsonvalue.Elements(raw.Data) {
-			item, ok := decodeValue(f.Element, element.Value())
-			if !ok {
-				return v, false
-			}
-			v.List = append(v.List, item)
-		}
-		return v, true
-	default:
-		v.Text, ok = raw.StringValueOK()
-	}
-	return v, ok
 }

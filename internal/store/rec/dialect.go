@@ -66,7 +66,7 @@ func ordersText(q *template.Query) bool {
 }
 
 func holdsText(f *template.Field) bool {
-	return f.Mixed || f.Format == "" && (f.Type == template.String || f.Type == template.Text)
+	return f.Mixed || f.Format == "" && f.Textual()
 }
 
 // needsSimpleCollation reports whether the filter has a test that a collation would change, and that no

@@ -93,8 +93,7 @@ func checkPosition(t *template.Template, sorts []template.Sort, document []byte,
 
 // survivesCursor reports whether a value, spelled as JSON and read again, sorts as the stored one does.
 func survivesCursor(f *template.Field, stored bsoncore.Value, v template.Value) bool {
-	exactAsRead := !f.Mixed && f.Type != template.Binary && f.Type != template.Date && f.Type != template.DateTime
-	if exactAsRead {
+	if readsExactly(f) {
 		return true
 	}
 	return bsonvalue.ClassOf(stored) != bsonvalue.Unordered && survivesJSON(f, stored, v)

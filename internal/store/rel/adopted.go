@@ -2,13 +2,10 @@ package rel
 
 import (
 	"database/sql"
-	"errors"
 	"fmt"
-	"strconv"
 	"strings"
 	"unicode/utf8"
 
-	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/store/rel/catalog"
 	"github.com/beds-go/beds/internal/template"
@@ -45,18 +42,6 @@ func newAdoptedTable(t *template.Template) *table {
 	return tb
 }
 
-// readColumn returns the expression that selects a column. It turns a BIT into a number, and casts a
-// FLOAT, which the server would otherwise round to six digits.
-func readColumn(f *template.Field, column string) string {
-	switch f.Type {
-	case template.Integer, template.Boolean:
-		return column + "+0"
-	case template.Float:
-		return "CAST(" + column + " AS DOUBLE)"
-	}
-	return column
-}
-
 // scanAdopted yields each row as a record of size values, and closes the rows. Their columns are the given
 // fields, in order.
 func scanAdopted(rows *sql.Rows, fields []*template.Field, size int, yield func(template.Record) bool) error {
@@ -87,60 +72,6 @@ func scanAdopted(rows *sql.Rows, fields []*template.Field, size int, yield func(
 		}
 	}
 	return rows.Err()
-}
-
-func parseAdopted(f *template.Field, text string) (template.Value, error) {
-	switch f.Type {
-	case template.Binary:
-		return template.TextValue(text), nil
-	case template.Boolean:
-		if text != "0" && text != "1" {
-			return template.Value{}, fmt.Errorf(`holds %s, which is no boolean; make its type "integer"`, text)
-		}
-		return template.BoolValue(text == "1"), nil
-	case template.DateTime:
-		return f.ParseText(strings.Replace(text, " ", "T", 1) + "Z")
-	case template.JSON:
-		value, err := rawjson.Check([]byte(text))
-		if err != nil {
-			return template.Value{}, fmt.Errorf(`is not JSON (%w); make its type "text"`, err)
-		}
-		return f.ParseJSON(value)
-	case template.List:
-		list := template.Value{Present: true}
-		for member := range strings.FieldsFuncSeq(text, func(r rune) bool { return r == ',' }) {
-			list.List = append(list.List, template.TextValue(member))
-		}
-		return list, nil
-	}
-	if !utf8.ValidString(text) {
-		return template.Value{}, errors.New("is not valid Unicode")
-	}
-	return f.ParseText(text)
-}
-
-// addAdopted adds a non-null value for a column or procedure parameter that a DBA defined.
-func (s *statement) addAdopted(f *template.Field, v template.Value) {
-	switch f.Type {
-	case template.Integer, template.Decimal:
-		s.text = f.AppendText(s.text, v)
-	case template.Float:
-		s.text = strconv.AppendFloat(s.text, v.Float, 'e', -1, 64)
-	case template.Boolean:
-		s.addInt(int(v.Int))
-	case template.Time:
-		s.addText(string(f.AppendText(nil, v)))
-	case template.Binary:
-		s.addBytes([]byte(v.Text))
-	case template.List:
-		members := make([]string, len(v.List))
-		for at, member := range v.List {
-			members[at] = member.Text
-		}
-		s.addText(strings.Join(members, ","))
-	default:
-		s.addText(v.Text)
-	}
 }
 
 // misfit says why a column would silently alter a value, or returns "" if it fits. It covers the cases

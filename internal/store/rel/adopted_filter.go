@@ -29,7 +29,7 @@ func (tb *table) exact(f *template.Field) string {
 }
 
 func holdsText(f *template.Field) bool {
-	return f.Type == template.String || f.Type == template.Text || f.Type == template.List
+	return f.Textual() || f.Type == template.List
 }
 
 // collates reports whether the column sorts in the same order as it compares. An ENUM does not: it sorts

@@ -76,7 +76,7 @@ func (tb *table) addTest(s *statement, f *template.Filter, column string) {
 // JSON_CONTAINS, because it may hold the comma that FIND_IN_SET splits at.
 func addContains(s *statement, element *template.Field, column string, v template.Value) {
 	spelling := string(element.AppendJSON(nil, v))
-	if element.Type == template.String || element.Type == template.Text {
+	if element.Textual() {
 		s.add("JSON_CONTAINS(", column, ", ")
 		s.addText(spelling)
 		s.add(")")
@@ -116,7 +116,7 @@ func (tb *table) addOrder(s *statement, sorts []template.Sort) {
 		}
 		s.add(tb.columns[f.Index], direction)
 		// MariaDB sorts texts that differ only in trailing NULs as equal, so their length breaks the tie.
-		if !f.Indexed && (f.Type == template.String || f.Type == template.Text) {
+		if !f.Indexed && f.Textual() {
 			s.add(", LENGTH(", tb.columns[f.Index], ")", direction)
 		}
 	}

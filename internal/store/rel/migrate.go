@@ -54,20 +54,6 @@ func (s *Store) Inspect(ctx context.Context, t *template.Template) (*store.Shape
 	return shape, s.primary.classifyError(ctx, err)
 }
 
-// typeName returns the field type that a column stores. It goes by the comment that BEDS put on the
-// column, unless someone has since changed the column's SQL type.
-func (c storedColumn) typeName(f *template.Field, kind string) string {
-	name, commented := strings.CutPrefix(c.comment, typeComment)
-	textual := store.TypeName(f) == string(template.String) && (strings.HasPrefix(c.kind, "varchar") || strings.HasSuffix(c.kind, "text"))
-	switch {
-	case commented && name != store.TypeName(f):
-		return name
-	case c.kind == kind || textual:
-		return store.TypeName(f)
-	}
-	return c.kind
-}
-
 // CountValues implements [store.Migrator].
 func (s *Store) CountValues(ctx context.Context, t *template.Template, stored string) (count int64, err error) {
 	err = s.primary.QueryRowContext(ctx, "SELECT COUNT("+quote(stored)+") FROM "+quote(t.Table)).Scan(&count)

@@ -4,7 +4,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"strconv"
 	"strings"
 
 	"github.com/beds-go/beds/internal/store"
@@ -15,10 +14,6 @@ const (
 	// exactCollation counts case and trailing spaces, and sorts by code point.
 	exactCollation = "utf8mb4_nopad_bin"
 	tableOptions   = " ENGINE=InnoDB ROW_FORMAT=DYNAMIC DEFAULT CHARSET=utf8mb4 COLLATE=" + exactCollation
-
-	longestVarchar = 768
-	// varcharBudget is how many characters of VARCHAR fit a row's 65,535 bytes beside the rest.
-	varcharBudget = 14_000
 )
 
 // typeComment starts the comment of each column that BEDS has made, and the field's type follows.
@@ -107,56 +102,4 @@ func (tb *table) indexDefinition(index template.Index) string {
 	s.add("KEY ", quote(store.IndexName(index)), " (")
 	tb.addOrder(&s, tb.template.IndexOrder(index))
 	return string(s.text) + ")"
-}
-
-// columnTypes spells each type as information_schema does.
-func (tb *table) columnTypes() []string {
-	kinds := make([]string, len(tb.columns))
-	budget := varcharBudget
-	// Indexed strings must be VARCHAR, so they take from the budget first.
-	for _, indexed := range []bool{true, false} {
-		for at, f := range tb.template.Fields {
-			if f.Indexed != indexed {
-				continue
-			}
-			kinds[at] = columnType(f)
-			if f.Type == template.String && f.MaxLength <= min(longestVarchar, budget) {
-				kinds[at] = "varchar(" + strconv.Itoa(f.MaxLength) + ")"
-				budget -= f.MaxLength
-			}
-		}
-	}
-	return kinds
-}
-
-func columnType(f *template.Field) string {
-	switch f.Type {
-	case template.Integer:
-		return "bigint(20)"
-	case template.Float:
-		return "double"
-	case template.Decimal:
-		return fmt.Sprintf("decimal(%d,%d)", template.DecimalDigits, f.Scale)
-	case template.Boolean, template.Object:
-		return "tinyint(1)"
-	case template.DateTime:
-		return "datetime(3)"
-	case template.Date:
-		return "date"
-	case template.Binary:
-		return "mediumblob"
-	}
-	return "mediumtext"
-}
-
-// holds reports whether the column can store every value of the field, which wants the SQL type kind.
-func (c storedColumn) holds(f *template.Field, kind string) bool {
-	if c.collation != "" && c.collation != exactCollation {
-		return false
-	}
-	var length int
-	if _, err := fmt.Sscanf(c.kind, "varchar(%d)", &length); err == nil && f.Type == template.String {
-		return length >= f.MaxLength
-	}
-	return c.kind == kind || f.Type == template.String && !f.Indexed && c.kind == "mediumtext"
 }

@@ -74,27 +74,7 @@ func (s *statement) addValue(f *template.Field, v template.Value) {
 		s.addAdopted(f, v)
 		return
 	}
-	switch f.Type {
-	case template.Integer, template.Decimal:
-		s.text = f.AppendText(s.text, v)
-	case template.Float:
-		// With an exponent it is read as a double, and not as a decimal.
-		s.text = strconv.AppendFloat(s.text, v.Float, 'e', -1, 64)
-	case template.Boolean:
-		s.addInt(int(v.Int))
-	case template.Object:
-		s.add("1")
-	case template.DateTime:
-		s.addTime(time.UnixMilli(v.Int))
-	case template.Date:
-		s.text = append(f.AppendText(append(s.text, '\''), v), '\'')
-	case template.Binary:
-		s.addBytes([]byte(v.Text))
-	case template.List:
-		s.addText(string(f.AppendJSON(nil, v)))
-	default:
-		s.addText(v.Text)
-	}
+	s.addManaged(f, v)
 }
 
 func (s *statement) addKeys(keys []string) {

@@ -2,12 +2,8 @@ package rel
 
 import (
 	"database/sql"
-	"errors"
-	"fmt"
 	"strings"
-	"time"
 
-	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/template"
 )
 
@@ -80,67 +76,4 @@ func (tb *table) scan(rows *sql.Rows, yield func(template.Record) bool) error {
 		}
 	}
 	return rows.Err()
-}
-
-// cell reads a column as its field's type.
-type cell struct {
-	field *template.Field
-	value template.Value
-}
-
-func (c *cell) Scan(source any) (err error) {
-	f := c.field
-	switch source := source.(type) {
-	case nil:
-		c.value = template.Value{}
-	case int64:
-		c.value = template.IntValue(source)
-		if f.Type == template.Object {
-			c.value.Int = 0
-		} else if f.Type == template.Boolean {
-			c.value = template.BoolValue(source != 0)
-		}
-	case float64:
-		c.value = template.Value{Present: true, Float: source}
-	case []byte:
-		c.value, err = parseColumn(f, source)
-	default:
-		err = errors.New("has an unexpected type")
-	}
-	if err != nil {
-		return fmt.Errorf("%w: %s %w", store.ErrUnreadable, f.Path, err)
-	}
-	return nil
-}
-
-func parseColumn(f *template.Field, text []byte) (template.Value, error) {
-	switch f.Type {
-	case template.String, template.Text, template.JSON, template.Binary:
-		return template.TextValue(string(text)), nil
-	case template.List:
-		return f.ParseJSON(text)
-	case template.DateTime:
-		if at, ok := plainDateTime(text); ok {
-			return template.IntValue(at), nil
-		}
-		return f.ParseText(strings.Replace(string(text), " ", "T", 1) + "Z")
-	}
-	return f.ParseText(string(text))
-}
-
-// plainDateTime reads a DATETIME(3) as Unix milliseconds, several times faster than time.Parse. It reports
-// false for a date that may be invalid, such as a zero date, which the caller then parses in full.
-func plainDateTime(text []byte) (int64, bool) {
-	if len(text) != len(dateTimeLayout) {
-		return 0, false
-	}
-	number := func(from, to int) (n int) {
-		for _, digit := range text[from:to] {
-			n = 10*n + int(digit-'0')
-		}
-		return n
-	}
-	year, month, day := number(0, 4), number(5, 7), number(8, 10)
-	at := time.Date(year, time.Month(month), day, number(11, 13), number(14, 16), number(17, 19), 0, time.UTC)
-	return at.UnixMilli() + int64(number(20, 23)), year > 0 && month > 0 && at.Day() == day
 }
