@@ -11,6 +11,8 @@ import (
 	"github.com/beds-go/beds/internal/base/rawjson"
 )
 
+var errUnknownType = errors.New("is for a field type that this version of beds does not know; upgrade beds")
+
 var booleans = map[string]string{}
 
 func init() {
@@ -68,47 +70,51 @@ func (f *File) appendValue(dst []byte, target *field, v value) ([]byte, error) {
 	case v.kind == spelled && target.Type == "list" && f.options.ListSeparator != "":
 		return f.appendList(dst, target, v.text)
 	case v.kind == spelled:
-		return f.appendSpelled(dst, target.Type, v.text, &f.columns[target.index])
+		return f.appendSpelled(dst, target.syntax, v.text, &f.columns[target.index])
 	}
 	isNumber := v.text[0] == '-' || isDigits(v.text[:1])
 	switch {
 	case isNumber && target.numeric():
 		canonical, err := readNumber(v.text, '.', false)
-		return appendNumber(dst, target.Type, canonical), err
+		return appendNumber(dst, target.syntax, canonical), err
 	case isNumber && target.Type != "json" && target.Type != "list" && target.Type != "object":
-		return f.appendSpelled(dst, target.Type, v.text, &f.columns[target.index])
+		return f.appendSpelled(dst, target.syntax, v.text, &f.columns[target.index])
 	}
 	return append(dst, v.text...), nil
 }
 
-// appendSpelled converts text that a person may have typed to JSON of the given field type.
-func (f *File) appendSpelled(dst []byte, kind, text string, c *column) (_ []byte, err error) {
+// appendSpelled converts text that a person may have typed to JSON.
+func (f *File) appendSpelled(dst []byte, kind syntax, text string, c *column) (_ []byte, err error) {
 	switch kind {
-	case "integer", "float", "decimal":
+	case numberSyntax, decimalSyntax:
 		text, err = readNumber(text, cmp.Or(f.options.DecimalMark, c.mark, '.'), f.options.DecimalMark != 0)
 		return appendNumber(dst, kind, text), err
-	case "boolean":
+	case booleanSyntax:
 		if text = booleans[strings.ToLower(text)]; text == "" {
 			err = errors.New("is not true or false, yes or no, or 1 or 0")
 		}
 		return append(dst, text...), err
-	case "date", "datetime":
+	case dateSyntax, dateTimeSyntax:
 		// Pass MariaDB's zero dates, like 2030-00-00, unchanged. BEDS decides whether the table takes them.
 		if !isZeroDate(text) {
-			text, err = readMoment(text, kind == "datetime", cmp.Or(f.options.DateOrder, c.order), &f.options)
+			text, err = readMoment(text, kind == dateTimeSyntax, cmp.Or(f.options.DateOrder, c.order), &f.options)
 		}
-	case "time":
+	case timeSyntax:
 		text = readTime(text)
-	case "string", "text":
+	case textSyntax:
 		if f.options.Compose {
 			text = norm.NFC.String(text)
 		}
+	case base64Syntax, verbatimSyntax:
+		// BEDS checks the text as it is.
+	case unknownSyntax:
+		err = errUnknownType
 	}
 	return rawjson.AppendString(dst, text), err
 }
 
-func appendNumber(dst []byte, kind, canonical string) []byte {
-	if kind == "decimal" {
+func appendNumber(dst []byte, kind syntax, canonical string) []byte {
+	if kind == decimalSyntax {
 		return rawjson.AppendString(dst, canonical)
 	}
 	return append(dst, canonical...)
@@ -117,7 +123,7 @@ func appendNumber(dst []byte, kind, canonical string) []byte {
 func (f *File) appendList(dst []byte, target *field, text string) (_ []byte, err error) {
 	dst = append(dst, '[')
 	for element := range f.elements(text) {
-		if dst, err = f.appendSpelled(rawjson.AppendComma(dst), target.Of, element, &f.columns[target.index]); err != nil {
+		if dst, err = f.appendSpelled(rawjson.AppendComma(dst), target.elementSyntax, element, &f.columns[target.index]); err != nil {
 			return dst, errors.New("has an element that " + err.Error())
 		}
 	}

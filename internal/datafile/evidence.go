@@ -41,16 +41,18 @@ type column struct {
 	decomposed sighting
 }
 
-func (c *column) observe(kind, text string, line int) {
+func (c *column) observe(kind syntax, text string, line int) {
 	switch kind {
-	case "integer", "float", "decimal":
+	case numberSyntax, decimalSyntax:
 		c.observeNumber(text, line)
-	case "date", "datetime":
-		c.observeMoment(text, kind == "datetime", line)
-	case "string", "text":
+	case dateSyntax, dateTimeSyntax:
+		c.observeMoment(text, kind == dateTimeSyntax, line)
+	case textSyntax:
 		if !c.decomposed.seen() && norm.NFC.QuickSpanString(text) < len(text) && !norm.NFC.IsNormalString(text) {
 			c.decomposed.note(line, text)
 		}
+	case base64Syntax, verbatimSyntax, booleanSyntax, timeSyntax, unknownSyntax:
+		// No other row can change how such a value is read.
 	}
 }
 

@@ -147,10 +147,10 @@ func (f *File) survey(ctx context.Context) error {
 			}
 			if target.Type == "list" && f.options.ListSeparator != "" {
 				for element := range f.elements(v.text) {
-					c.observe(target.Of, element, row.line)
+					c.observe(target.elementSyntax, element, row.line)
 				}
 			} else {
-				c.observe(target.Type, v.text, row.line)
+				c.observe(target.syntax, v.text, row.line)
 			}
 		}
 	}

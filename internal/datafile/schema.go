@@ -31,11 +31,8 @@ type field struct {
 	index  int    // in schema.fields, and in a row's values
 	parent *field
 	isKey  bool
-}
-
-func (f *field) textual() bool { return f.Type == "string" || f.Type == "text" || f.Type == "binary" }
-func (f *field) numeric() bool {
-	return f.Type == "integer" || f.Type == "float" || f.Type == "decimal"
+	// syntax is how its values are spelled, and elementSyntax how those of a list's elements are.
+	syntax, elementSyntax syntax
 }
 
 // ignored stands for a column that is to be left out.
@@ -77,6 +74,8 @@ func newSchema(d event.Description) *schema {
 func (s *schema) add(descriptions []event.FieldDescription, parent *field) {
 	for _, d := range descriptions {
 		f := &field{FieldDescription: d, path: d.Name, parent: parent}
+		f.syntax = syntaxOf(d.Type)
+		f.elementSyntax = syntaxOf(d.Of)
 		if parent != nil {
 			f.path = parent.path + "." + d.Name
 			f.Hidden = d.Hidden || parent.Hidden
