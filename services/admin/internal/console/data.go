@@ -11,6 +11,7 @@ import (
 
 	"github.com/beds-go/beds/internal/base/rawjson"
 	"github.com/beds-go/beds/internal/protocol/urlquery"
+	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -55,6 +56,11 @@ func (d templateData) Searchable(f event.FieldDescription) bool {
 		return !f.Hidden && slices.Contains(urlquery.MixedOf(d.T).Paths, f.Name)
 	}
 	return !f.Hidden && f.Type != "object"
+}
+
+// Sortable reports whether a column's heading is a link that sorts by it.
+func (templateData) Sortable(f event.FieldDescription) bool {
+	return template.Type(f.Type).CheapToSort()
 }
 
 func (pr *pageRequest) template() (data templateData, err error) {
