@@ -134,20 +134,6 @@ func collectionParameters(t *template.Template, op event.Op) []parameter {
 		textIn("header", "Prefer", preferCount+" adds total."))
 }
 
-func sampleFilter(f *template.Field) string {
-	switch f.Type {
-	case template.List:
-		return "cs.{a,b}"
-	case template.Object:
-		return "is.null"
-	case template.Boolean:
-		return "is.true"
-	case template.String, template.Text:
-		return "eq.x, in.(x,y) or like.x*"
-	}
-	return "eq.x, gte.x or not.is.null"
-}
-
 func requestOperation() *operation {
 	id := textIn("path", "id", "The write's id, which is its Idempotency-Key.")
 	name := textIn("query", "template", "The write's template.")

@@ -110,6 +110,7 @@ func fieldsSchema(fields []*template.Field, v view) *schema {
 	return s
 }
 
+// valueSchema returns the schema of a field's non-null values.
 func valueSchema(f *template.Field, v view) *schema {
 	s := typed("string")
 	switch f.Type {
@@ -144,6 +145,8 @@ func valueSchema(f *template.Field, v view) *schema {
 		if v != returned {
 			s.Type = append(s.Type, "number")
 		}
+	default:
+		panic(unmapped(f))
 	}
 	numeric := slices.Contains(s.Type, "number") || slices.Contains(s.Type, "integer")
 	if numeric && f.Min.Present {
@@ -159,6 +162,30 @@ func valueSchema(f *template.Field, v view) *schema {
 		}
 	}
 	return s
+}
+
+// sampleFilter returns examples of a URL filter on the field.
+func sampleFilter(f *template.Field) string {
+	switch f.Type {
+	case template.List:
+		return "cs.{a,b}"
+	case template.Object:
+		return "is.null"
+	case template.Boolean:
+		return "is.true"
+	case template.String, template.Text:
+		return "eq.x, in.(x,y) or like.x*"
+	case template.Integer, template.Float, template.Decimal, template.DateTime, template.Date, template.Time,
+		template.Binary, template.JSON:
+		return "eq.x, gte.x or not.is.null"
+	}
+	panic(unmapped(f))
+}
+
+// unmapped is the error for a type that a switch does not handle. A template refuses unknown types,
+// so it means a bug in BEDS.
+func unmapped(f *template.Field) error {
+	return fmt.Errorf("OpenAPI has no mapping for the field type %q", f.Type)
 }
 
 func pageSchema(record *schema) *schema {
