@@ -12,7 +12,7 @@ import (
 
 // This file says how each field type is stored in BSON. A decimal is a 64-bit integer, scaled, and json
 // is text. An adopted collection differs only where adopted_codec.go says so.
-// Each switch names every type, so that the linter finds the ones that a new type is missing from.
+// Each switch names every type and fails on any other, so the tests find the ones that lack a new type.
 
 // unmapped is the error for a type that a switch does not handle. A template refuses unknown types,
 // so it means a bug in BEDS.

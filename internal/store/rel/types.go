@@ -13,7 +13,7 @@ import (
 
 // This file says what a managed column of each field type is: its SQL type, how a value is written and
 // read, and how the column's type is recognised. adopted_types.go does the same for a DBA's columns.
-// Each switch names every type, so that the linter finds the ones that a new type is missing from.
+// Each switch names every type and fails on any other, so the tests find the ones that lack a new type.
 
 const (
 	longestVarchar = 768
