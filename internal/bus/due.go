@@ -49,13 +49,18 @@ func (b *Bus) DelayQueue(wait time.Duration) Address {
 	}
 	q := b.Queue(KeyDue)
 	return Address{key: q.Name() + dueLane(chosen).suffix, Create: func(ctx context.Context) error {
-		d := q.lane(dueLane(chosen))
-		d.keys = nil
-		d.arguments[amqp.QueueMessageTTLArg] = chosen.Milliseconds()
-		d.arguments[maxBytesArgument] = int64(b.config.MaxQueueBytes)
 		if err := q.Declare(ctx); err != nil {
 			return err
 		}
-		return b.ensure(ctx, d)
+		return b.ensure(ctx, q.step(dueLane(chosen)))
 	}}
+}
+
+// step returns the declaration of a delay step's lane. It has no binding, since messages are sent to it by name.
+func (q Queue) step(l lane) declaration {
+	d := q.lane(l)
+	d.keys = nil
+	d.arguments[amqp.QueueMessageTTLArg] = l.delay.Milliseconds()
+	d.arguments[maxBytesArgument] = int64(q.bus.config.MaxQueueBytes)
+	return d
 }
