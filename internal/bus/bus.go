@@ -1,5 +1,6 @@
 // Package bus is a node's side of RabbitMQ: the exchanges, the queues, consuming, republishing and
-// replies. It knows nothing of what messages hold.
+// replies. It knows nothing of what messages hold, or what a queue is for: callers describe each
+// queue with a [QueueSpec].
 //
 // Each queue has lanes, which are helper queues beside it. The retry and wait lanes hold a message
 // for a delay and then return it to the queue. The dead-letter lane keeps it for an operator.

@@ -55,7 +55,7 @@ func TestAnExchangeBelongsToTheFirstTagThatUsesIt(t *testing.T) {
 
 func TestRebuildChangesAQueueOverABacklogAndKeepsIt(t *testing.T) {
 	settings := environment(t)
-	if err := open(t, settings.Broker).Queue("k").Declare(t.Context()); err != nil {
+	if err := open(t, settings.Broker).Queue(bus.QueueSpec{Key: "k"}).Declare(t.Context()); err != nil {
 		t.Fatal(err)
 	}
 	plain := nodetest.Plain(t, settings)
@@ -65,12 +65,12 @@ func TestRebuildChangesAQueueOverABacklogAndKeepsIt(t *testing.T) {
 	}
 
 	settings.Broker.MaxQueueBytes = 1 << 20
-	consumer, err := open(t, settings.Broker).Queue("k").Consume(t.Context())
+	consumer, err := open(t, settings.Broker).Queue(bus.QueueSpec{Key: "k"}).Consume(t.Context())
 	if err != nil {
 		t.Fatalf("a changed size stopped the queue from being served: %v", err)
 	}
 	settings.Broker.QueueType = "classic"
-	changed := open(t, settings.Broker).Queue("k")
+	changed := open(t, settings.Broker).Queue(bus.QueueSpec{Key: "k"})
 	if err := changed.Declare(t.Context()); !bus.Permanent(err) || !strings.Contains(err.Error(), "queue_type") || !strings.Contains(err.Error(), "beds queue rebuild k") {
 		t.Fatal(err)
 	}

@@ -30,7 +30,7 @@ const (
 func (b *Bus) Listen(ctx context.Context, bound func(), handle func(*Delivery)) {
 	var handlers sync.WaitGroup
 	defer handlers.Wait()
-	queue := b.Queue(event.KeyNodePrefix + b.node)
+	queue := b.Queue(QueueSpec{Key: event.KeyNodePrefix + b.node})
 	logged := false
 	for failures := 1; ctx.Err() == nil; failures++ {
 		deliveries, release, err := queue.bindControl(ctx)
@@ -72,7 +72,7 @@ func (q Queue) bindControl(ctx context.Context) (<-chan amqp.Delivery, func(), e
 			"x-queue-type": amqp.QueueTypeClassic, "x-message-ttl": controlTTL.Milliseconds(),
 			"x-max-length": int64(controlLength), maxBytesArgument: int64(controlBytes),
 		})
-		for _, key := range []string{q.key, event.KeyAllNodes} {
+		for _, key := range []string{q.spec.Key, event.KeyAllNodes} {
 			if err == nil {
 				err = ch.QueueBind(name, key, b.exchange(event.Exchange), false, nil)
 			}

@@ -75,7 +75,7 @@ func (d *Delivery) attempts() (attempts []Attempt) {
 	if at, err := time.Parse(time.RFC3339Nano, d.text(headerFailedAt)); err == nil {
 		latest := Attempt{at, d.text(headerNode), d.text(headerQueue), event.Code(d.text(headerCode)), d.text(headerField), d.text(headerReason)}
 		// Waiting for a hand-over uses no attempt.
-		if latest.Code != event.CodeUnavailable || strings.HasSuffix(d.queue.key, deadLane.suffix) {
+		if latest.Code != event.CodeUnavailable || strings.HasSuffix(d.queue.spec.Key, deadLane.suffix) {
 			attempts = append(attempts, latest)
 		}
 	}
@@ -163,7 +163,7 @@ func (q Queue) ConsumeDeadLetters(ctx context.Context) (*Consumer, error) {
 	if err != nil {
 		return nil, err
 	}
-	return q.bus.Queue(q.key + deadLane.suffix).consume(ctx)
+	return q.bus.Queue(QueueSpec{Key: q.spec.Key + deadLane.suffix}).consume(ctx)
 }
 
 // Replay sends a dead letter to this queue only, with its attempts reset and no reply address.

@@ -8,6 +8,7 @@ import (
 
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/config"
+	"github.com/beds-go/beds/internal/queues"
 )
 
 // RabbitMQ refuses a declaration that differs from the existing queue, so a change to anything that
@@ -88,7 +89,7 @@ func TestQueueDeclarationsNeverChange(t *testing.T) {
 			for _, key := range kind.keys {
 				t.Run(queueType+"/"+key, func(t *testing.T) {
 					want := strings.ReplaceAll(strings.Join(lines, "\n"), "KEY", key)
-					got := strings.Join(b.Queue(key).Declarations(), "\n")
+					got := strings.Join(b.Queue(queues.Spec(key)).Declarations(), "\n")
 					if got != want {
 						t.Errorf("got\n%s\nwant\n%s", got, want)
 					}
@@ -103,7 +104,7 @@ func TestDelayQueuePicksTheLongestStepThatFits(t *testing.T) {
 	for wait, step := range map[time.Duration]string{
 		0: "100ms", 59 * time.Second: "30s", time.Minute - time.Millisecond: "1m", 1000 * time.Hour: "7d",
 	} {
-		got := b.DelayQueue(wait).String()
+		got := b.Queue(queues.Spec(queues.KeyDue)).DelayQueue(wait).String()
 		if got != "t_routes.due.in."+step {
 			t.Errorf("a wait of %v goes to %s, want the step %s", wait, got, step)
 		}

@@ -28,7 +28,7 @@ func (q Queue) Depth(ctx context.Context) (depth Depth, exists bool, err error) 
 		return Depth{}, false, err
 	}
 	depth = Depth{Messages: state.Messages, Consumers: state.Consumers}
-	for _, l := range slices.Concat(q.bus.delayLanes(), q.dueLanes(), []lane{deadLane}) {
+	for _, l := range slices.Concat(q.bus.delayLanes(), q.stepLanes(), []lane{deadLane}) {
 		var lane amqp.Queue
 		if lane, _, err = q.bus.inspect(ctx, q.Name()+l.suffix); err != nil {
 			return Depth{}, false, err

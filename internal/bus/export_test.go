@@ -17,7 +17,7 @@ func (q Queue) Declarations() []string {
 	for _, l := range append(q.bus.delayLanes(), deadLane) {
 		lines = append(lines, q.lane(l).describe())
 	}
-	for _, l := range q.dueLanes() {
+	for _, l := range q.stepLanes() {
 		lines = append(lines, q.step(l).describe())
 	}
 	return lines

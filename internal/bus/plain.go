@@ -50,7 +50,7 @@ func (p Plain) Address() Address { return Address{key: p.Name(), Create: p.Ensur
 
 // Ensure creates the queue if it is missing. An existing queue is accepted whatever its arguments.
 func (p Plain) Ensure(ctx context.Context) error {
-	d := p.bus.Queue(p.key).main()
+	d := p.bus.Queue(QueueSpec{Key: p.key}).main()
 	for _, argument := range []string{"x-dead-letter-exchange", "x-dead-letter-routing-key", "x-dead-letter-strategy"} {
 		delete(d.arguments, argument)
 	}
@@ -115,7 +115,7 @@ func (q Queue) RemoveIfIdle(ctx context.Context) (gone bool, err error) {
 		return false, err
 	}
 	for _, l := range append(q.bus.delayLanes(), lane{}) {
-		if gone, err = q.bus.Plain(q.key + l.suffix).RemoveIfIdle(ctx); !gone {
+		if gone, err = q.bus.Plain(q.spec.Key + l.suffix).RemoveIfIdle(ctx); !gone {
 			break
 		}
 	}

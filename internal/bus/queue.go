@@ -26,21 +26,21 @@ const (
 
 // Queue is the durable queue of a routing key, with its lanes.
 type Queue struct {
-	bus *Bus
-	key string
+	bus  *Bus
+	spec QueueSpec
 }
 
-// Queue names the queue of a routing key. It declares nothing.
-func (b *Bus) Queue(key string) Queue { return Queue{b, key} }
+// Queue returns the queue that spec describes. It declares nothing.
+func (b *Bus) Queue(spec QueueSpec) Queue { return Queue{b, spec} }
 
 // Key returns the routing key.
-func (q Queue) Key() string { return q.key }
+func (q Queue) Key() string { return q.spec.Key }
 
 // Name returns the queue's name, tag included.
-func (q Queue) Name() string { return q.bus.config.QueueTag + q.key }
+func (q Queue) Name() string { return q.bus.config.QueueTag + q.spec.Key }
 
 // returnKey is a routing key that reaches this queue only, even if other queues share its main key.
-func (q Queue) returnKey() string { return "requeue." + q.key }
+func (q Queue) returnKey() string { return "requeue." + q.spec.Key }
 
 // lane is a helper queue beside the main one. Its name is the main queue's name plus the suffix. It
 // is bound to beds.dlx by the main queue's routing key plus the suffix.
@@ -83,13 +83,9 @@ func (q Queue) main() declaration {
 		return q.side()
 	}
 	c := q.bus.config
-	maxBytes := c.MaxQueueBytes
-	if q.key == event.KeyLog {
-		maxBytes = c.LogQueueBytes
-	}
 	arguments := amqp.Table{
-		"x-queue-type": c.QueueType, "x-overflow": "reject-publish", maxBytesArgument: int64(maxBytes),
-		"x-dead-letter-exchange": q.bus.exchange(deadExchange), "x-dead-letter-routing-key": q.key + deadLane.suffix,
+		"x-queue-type": c.QueueType, "x-overflow": "reject-publish", maxBytesArgument: q.spec.maxBytes(c),
+		"x-dead-letter-exchange": q.bus.exchange(deadExchange), "x-dead-letter-routing-key": q.spec.Key + deadLane.suffix,
 	}
 	if c.QueueType == amqp.QueueTypeQuorum {
 		arguments["x-dead-letter-strategy"] = "at-least-once"
@@ -97,7 +93,7 @@ func (q Queue) main() declaration {
 	} else if c.MaxPriority > 0 {
 		arguments["x-max-priority"] = int64(c.MaxPriority)
 	}
-	return declaration{q.Name(), arguments, q.bus.exchange(event.Exchange), []string{q.returnKey(), q.key}}
+	return declaration{q.Name(), arguments, q.bus.exchange(event.Exchange), []string{q.returnKey(), q.spec.Key}}
 }
 
 // lane returns a lane's declaration. It is a quorum queue whatever the main one is, because a classic
@@ -110,7 +106,7 @@ func (q Queue) lane(l lane) declaration {
 			"x-dead-letter-exchange": q.bus.exchange(event.Exchange), "x-dead-letter-routing-key": q.returnKey(),
 		})
 	}
-	return declaration{q.Name() + l.suffix, arguments, q.bus.exchange(deadExchange), []string{q.key + l.suffix}}
+	return declaration{q.Name() + l.suffix, arguments, q.bus.exchange(deadExchange), []string{q.spec.Key + l.suffix}}
 }
 
 func (d declaration) declare(ch *amqp.Channel) error {
@@ -153,7 +149,7 @@ func (q Queue) Declare(ctx context.Context) error {
 }
 
 func (q Queue) rebuildAdvice() string {
-	return fmt.Sprintf("stop its consumers and run `beds queue rebuild %s`, which keeps every message", q.key)
+	return fmt.Sprintf("stop its consumers and run `beds queue rebuild %s`, which keeps every message", q.spec.Key)
 }
 
 func (q Queue) declareLanes(ctx context.Context) error {

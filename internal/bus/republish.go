@@ -58,12 +58,12 @@ func (d *Delivery) DeadLetter(ctx context.Context, part Part, cause *event.Error
 func (d *Delivery) toLane(ctx context.Context, part Part, l lane, cause *event.Error, attempts int) error {
 	q := d.queue
 	b := q.bus
-	m := d.message(part, b.exchange(deadExchange), q.key+l.suffix)
+	m := d.message(part, b.exchange(deadExchange), q.spec.Key+l.suffix)
 	d.recordHistory(m.Headers)
 	maps.Copy(m.Headers, amqp.Table{
 		headerReason: clip.Within(cause.Message, maxReasonBytes),
 		headerCode:   string(cause.Code), headerField: cause.Field, headerAttempts: int64(attempts),
-		headerQueue: q.Name(), headerKey: q.key, headerNode: b.node, headerFailedAt: time.Now().UTC().Format(time.RFC3339Nano),
+		headerQueue: q.Name(), headerKey: q.spec.Key, headerNode: b.node, headerFailedAt: time.Now().UTC().Format(time.RFC3339Nano),
 	})
 	if l.delay > 0 {
 		m.Expiration = strconv.FormatInt(l.delay.Milliseconds(), 10)

@@ -8,28 +8,18 @@ import (
 	"github.com/beds-go/beds/pkg/event"
 )
 
-// The keys of the side queues. A side queue gets a copy of everything sent on its source key. It
-// drops its oldest messages when full, so it never holds up the source's own queue. A message sent
-// on its own key, such as a replayed dead letter, reaches only the side queue.
-const (
-	KeyLogSyslog = "log.syslog"
-	KeyLogGraph  = "log.graph"
-)
-
-var sideSources = map[string]string{KeyLogSyslog: event.KeyLog, KeyLogGraph: event.KeyLog}
-
 // IsSide reports whether the queue takes copies of another key's messages.
-func (q Queue) IsSide() bool { return sideSources[q.key] != "" }
+func (q Queue) IsSide() bool { return q.spec.CopyOf != nil }
 
 // side returns a side queue's declaration. It has no dead-letter exchange, since that would keep
 // every message that the queue drops.
 func (q Queue) side() declaration {
 	c := q.bus.config
-	arguments := amqp.Table{"x-queue-type": c.QueueType, "x-overflow": "drop-head", maxBytesArgument: int64(c.SideQueueBytes)}
+	arguments := amqp.Table{"x-queue-type": c.QueueType, "x-overflow": "drop-head", maxBytesArgument: q.spec.maxBytes(c)}
 	if c.QueueType == amqp.QueueTypeQuorum {
 		arguments["x-delivery-limit"] = int64(deliveryLimit)
 	}
-	return declaration{q.Name(), arguments, q.bus.exchange(event.Exchange), []string{q.returnKey(), q.key, sideSources[q.key]}}
+	return declaration{q.Name(), arguments, q.bus.exchange(event.Exchange), []string{q.returnKey(), q.spec.Key, q.spec.CopyOf.Key}}
 }
 
 // declareSource declares the queue that a side queue copies, and must run before the side queue is
@@ -38,7 +28,7 @@ func (q Queue) declareSource(ctx context.Context) error {
 	if !q.IsSide() {
 		return nil
 	}
-	return q.bus.Queue(sideSources[q.key]).Declare(ctx)
+	return q.bus.Queue(*q.spec.CopyOf).Declare(ctx)
 }
 
 // DeclareWithSides creates the queue if it is missing, and binds its side queues right after it.
@@ -72,13 +62,13 @@ func (q Queue) DeclareWithSides(ctx context.Context, sides []Queue) error {
 }
 
 // Retire unbinds a side queue from its source unless it has a consumer, and returns how many
-// messages it still holds. Declaring it binds it again.
+// messages it still holds. Declaring it binds it again. The queue's spec must have CopyOf.
 func (q Queue) Retire(ctx context.Context) (left int, err error) {
 	state, exists, err := q.bus.inspect(ctx, q.Name())
 	if err != nil || !exists || state.Consumers > 0 {
 		return 0, err
 	}
 	return state.Messages, q.bus.consuming.Use(ctx, func(ch *amqp.Channel) error {
-		return classify(ch.QueueUnbind(q.Name(), sideSources[q.key], q.bus.exchange(event.Exchange), nil))
+		return classify(ch.QueueUnbind(q.Name(), q.spec.CopyOf.Key, q.bus.exchange(event.Exchange), nil))
 	})
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/beds-go/beds/internal/bus"
+	"github.com/beds-go/beds/internal/queues"
 	"github.com/beds-go/beds/internal/route"
 )
 
@@ -50,7 +51,7 @@ func (a *app) rebuildQueue(ctx context.Context, key string) error {
 		}
 		patterns = r.Source.Keys
 	}
-	queue := b.Queue(key)
+	queue := b.Queue(queues.Spec(key))
 	kept, err := queue.Rebuild(ctx, patterns...)
 	if err != nil {
 		return err

@@ -10,6 +10,7 @@ import (
 
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/protocol/redact"
+	"github.com/beds-go/beds/internal/queues"
 	"github.com/beds-go/beds/internal/route"
 )
 
@@ -93,7 +94,7 @@ func (a *app) withKept(ctx context.Context, o keptOptions) error {
 func (o keptOptions) apply(ctx context.Context, b *bus.Bus, key string, q *keptQueue) (err error) {
 	switch {
 	case o.replay:
-		if q.Replayed, err = b.Plain(key).MoveTo(ctx, b.Queue(route.QueueKey(o.route)), q.Messages); err != nil {
+		if q.Replayed, err = b.Plain(key).MoveTo(ctx, b.Queue(queues.Spec(route.QueueKey(o.route))), q.Messages); err != nil {
 			return fmt.Errorf("the route's queue did not accept all the messages, and the rest stay in %s; has the route been deleted? %w", q.Queue, err)
 		}
 		return nil

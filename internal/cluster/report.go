@@ -12,6 +12,7 @@ import (
 	"time"
 
 	"github.com/beds-go/beds/internal/bus"
+	"github.com/beds-go/beds/internal/queues"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -54,7 +55,7 @@ var dataKeys = []string{event.KeyRecRead, event.KeyRecWrite, event.KeyRecObj, ev
 // UsualKeys are the keys whose queues a status counts even if no node is known to have served them.
 var UsualKeys = []string{
 	event.KeyRecRead, event.KeyRecWrite, event.KeyRecObj, event.KeyRelRead, event.KeyRelWrite, event.KeyRelObj,
-	event.KeyLog, bus.KeyLogSyslog, bus.KeyLogGraph, event.KeyAdmin, event.KeyJobs, bus.KeyDue,
+	event.KeyLog, queues.KeyLogSyslog, queues.KeyLogGraph, event.KeyAdmin, event.KeyJobs, queues.KeyDue,
 	event.KeyUserRead, event.KeyUserWrite, event.KeySessionRead, event.KeySessionWrite,
 }
 

@@ -8,6 +8,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/beds-go/beds/internal/bus"
+	"github.com/beds-go/beds/internal/queues"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -62,9 +63,9 @@ func Survey(ctx context.Context, b *bus.Bus, nodes []Report, keys []string) (Sta
 	group.SetLimit(parallelCounts)
 	for at, key := range keys {
 		group.Go(func() error {
-			depth, exists, err := b.Queue(key).Depth(ctx)
+			depth, exists, err := b.Queue(queues.Spec(key)).Depth(ctx)
 			if exists {
-				s.Queues[at] = Queue{key, b.Queue(key).Name(), depth, append([]string{}, servers[key]...), ""}
+				s.Queues[at] = Queue{key, b.Queue(queues.Spec(key)).Name(), depth, append([]string{}, servers[key]...), ""}
 			}
 			return err
 		})

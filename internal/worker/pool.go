@@ -14,6 +14,7 @@ import (
 
 	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/bus"
+	"github.com/beds-go/beds/internal/queues"
 )
 
 const (
@@ -66,7 +67,7 @@ type Pool struct {
 
 // NewPool returns a pool that has not started.
 func NewPool(spec Spec, b *bus.Bus, metrics *Metrics) *Pool {
-	p := &Pool{spec: spec, queue: b.Queue(spec.Key)}
+	p := &Pool{spec: spec, queue: b.Queue(queues.Spec(spec.Key))}
 	p.busySince.Store(new([]atomic.Int64))
 	p.lastBatch.Store(time.Now().Unix())
 	p.control.workers.Store(int64(spec.Workers))

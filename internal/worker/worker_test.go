@@ -343,7 +343,7 @@ func TestReadyRepliesDoNotWaitForASlowNeighbourIfTheSenderAsks(t *testing.T) {
 
 func TestClassicQueuesServeHigherPrioritiesFirst(t *testing.T) {
 	r := newRig(t, func(b *config.Broker) { b.QueueType, b.MaxPriority, b.Prefetch = "classic", 5, 1 })
-	if err := r.bus().Queue("k").Declare(t.Context()); err != nil {
+	if err := r.bus().Queue(bus.QueueSpec{Key: "k"}).Declare(t.Context()); err != nil {
 		t.Fatal(err)
 	}
 	r.Send("k", amqp.Publishing{MessageId: "flaky", Type: "write", ReplyTo: r.ReplyTo, Body: bundle("flaky")})

@@ -7,6 +7,7 @@ import (
 	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/node"
+	"github.com/beds-go/beds/internal/queues"
 	"github.com/beds-go/beds/internal/store/rec"
 	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
@@ -25,21 +26,21 @@ func declareLogQueues(n *node.Node) {
 	var sides []bus.Queue
 	settings := n.Config.Admin
 	if settings.Pools.AdminGraphBroker > 0 {
-		sides = append(sides, n.Bus.Queue(bus.KeyLogGraph))
+		sides = append(sides, n.Bus.Queue(queues.Spec(queues.KeyLogGraph)))
 	}
 	if settings.Pools.AdminSyslogBroker > 0 && settings.Syslog.Target != "" {
-		sides = append(sides, n.Bus.Queue(bus.KeyLogSyslog))
+		sides = append(sides, n.Bus.Queue(queues.Spec(queues.KeyLogSyslog)))
 	}
 	ctx, cancel := context.WithTimeout(context.Background(), declareTimeout)
 	defer cancel()
-	_ = n.Bus.Queue(event.KeyLog).DeclareWithSides(ctx, sides) // Each pool declares its queue again, and reports a fault.
+	_ = n.Bus.Queue(queues.Spec(event.KeyLog)).DeclareWithSides(ctx, sides) // Each pool declares its queue again, and reports a fault.
 }
 
 // addSeries adds adminGraphBroker. An admin with that pool off still answers log.series.
 func addSeries(n *node.Node, s *rec.Store, series *graphbroker.Series) {
 	settings := n.Config.Admin
 	pool := addSidePool(n, worker.Spec{
-		Name: "adminGraphBroker", Key: bus.KeyLogGraph, Workers: settings.Pools.AdminGraphBroker, Probe: node.Probe(s), Handle: series.Handle,
+		Name: "adminGraphBroker", Key: queues.KeyLogGraph, Workers: settings.Pools.AdminGraphBroker, Probe: node.Probe(s), Handle: series.Handle,
 	})
 	if pool != nil {
 		n.AddTask(func(ctx context.Context) { series.Retain(ctx, pool, n.LocalLog) })
@@ -49,7 +50,7 @@ func addSeries(n *node.Node, s *rec.Store, series *graphbroker.Series) {
 // addSyslog adds adminSyslogBroker, if there is a target.
 func addSyslog(n *node.Node) error {
 	settings := n.Config.Admin
-	spec := worker.Spec{Name: "adminSyslogBroker", Key: bus.KeyLogSyslog}
+	spec := worker.Spec{Name: "adminSyslogBroker", Key: queues.KeyLogSyslog}
 	if settings.Syslog.Target != "" {
 		forwarder, err := syslogbroker.New(settings.Syslog)
 		if err != nil {
@@ -81,7 +82,7 @@ func addSidePool(n *node.Node, spec worker.Spec) *worker.Pool {
 // retire stops a side pool's queue from receiving log events. It retries until it succeeds, the error is
 // permanent, or ctx ends.
 func retire(ctx context.Context, n *node.Node, spec worker.Spec) {
-	queue := n.Bus.Queue(spec.Key)
+	queue := n.Bus.Queue(queues.Spec(spec.Key))
 	for {
 		left, err := queue.Retire(ctx)
 		if err == nil && left > 0 {

@@ -7,6 +7,7 @@ import (
 
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/node/sweeper"
+	"github.com/beds-go/beds/internal/queues"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/internal/worker"
@@ -35,7 +36,7 @@ func addPools(n *node.Node, kind template.Store, ss *snapshots) {
 		return
 	}
 	n.AddTask(func(ctx context.Context) {
-		objectQueue := n.Bus.Queue(intake.Lane(kind.ObjectKey(), ss.tenant))
+		objectQueue := n.Bus.Queue(queues.Spec(intake.Lane(kind.ObjectKey(), ss.tenant)))
 		sweeper.Run(ctx, p.sweep, writers, objectQueue, n.Config.AppServer.DedupWindow.Std(), n.Log)
 	})
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/beds-go/beds/internal/config"
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/node/sweeper"
+	"github.com/beds-go/beds/internal/queues"
 	"github.com/beds-go/beds/internal/store"
 	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
@@ -50,7 +51,7 @@ func setUp(n *node.Node) error {
 	n.AddTask(func(ctx context.Context) { accounts.BuildIndexes(ctx, n.Log) })
 	if writers != nil {
 		n.AddTask(func(ctx context.Context) {
-			sweeper.Run(ctx, accounts.Store.Sweep, writers, n.Bus.Queue(event.KeySessionWrite), settings.DedupWindow.Std(), n.Log)
+			sweeper.Run(ctx, accounts.Store.Sweep, writers, n.Bus.Queue(queues.Spec(event.KeySessionWrite)), settings.DedupWindow.Std(), n.Log)
 		})
 	}
 	n.AddTask(func(ctx context.Context) {

@@ -13,8 +13,8 @@ import (
 
 	"github.com/go-sql-driver/mysql"
 
-	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/config"
+	"github.com/beds-go/beds/internal/queues"
 	"github.com/beds-go/beds/internal/route"
 	"github.com/beds-go/beds/internal/testbed"
 	"github.com/beds-go/beds/internal/testbed/nodetest"
@@ -168,7 +168,7 @@ func (e *errands) verify() {
 	for _, r := range e.direct.Routes {
 		keys = append(keys, route.QueueKey(r.Name))
 	}
-	keys = append(keys, bus.KeyDue)
+	keys = append(keys, queues.KeyDue)
 	rig.Finish(t, e.direct, keys, e.segundo)
 	e.tercero.Stop()
 	plain := nodetest.Plain(t, e.direct)

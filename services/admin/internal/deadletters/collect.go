@@ -12,6 +12,7 @@ import (
 	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/cluster"
+	"github.com/beds-go/beds/internal/queues"
 )
 
 const (
@@ -49,7 +50,7 @@ func (svc *Service) Collect(ctx context.Context) {
 				continue
 			}
 			served = append(served, key)
-			queue := svc.node.Bus.Queue(key)
+			queue := svc.node.Bus.Queue(queues.Spec(key))
 			collectors.Go(func() { svc.collect(ctx, queue, collected.WithLabelValues(queue.Name())) })
 		}
 	}
@@ -61,7 +62,7 @@ func (svc *Service) search(ctx context.Context, known []string) (found []string,
 		if slices.Contains(known, key) {
 			continue
 		}
-		exists, err := svc.node.Bus.Queue(key).HasDeadLetterQueue(ctx)
+		exists, err := svc.node.Bus.Queue(queues.Spec(key)).HasDeadLetterQueue(ctx)
 		if err != nil {
 			return nil, err
 		}

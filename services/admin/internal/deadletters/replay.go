@@ -13,6 +13,7 @@ import (
 	"github.com/beds-go/beds/internal/protocol"
 	"github.com/beds-go/beds/internal/protocol/dlq"
 	"github.com/beds-go/beds/internal/protocol/operator"
+	"github.com/beds-go/beds/internal/queues"
 	"github.com/beds-go/beds/pkg/event"
 )
 
@@ -132,7 +133,7 @@ func (svc *Service) publish(ctx context.Context, l *letter, data []byte) error {
 	if err != nil {
 		return err
 	}
-	queue := svc.node.Bus.Queue(l.Standing.Key)
+	queue := svc.node.Bus.Queue(queues.Spec(l.Standing.Key))
 	if err = queue.Replay(ctx, l.ID, envelope, data); errors.Is(err, link.ErrUnroutable) {
 		err = errors.New(link.NoQueue(l.Standing.Key))
 	}

@@ -9,6 +9,7 @@ import (
 
 	"github.com/beds-go/beds/internal/node"
 	"github.com/beds-go/beds/internal/protocol/operator"
+	"github.com/beds-go/beds/internal/queues"
 	"github.com/beds-go/beds/internal/route"
 	"github.com/beds-go/beds/pkg/event"
 )
@@ -44,7 +45,7 @@ func (reg *registry) answer(ctx context.Context, statuses ...route.Status) (even
 }
 
 func (reg *registry) countWaiting(ctx context.Context, s *route.Status) error {
-	own, _, err := reg.node.Bus.Queue(route.QueueKey(s.Name)).Depth(ctx)
+	own, _, err := reg.node.Bus.Queue(queues.Spec(route.QueueKey(s.Name))).Depth(ctx)
 	s.Waiting = own.Messages + own.Delayed
 	if err != nil || s.Route.Source.Queue == "" {
 		return err

@@ -11,6 +11,7 @@ import (
 
 	"github.com/beds-go/beds/internal/base/link"
 	"github.com/beds-go/beds/internal/bus"
+	"github.com/beds-go/beds/internal/queues"
 	"github.com/beds-go/beds/internal/route"
 )
 
@@ -62,7 +63,7 @@ type dispatcher struct{ bus *bus.Bus }
 func (p dispatcher) entryAddress(t route.Target) bus.Address {
 	switch {
 	case t.Remote != "":
-		return p.bus.Queue(route.StagingKey(t.Remote)).Address()
+		return p.bus.Queue(queues.Spec(route.StagingKey(t.Remote))).Address()
 	case t.Key != "":
 		return p.bus.KeyAddress(t.Key)
 	}
@@ -73,7 +74,7 @@ func (p dispatcher) entryAddress(t route.Target) bus.Address {
 func (p dispatcher) address(s *outgoing, now time.Time) {
 	switch {
 	case s.Due.After(now):
-		s.via(p.bus.DelayQueue(s.Due.Sub(now)))
+		s.via(p.bus.Queue(queues.Spec(queues.KeyDue)).DelayQueue(s.Due.Sub(now)))
 	case s.Remote != "":
 		s.via(p.entryAddress(s.Target))
 	default:

@@ -10,9 +10,9 @@ import (
 	"strings"
 	"time"
 
-	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/cluster"
 	"github.com/beds-go/beds/internal/protocol/operator"
+	"github.com/beds-go/beds/internal/queues"
 	"github.com/beds-go/beds/internal/route"
 	"github.com/beds-go/beds/internal/template"
 	"github.com/beds-go/beds/internal/worker"
@@ -116,8 +116,8 @@ func (v *view) problems(s runningRoute) (problems []string) {
 			continue
 		}
 		// The forwarder that this destination's copies may pass through, and its name in a problem.
-		key := bus.KeyDue
-		what := bus.KeyDue
+		key := queues.KeyDue
+		what := queues.KeyDue
 		if to.Remote != "" {
 			key = route.StagingKey(to.Remote)
 			what = "the remote " + to.Remote

@@ -20,6 +20,7 @@ import (
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/cluster"
 	"github.com/beds-go/beds/internal/node"
+	"github.com/beds-go/beds/internal/queues"
 	"github.com/beds-go/beds/internal/route"
 	"github.com/beds-go/beds/internal/store/rec"
 	"github.com/beds-go/beds/internal/worker"
@@ -97,7 +98,7 @@ func (m *manager) Queues() []cluster.Watched { return m.view.Load().queues }
 
 // forward starts the forwarder of a queue. remote is nil for the due queue.
 func (m *manager) forward(life context.Context, key string, remote *bus.Bus) *worker.Pool {
-	f := &forwarder{dispatcher: dispatcher{m.node.Bus}, queue: m.node.Bus.Queue(key), remote: remote, counts: m.counts, log: m.node.Log, window: m.node.Config.Broker.Prefetch}
+	f := &forwarder{dispatcher: dispatcher{m.node.Bus}, queue: m.node.Bus.Queue(queues.Spec(key)), remote: remote, counts: m.counts, log: m.node.Log, window: m.node.Config.Broker.Prefetch}
 	f.targets.Store(new([]string))
 	f.pool, f.stop = m.node.StartStream(life, worker.Spec{Name: "forwarder", Key: key, Workers: 1, Stream: f})
 	m.forwarders[key] = f
@@ -183,8 +184,8 @@ func (m *manager) apply(life context.Context, records []route.Record) error {
 		return err
 	}
 	sessions := map[*worker.Pool]int64{}
-	if len(plans) > 0 && m.forwarders[bus.KeyDue] == nil {
-		sessions[m.forward(life, bus.KeyDue, nil)] = 0
+	if len(plans) > 0 && m.forwarders[queues.KeyDue] == nil {
+		sessions[m.forward(life, queues.KeyDue, nil)] = 0
 	}
 	for _, name := range slices.Sorted(maps.Keys(plans)) {
 		p := plans[name]

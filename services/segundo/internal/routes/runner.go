@@ -8,6 +8,7 @@ import (
 
 	"github.com/beds-go/beds/internal/bus"
 	"github.com/beds-go/beds/internal/node"
+	"github.com/beds-go/beds/internal/queues"
 	"github.com/beds-go/beds/internal/route"
 	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
@@ -35,7 +36,7 @@ type runner struct {
 }
 
 func newRunner(n *node.Node, name string) *runner {
-	return &runner{dispatcher: dispatcher{n.Bus}, node: n, name: name, queue: n.Bus.Queue(route.QueueKey(name)), counts: &routeCounts{}}
+	return &runner{dispatcher: dispatcher{n.Bus}, node: n, name: name, queue: n.Bus.Queue(queues.Spec(route.QueueKey(name))), counts: &routeCounts{}}
 }
 
 // follow switches the route to a plan, and returns how many sessions its pool had before that.

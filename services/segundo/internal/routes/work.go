@@ -10,6 +10,7 @@ import (
 	"github.com/beds-go/beds/internal/base/link"
 	"github.com/beds-go/beds/internal/base/retry"
 	"github.com/beds-go/beds/internal/bus"
+	"github.com/beds-go/beds/internal/queues"
 	"github.com/beds-go/beds/internal/route"
 	"github.com/beds-go/beds/internal/worker"
 	"github.com/beds-go/beds/pkg/event"
@@ -156,7 +157,7 @@ func (r *runner) deliver(taking, finishing context.Context, publisher *bus.Batch
 // copy that resending from here would not help, or for every copy if all is true. It reports whether
 // any failed copy stays with this worker.
 func (r *runner) park(copies []*outgoing, all bool) (held bool) {
-	due := r.bus.Queue(bus.KeyDue).Address()
+	due := r.bus.Queue(queues.Spec(queues.KeyDue)).Address()
 	for _, s := range copies {
 		if s.Err == nil {
 			continue
