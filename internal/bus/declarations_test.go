@@ -112,7 +112,7 @@ func TestDelayQueuePicksTheLongestStepThatFits(t *testing.T) {
 }
 
 func TestHeaderRouteToNeverChanges(t *testing.T) {
-	if bus.HeaderParcel != "beds-route-to" {
-		t.Errorf("the header is %s, which queued messages do not have", bus.HeaderParcel)
+	if bus.HeaderRouteTo != "beds-route-to" {
+		t.Errorf("the header is %s, which queued messages do not have", bus.HeaderRouteTo)
 	}
 }

@@ -9,8 +9,8 @@ import (
 	"github.com/beds-go/beds/internal/base/duration"
 )
 
-// HeaderParcel holds the final destination of a message that waits in another queue on its way there.
-const HeaderParcel = "beds-route-to"
+// HeaderRouteTo holds the final destination of a message that waits in another queue on its way there.
+const HeaderRouteTo = "beds-route-to"
 
 func stepLane(delay time.Duration) lane {
 	return lane{".in." + duration.Duration(delay).String(), delay}

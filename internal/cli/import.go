@@ -113,7 +113,7 @@ func (r *importRun) execute(ctx context.Context, template string, options datafi
 
 	sending := r.newProgress("Importing", r.File.Count)
 	r.Client = s.Client
-	r.Patience = r.timeoutOr(bulkTimeout)
+	r.Timeout = r.timeoutOr(bulkTimeout)
 	r.Progress = sending.add
 	defer r.Close()
 	err = r.Run(ctx)

@@ -38,7 +38,7 @@ type Service struct {
 	StoresLogs bool
 	// Open, if set, runs before the node waits for RabbitMQ. It starts whatever must work without RabbitMQ.
 	Open func(*Node) error
-	// SetUp opens the stores without waiting for them, and adds the pools, tasks and listeners.
+	// SetUp opens the stores without waiting for them, and adds the pools, background work and listeners.
 	SetUp func(*Node) error
 }
 
@@ -70,7 +70,7 @@ type Node struct {
 	poolMetrics *worker.Metrics
 	addresses   Addresses
 	ops, api    *http.Server
-	tasks       []func(context.Context)
+	background  []func(context.Context)
 	// fail stops the node with a cause.
 	fail context.CancelCauseFunc
 
@@ -135,8 +135,8 @@ func (n *Node) pong() event.Pong {
 	return event.Pong{Node: n.Name, Service: n.service.Name, Env: n.Config.ID.EnvName, Version: version.String()}
 }
 
-// AddTask runs task beside the pools. Its context ends when the drain begins.
-func (n *Node) AddTask(task func(context.Context)) { n.tasks = append(n.tasks, task) }
+// AddBackground runs work beside the pools. Its context ends when the drain begins.
+func (n *Node) AddBackground(work func(context.Context)) { n.background = append(n.background, work) }
 
 // OnStop adds a hook that runs after the pools have stopped. Like deferred calls, the last one added runs first.
 func (n *Node) OnStop(hook func()) { n.stopHooks = append(n.stopHooks, hook) }

@@ -97,7 +97,7 @@ func (n *Node) run(life context.Context, options Options) (err error) {
 
 	n.poolMetrics = worker.NewMetrics(n.Metrics)
 	n.Metrics.MustRegister(returnedPublishes{n})
-	n.AddTask(n.countReturnedLogs)
+	n.AddBackground(n.countReturnedLogs)
 	n.auditCommands()
 	if err := n.service.SetUp(n); err != nil {
 		return err
@@ -143,7 +143,7 @@ func (n *Node) loadTemplates() (names []string, err error) {
 	return names, nil
 }
 
-// startWork starts the pools and tasks, and returns the drain.
+// startWork starts the pools and the background work, and returns the drain.
 func (n *Node) startWork(life context.Context) (drain func()) {
 	working, abandon := context.WithCancel(context.WithoutCancel(life))
 	taking, stopTaking := context.WithCancel(working)
@@ -155,8 +155,8 @@ func (n *Node) startWork(life context.Context) (drain func()) {
 			}
 		})
 	}
-	for _, task := range n.tasks {
-		running.Go(func() { task(life) })
+	for _, work := range n.background {
+		running.Go(func() { work(life) })
 	}
 	return func() {
 		defer abandon()

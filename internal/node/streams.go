@@ -20,7 +20,7 @@ type Extra interface {
 // SetExtra registers the service's one Extra. Call it from Service.SetUp.
 func (n *Node) SetExtra(extra Extra) { n.extra = extra }
 
-// StartStream runs the pool of a [worker.Stream]. Call it from a function given to AddTask, which must
+// StartStream runs the pool of a [worker.Stream]. Call it from a function given to AddBackground, which must
 // call stop before it returns. stop lets the current batches finish, within the drain timeout.
 func (n *Node) StartStream(life context.Context, spec worker.Spec) (pool *worker.Pool, stop func()) {
 	spec.Log = n.Log

@@ -65,13 +65,13 @@ func (a *admin) setUp(n *node.Node) error {
 	settings := n.Config.Admin
 	s := a.store
 	keeper := logsbroker.Keeper{Store: s, Logs: &a.logs, Bus: n.Bus}
-	n.AddTask(func(ctx context.Context) { keeper.BuildIndexes(ctx, n.LocalLog) })
+	n.AddBackground(func(ctx context.Context) { keeper.BuildIndexes(ctx, n.LocalLog) })
 	storing := n.AddPool(worker.Spec{
 		Name: "adminLogsBroker", Key: event.KeyLog, Workers: settings.Pools.AdminLogsBroker,
 		IDMember: "event_id", Probe: node.Probe(s), Handle: keeper.Handle, Log: n.LocalLog,
 	})
 	if storing != nil {
-		n.AddTask(func(ctx context.Context) {
+		n.AddBackground(func(ctx context.Context) {
 			keeper.Retain(ctx, settings.LogRetention.Std(), settings.LogMaxEvents, storing, n.LocalLog)
 		})
 	}

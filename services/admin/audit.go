@@ -14,9 +14,9 @@ import (
 // addAudit starts the audit trail's index build and retention, and adds audit.list to the intake. It
 // returns the handler of the adm queue, which treats a fetch of Audit as audit.list.
 func addAudit(n *node.Node, audit trail.Trail, in *intake.Intake) worker.Handler {
-	n.AddTask(func(ctx context.Context) { audit.BuildIndexes(ctx, n.Log) })
+	n.AddBackground(func(ctx context.Context) { audit.BuildIndexes(ctx, n.Log) })
 	if age := n.Config.Admin.AuditRetention.Std(); age > 0 {
-		n.AddTask(func(ctx context.Context) { audit.Retain(ctx, age, n.Log) })
+		n.AddBackground(func(ctx context.Context) { audit.Retain(ctx, age, n.Log) })
 	}
 	in.Out[event.OpAuditList] = audit.List
 	return func(ctx context.Context, tasks []*worker.Task) {

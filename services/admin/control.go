@@ -22,11 +22,11 @@ func (a *admin) addControl(n *node.Node, records worker.Handler) *intake.Intake 
 	n.AddControl(event.OpClusterStatus, a.nodes.Status)
 	n.AddControl(protocol.OpClusterHeartbeat, registry.Overhear)
 
-	n.AddTask(registry.Watch)
-	n.AddTask(deadLetters.BuildIndexes)
-	n.AddTask(func(ctx context.Context) { deadLetters.Retain(ctx, n.Config.Admin.DeadLetterRetention.Std()) })
+	n.AddBackground(registry.Watch)
+	n.AddBackground(deadLetters.BuildIndexes)
+	n.AddBackground(func(ctx context.Context) { deadLetters.Retain(ctx, n.Config.Admin.DeadLetterRetention.Std()) })
 	if n.Config.Admin.CollectDeadLetters {
-		n.AddTask(deadLetters.Collect)
+		n.AddBackground(deadLetters.Collect)
 	}
 	out := a.nodes.Ops()
 	maps.Copy(out, deadLetters.Ops())

@@ -43,7 +43,7 @@ func addSeries(n *node.Node, s *rec.Store, series *graphbroker.Series) {
 		Name: "adminGraphBroker", Key: queues.KeyLogGraph, Workers: settings.Pools.AdminGraphBroker, Probe: node.Probe(s), Handle: series.Handle,
 	})
 	if pool != nil {
-		n.AddTask(func(ctx context.Context) { series.Retain(ctx, pool, n.LocalLog) })
+		n.AddBackground(func(ctx context.Context) { series.Retain(ctx, pool, n.LocalLog) })
 	}
 }
 
@@ -72,7 +72,7 @@ func addSidePool(n *node.Node, spec worker.Spec) *worker.Pool {
 	spec.Log = n.LocalLog
 	pool := n.AddPool(spec)
 	if pool == nil {
-		n.AddTask(func(ctx context.Context) { retire(ctx, n, spec) })
+		n.AddBackground(func(ctx context.Context) { retire(ctx, n, spec) })
 	} else {
 		declareLogQueues(n)
 	}

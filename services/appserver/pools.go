@@ -27,7 +27,7 @@ type storePools struct {
 // addPools registers a store's pools with the node, and the background work that they need.
 func addPools(n *node.Node, kind template.Store, ss *snapshots) {
 	p := &storePools{node: n, kind: kind, snapshots: ss}
-	n.AddTask(func(ctx context.Context) { ss.keepReviewing(ctx, kind) })
+	n.AddBackground(func(ctx context.Context) { ss.keepReviewing(ctx, kind) })
 	sizes := n.Config.AppServer.Pools
 	p.add("rBroker", kind.ReadKey(), sizes.RBroker, p.newRBroker)
 	writers := p.add("wBroker", kind.WriteKey(), sizes.WBroker, p.newWBroker)
@@ -35,7 +35,7 @@ func addPools(n *node.Node, kind template.Store, ss *snapshots) {
 	if writers == nil {
 		return
 	}
-	n.AddTask(func(ctx context.Context) {
+	n.AddBackground(func(ctx context.Context) {
 		objectQueue := n.Bus.Queue(queues.Spec(intake.Lane(kind.ObjectKey(), ss.tenant)))
 		sweeper.Run(ctx, p.sweep, writers, objectQueue, n.Config.AppServer.DedupWindow.Std(), n.Log)
 	})

@@ -35,7 +35,7 @@ func (ss *snapshots) addRelays(metrics *relay.Metrics) {
 			},
 		}
 		ss.relays[kind] = relay.New(source, n.Bus, metrics, n.Log)
-		n.AddTask(ss.relays[kind].Run)
+		n.AddBackground(ss.relays[kind].Run)
 	}
 }
 

@@ -45,7 +45,7 @@ func addJobs(n *node.Node, own *rec.Store) {
 	})
 	in := intake{ops: manager.Ops, fetch: fetcher.Fetch, fetching: make(chan struct{}, coolFetches)}
 	pool := n.AddRequestPool(worker.Spec{Name: whbroker.Pool + "/" + cbroker.Pool, Key: event.KeyJobs, Workers: intakeWorkers, Probe: manager.Probe, Handle: in.handle})
-	n.AddTask(func(ctx context.Context) {
+	n.AddBackground(func(ctx context.Context) {
 		manager.Serve(ctx, map[string]int{whbroker.Pool: sizes.WhBroker, cbroker.Pool: sizes.CBroker}, pool.Paused)
 	})
 }

@@ -48,13 +48,13 @@ func setUp(n *node.Node) error {
 	add("sBroker", settings.Pools.SBroker, intake{key: event.KeySessionRead, ops: sessions.Reads(), verify: sessions.Verify})
 	add("sBroker", settings.Pools.SBroker, intake{key: event.KeySessionWrite, ops: sessions.Writes()})
 
-	n.AddTask(func(ctx context.Context) { accounts.BuildIndexes(ctx, n.Log) })
+	n.AddBackground(func(ctx context.Context) { accounts.BuildIndexes(ctx, n.Log) })
 	if writers != nil {
-		n.AddTask(func(ctx context.Context) {
+		n.AddBackground(func(ctx context.Context) {
 			sweeper.Run(ctx, accounts.Store.Sweep, writers, n.Bus.Queue(queues.Spec(event.KeySessionWrite)), settings.DedupWindow.Std(), n.Log)
 		})
 	}
-	n.AddTask(func(ctx context.Context) {
+	n.AddBackground(func(ctx context.Context) {
 		node.Every(ctx, max(min(sweepInterval, settings.SessionIdle.Std()), minSweepInterval), func() {
 			if err := accounts.SweepExpired(ctx); err != nil && ctx.Err() == nil && !errors.Is(err, store.ErrUnreachable) {
 				n.Log.Warn().Err(err).Msg("ended sessions could not be swept")

@@ -87,7 +87,7 @@ func (im *Import) sendChunk(ctx context.Context) error {
 	im.inFlight = append(im.inFlight, c)
 	go func() {
 		defer close(c.done)
-		ctx, cancel := context.WithTimeout(ctx, im.Patience)
+		ctx, cancel := context.WithTimeout(ctx, im.Timeout)
 		defer cancel()
 		reply, err := im.Client.Do(ctx, request, client.OnKey(ObjectKey(im.Template)))
 		if err != nil {

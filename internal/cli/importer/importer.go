@@ -42,8 +42,8 @@ type Import struct {
 	Upsert, DryRun bool
 	// Batch is hashed into the marks, so equal rows in different batches become different records.
 	Batch string
-	// Patience is how long to wait for each chunk's answer.
-	Patience time.Duration
+	// Timeout is how long to wait for each chunk's answer.
+	Timeout time.Duration
 	// Progress, if set, is called with the number of rows that have just got their outcome.
 	Progress func(rows int)
 

@@ -81,7 +81,7 @@ func New(o Options) (*http.Server, error) {
 	if c.proxies, err = web.ParseProxies(settings.TrustedProxies); err != nil {
 		return nil, fmt.Errorf("admin.trusted_proxies: %w", err)
 	}
-	o.Node.AddTask(c.monitor.watch)
+	o.Node.AddBackground(c.monitor.watch)
 	o.Node.OnOperated(func(context.Context, node.Operation) { c.monitor.recount.Store(true) })
 	server := &http.Server{
 		Handler: c.handler(), TLSConfig: tlsConfig, ErrorLog: web.ErrorLog(o.Node.Log),

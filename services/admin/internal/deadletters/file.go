@@ -72,7 +72,7 @@ func newArrival(key string, death bus.Death, data []byte) *arrival {
 		a.failure.Attempts = append(a.failure.Attempts, attempt)
 	}
 	// A route's copies of one message share a queue, and differ only in where they are going.
-	target, _ := death.Headers[bus.HeaderParcel].(string)
+	target, _ := death.Headers[bus.HeaderRouteTo].(string)
 	a.id = digest(letterIDLength, key+target, a.about.RequestID, a.sum)
 	a.anonymous = a.about.RequestID == ""
 	if a.anonymous {

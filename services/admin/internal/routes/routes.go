@@ -49,7 +49,7 @@ type document struct {
 // Add starts syncing the stored routes to the segundos, and returns the route.* operations.
 func Add(n *node.Node, s *rec.Store, nodes NodeRegistry) operator.Ops {
 	reg := &registry{node: n, nodes: nodes, records: mongodb.NewCollection[document](s.Database(), n.Config.ID.WBID+"Routes")}
-	n.AddTask(reg.keepInSync)
+	n.AddBackground(reg.keepInSync)
 	n.AddControl(route.OpStored, func(ctx context.Context, _ *event.Request) (event.Reply, error) {
 		stored, err := reg.read(ctx)
 		if err != nil {

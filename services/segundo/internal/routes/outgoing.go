@@ -31,12 +31,12 @@ type routeHeader struct {
 }
 
 func readRouteHeader(headers amqp.Table) (p routeHeader, err error) {
-	text, _ := headers[bus.HeaderParcel].(string)
+	text, _ := headers[bus.HeaderRouteTo].(string)
 	if json.Unmarshal([]byte(text), &p) != nil {
-		return p, fmt.Errorf("the header %s does not say where the message is going", bus.HeaderParcel)
+		return p, fmt.Errorf("the header %s does not say where the message is going", bus.HeaderRouteTo)
 	}
 	if member, err := p.Check(); err != nil {
-		return p, fmt.Errorf("the header %s is wrong: %s %w", bus.HeaderParcel, member, err)
+		return p, fmt.Errorf("the header %s is wrong: %s %w", bus.HeaderRouteTo, member, err)
 	}
 	return p, nil
 }
@@ -87,14 +87,14 @@ func (s *outgoing) via(stop bus.Address) {
 	label, _ := json.Marshal(s.routeHeader) // It holds strings, and a time that a selector's limits allow.
 	s.next = stop
 	s.final = false
-	s.message.Headers[bus.HeaderParcel] = string(label)
+	s.message.Headers[bus.HeaderRouteTo] = string(label)
 }
 
 // to addresses the copy to its target.
 func (s *outgoing) to(target bus.Address) {
 	s.next = target
 	s.final = true
-	delete(s.message.Headers, bus.HeaderParcel)
+	delete(s.message.Headers, bus.HeaderRouteTo)
 }
 
 // sendCopies publishes the copies, and sets each one's PublishResult. If a queue turns out to be missing,

@@ -81,7 +81,7 @@ func Add(n *node.Node, own *rec.Store) error {
 	n.Metrics.MustRegister(m.counts)
 	n.SetExtra(m)
 	n.AddControl(route.OpSync, m.sync)
-	n.AddTask(func(life context.Context) {
+	n.AddBackground(func(life context.Context) {
 		for name, remote := range remotes {
 			m.forward(life, route.StagingKey(name), remote)
 		}
