@@ -121,11 +121,12 @@ func (m *moment) readDate(parts []string) bool {
 		parts[at] = strconv.Itoa(month + 1)
 	}
 	var year, month, day string
-	if len(parts[0]) == 4 {
+	switch {
+	case len(parts[0]) == 4:
 		year, month, day = parts[0], parts[1], parts[2]
-	} else if named == 0 {
+	case named == 0:
 		month, day, year = parts[0], parts[1], parts[2]
-	} else {
+	default:
 		day, month, year = parts[0], parts[1], parts[2]
 		m.open = named < 0
 	}

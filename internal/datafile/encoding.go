@@ -160,11 +160,12 @@ func (c *encodingEvidence) count(text string, line int) {
 	run := 0
 	for at := 0; at < len(text); {
 		r, size := utf8.DecodeRuneInString(text[at:])
-		if r < utf8.RuneSelf {
+		switch {
+		case r < utf8.RuneSelf:
 			run = 0
-		} else if size > 1 {
+		case size > 1:
 			c.sawUTF8 = true
-		} else { // The byte is not valid UTF-8.
+		default: // The byte is not valid UTF-8.
 			run++
 			c.foreign = c.foreign || run > longestRun || bytes.IndexByte([]byte{0x81, 0x8d, 0x8f, 0x90, 0x9d}, text[at]) >= 0
 			if c.badLine == 0 {

@@ -126,11 +126,12 @@ func (s *wrapperSearch) search(prefix string, depth int) error {
 		}
 		s.sawData = s.sawData || known != nil && !known.isKey
 		kind := s.decoder.PeekKind()
-		if known == nil && kind == '{' && depth < wrapperDepth {
+		switch {
+		case known == nil && kind == '{' && depth < wrapperDepth:
 			err = s.search(path+".", depth+1)
-		} else if known == nil && kind == '[' {
+		case known == nil && kind == '[':
 			err = s.examineArray(path)
-		} else {
+		default:
 			err = s.decoder.SkipValue()
 		}
 	}

@@ -55,6 +55,8 @@ func NewWriter(to io.Writer, d event.Description, o WriteOptions) *Writer {
 		w.startTable(d, cmp.Or(o.Delimiter, '\t'))
 	case CSV:
 		w.startTable(d, cmp.Or(o.Delimiter, ','))
+	case JSONLines:
+		// It has no heading.
 	}
 	return w
 }

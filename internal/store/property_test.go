@@ -79,6 +79,8 @@ func drawValue(t *rapid.T, f *template.Field) string {
 		return drawArray(t, 0, func() string { return drawValue(t, f.Element) })
 	case template.Object:
 		return drawData(t, f.Children)
+	default:
+		// The other types are drawn from a list, below.
 	}
 	return rapid.SampledFrom(spellings[f.Type]).Draw(t, f.Path)
 }
@@ -123,6 +125,8 @@ func drawFilter(t *rapid.T, tpl *template.Template, depth int) string {
 		operators = []string{"cs", "cs", "cs", "is"}
 	case template.Object:
 		operators = []string{"is"}
+	default:
+		// The other types take the operators above.
 	}
 	operator, operand := rapid.SampledFrom(operators).Draw(t, "operator"), "null"
 	switch operator {

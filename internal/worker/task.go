@@ -71,7 +71,7 @@ func (t *Task) Hops() int { return t.message.delivery.Hops() }
 func (t *Task) Reply(reply event.Reply) {
 	switch {
 	case reply.Error != nil && t.message.session.pool.queue.IsSide():
-		t.Skip()
+		t.Drop()
 	case reply.Error != nil && reply.Error.Code == event.CodeUnavailable && !t.message.delivery.WantsReply() && !t.isRead():
 		t.finish(waiting, reply.Error, nil)
 	case reply.Error != nil && !t.message.delivery.WantsReply():
@@ -88,9 +88,9 @@ func (t *Task) Reply(reply event.Reply) {
 // Refuse ends the task as the caller's fault.
 func (t *Task) Refuse(cause *event.Error) { t.Reply(event.Reply{Error: cause}) }
 
-// Skip ends a side queue's task that its pool has no use for. A refusal on a side queue is skipped
+// Drop ends a side queue's task that its pool has no use for. A refusal on a side queue is dropped
 // too, because the source queue's pool makes the dead letter.
-func (t *Task) Skip() { t.finish(skipped, nil, nil) }
+func (t *Task) Drop() { t.finish(skipped, nil, nil) }
 
 // Retry ends this attempt after a transient failure. After the last attempt, the task becomes a dead letter.
 func (t *Task) Retry(cause error) {

@@ -55,7 +55,7 @@ func (p peer) answer(t *testing.T, message amqp.Delivery) int {
 }
 
 func dial(t *testing.T, urls ...string) *client.Client {
-	c, err := client.Dial(t.Context(), client.Config{URLs: urls, FirstPause: 10 * time.Millisecond, Timeout: nodetest.Patience, RoutingKey: func(*event.Request) string { return "k" }})
+	c, err := client.Dial(t.Context(), client.Config{URLs: urls, FirstPause: 10 * time.Millisecond, Timeout: nodetest.WaitTimeout, RoutingKey: func(*event.Request) string { return "k" }})
 	if err != nil {
 		t.Fatal(err)
 	}
@@ -185,7 +185,7 @@ func TestDialNamesARefusedLoginOrVhostAndNeverThePassword(t *testing.T) {
 	login, vhost := *good, *good
 	login.User, vhost.Path, vhost.RawPath = url.UserPassword(good.User.Username(), "s3cret"), "/nowhere", ""
 	for address, want := range map[string]string{login.String(): "login", vhost.String(): `"nowhere"`, "amqp://u:s3cret@[/": "must look like"} {
-		_, err := client.Dial(t.Context(), client.Config{URLs: []string{address}, Timeout: nodetest.Patience})
+		_, err := client.Dial(t.Context(), client.Config{URLs: []string{address}, Timeout: nodetest.WaitTimeout})
 		if err == nil || !strings.Contains(err.Error(), want) || strings.Contains(err.Error(), "s3cret") {
 			t.Errorf("got %v, want %s", err, want)
 		}

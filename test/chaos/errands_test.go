@@ -102,7 +102,7 @@ func rest(ctx context.Context) bool {
 // insist repeats a request, with one id, until it has an outcome, and decodes its first record.
 func (e *errands) insist(request event.Request, record any) error {
 	request.ID = client.NewID()
-	patience, cancel := context.WithTimeout(e.t.Context(), nodetest.Patience)
+	patience, cancel := context.WithTimeout(e.t.Context(), nodetest.WaitTimeout)
 	defer cancel()
 	for {
 		ctx, cancel := context.WithTimeout(patience, callTimeout)
@@ -127,7 +127,7 @@ func (e *errands) move(round int) error {
 		return err
 	}
 	for _, job := range []*event.Job{&moving, &counting} {
-		for patience := time.Now().Add(2 * nodetest.Patience); !job.State.Ended() && time.Now().Before(patience) && rest(e.t.Context()); {
+		for patience := time.Now().Add(2 * nodetest.WaitTimeout); !job.State.Ended() && time.Now().Before(patience) && rest(e.t.Context()); {
 			if err := e.insist(event.Request{Op: event.OpJobStatus, Key: jsonf("%q", job.ID)}, job); err != nil {
 				return err
 			}

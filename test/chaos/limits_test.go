@@ -19,7 +19,7 @@ import (
 
 const mebibyte = 1 << 20
 
-var direct = &http.Client{Transport: &http.Transport{DisableKeepAlives: true}, Timeout: nodetest.Patience}
+var direct = &http.Client{Transport: &http.Transport{DisableKeepAlives: true}, Timeout: nodetest.WaitTimeout}
 
 func post(t *testing.T, node *rig.Node, path, body string) (status int, answer string) {
 	t.Helper()
@@ -39,7 +39,7 @@ func dialGateway(t *testing.T, node *rig.Node, start string) net.Conn {
 	conn, err := net.Dial("tcp", node.API)
 	rig.Must(t, err)
 	t.Cleanup(func() { _ = conn.Close() })
-	rig.Must(t, conn.SetDeadline(time.Now().Add(nodetest.Patience)))
+	rig.Must(t, conn.SetDeadline(time.Now().Add(nodetest.WaitTimeout)))
 	// The node may refuse, and hang up, before it has read it all.
 	_, _ = io.WriteString(conn, start)
 	return conn

@@ -28,7 +28,7 @@ func TestARolledBackWriteIsAppliedOnce(t *testing.T) {
 	rig.Await(t, "the creation's events to be published", outboxesEmpty(w))
 
 	rollback := s.beginStranding(w.appServers[0], w.appServers[1])
-	work.send(increment, manner{client: work.clients[0], oneWay: true, timeout: nodetest.Patience})
+	work.send(increment, manner{client: work.clients[0], oneWay: true, timeout: nodetest.WaitTimeout})
 	rollback.awaitHeldUpdate()
 	rollback.strandHeldUpdates()
 	rig.Await(t, "the inc to reach the primary", func() bool { return len(rollback.stranded()) == 1 })

@@ -131,7 +131,7 @@ func (w *workload) send(entries []*entry, m manner) []event.Reply {
 // repeat sends requests again with their ids, and waits for the replies.
 func (w *workload) repeat(entries []*entry) {
 	for some := range slices.Chunk(entries, 200) {
-		w.send(some, manner{client: w.clients[0], timeout: nodetest.Patience})
+		w.send(some, manner{client: w.clients[0], timeout: nodetest.WaitTimeout})
 	}
 }
 

@@ -29,7 +29,7 @@ func TestChanges_EveryNodeStreamsThoseThatAKeyMayRead(t *testing.T) {
 		request, err := http.NewRequestWithContext(t.Context(), http.MethodGet, "http://"+node.API+"/v1/changes"+query, nil)
 		rig.Must(t, err)
 		request.Header.Set("Authorization", "Bearer "+key)
-		response, err := (&http.Client{Transport: &http.Transport{}, Timeout: nodetest.Patience}).Do(request)
+		response, err := (&http.Client{Transport: &http.Transport{}, Timeout: nodetest.WaitTimeout}).Do(request)
 		rig.Must(t, err)
 		t.Cleanup(func() { _ = response.Body.Close() })
 		if response.StatusCode != status {

@@ -76,7 +76,7 @@ func (w *watcher) take(count int) (changes []event.Change) {
 			if !w.seen[change.ID] {
 				w.seen[change.ID], changes = true, append(changes, change)
 			}
-		case <-time.After(nodetest.Patience):
+		case <-time.After(nodetest.WaitTimeout):
 			w.t.Fatalf("only these of %d changes came: %v", count, outline(changes))
 		}
 	}
@@ -307,7 +307,7 @@ func TestWatch_TellsAWatcherThatFallsFarBehind(t *testing.T) {
 	settings := nodetest.Config(t)
 	plain := nodetest.Plain(t, settings)
 	rig.Must(t, plain.ExchangeDeclare(event.Exchange, amqp.ExchangeTopic, true, false, false, false, nil))
-	ctx, stop := context.WithTimeout(t.Context(), nodetest.Patience)
+	ctx, stop := context.WithTimeout(t.Context(), nodetest.WaitTimeout)
 	defer stop()
 	why := ""
 	_ = nodetest.Client(t, settings).Watch(ctx, client.Watch{

@@ -121,7 +121,7 @@ func TestSchedules_FollowAReload(t *testing.T) {
 		"[[rollups]]\nname = \"Count\"\nmeasures = { n = \"count\" }\nschedule = \"@every 1s\""
 	settings := jobSettings(t, onStore("T", "rel", plain))
 	settings.Rec, settings.AppServer.Stores, settings.AppServer.Pools.MBroker = config.Rec{}, []string{"rel"}, 1
-	settings.Segundo.RollupGrace = config.Duration(nodetest.Patience)
+	settings.Segundo.RollupGrace = config.Duration(nodetest.WaitTimeout)
 	nodes := []*rig.Node{rig.Launch(t, rig.Segundo, settings), rig.Launch(t, rig.Segundo, settings), rig.Launch(t, rig.AppServer, settings), rig.Launch(t, rig.Admin, settings)}
 	for _, n := range nodes {
 		n.AwaitReady()

@@ -19,7 +19,7 @@ import (
 func TestNode_FinishesItsWorkAndExitsZeroOnSIGTERM(t *testing.T) {
 	t.Parallel()
 	settings := nodetest.Config(t)
-	settings.Rel.LockWait, settings.AppServer.DrainTimeout = config.Duration(nodetest.Patience), config.Duration(nodetest.Patience)
+	settings.Rel.LockWait, settings.AppServer.DrainTimeout = config.Duration(nodetest.WaitTimeout), config.Duration(nodetest.WaitTimeout)
 	admin, node, db := rig.Start(t, rig.Admin, settings), rig.Start(t, rig.AppServer, settings), rig.SQL(t, settings.Rel)
 	put := func(customer string) string {
 		request, _ := http.NewRequest(http.MethodPut, "http://"+node.API+"/v1/data/Orders/o", strings.NewReader(`{"customer":"`+customer+`"}`))

@@ -60,7 +60,7 @@ func takeNumbered(t *testing.T, plain *nodetest.AMQP, queue string, first, end i
 	deliveries, err := plain.Consume(queue, tag, true, false, false, false, nil)
 	rig.Must(t, err)
 	seen := map[int]bool{}
-	for patience := time.After(nodetest.Patience); len(seen) < end-first; {
+	for patience := time.After(nodetest.WaitTimeout); len(seen) < end-first; {
 		select {
 		case d := <-deliveries:
 			if n, err := strconv.Atoi(string(d.Body)); err != nil || d.MessageId != "m"+string(d.Body) {

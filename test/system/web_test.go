@@ -18,7 +18,7 @@ import (
 
 const usualPassword = "correct horse battery"
 
-var webClient = &http.Client{Transport: &http.Transport{DisableKeepAlives: true}, Timeout: nodetest.Patience}
+var webClient = &http.Client{Transport: &http.Transport{DisableKeepAlives: true}, Timeout: nodetest.WaitTimeout}
 
 // visitor calls a gateway with a key or a token, or with neither.
 type visitor struct {

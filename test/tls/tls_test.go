@@ -31,7 +31,7 @@ func TestTLS(t *testing.T) {
 func (s *servers) recordsAndLogsFlow(t *testing.T) {
 	settings := s.settings(t, serverName)
 	settings.AppServer.Listen, settings.AppServer.TLS = "127.0.0.1:0", s.listener()
-	settings.AppServer.RequestTimeout = config.Duration(nodetest.Patience)
+	settings.AppServer.RequestTimeout = config.Duration(nodetest.WaitTimeout)
 	nodetest.Start(t, admin.Run, settings)
 	_, port, err := net.SplitHostPort(nodetest.Start(t, appserver.Run, settings).API)
 	must(t, err)

@@ -3,6 +3,7 @@ package rel
 import (
 	"context"
 	"errors"
+	"fmt"
 	"slices"
 	"strings"
 	"time"
@@ -80,6 +81,8 @@ func (s *Store) Alter(ctx context.Context, t *template.Template, a store.Alterat
 		text = alter + "ADD " + strings.Replace(tb.indexDefinition(a.Index), "KEY ", "KEY IF NOT EXISTS ", 1)
 	case store.DropIndex:
 		text = alter + "DROP KEY IF EXISTS " + quote(a.Stored.Name)
+	case store.RebuildIndexes, store.RemoveHazard:
+		return fmt.Errorf("BEDS cannot make this change in MariaDB: %s", a.Change)
 	}
 	_, err := s.primary.ExecContext(ctx, text)
 	for try := 1; err != nil && try < alterTries && slices.Contains([]fault{lockTimeout, deadlock}, faultOf(err)) && retry.Sleep(ctx, alterPause); try++ {

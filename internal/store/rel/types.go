@@ -143,7 +143,8 @@ func (c *cell) Scan(source any) (err error) {
 		c.value = template.IntValue(source)
 		if f.Type == template.Object {
 			c.value.Int = 0
-		} else if f.Type == template.Boolean {
+		}
+		if f.Type == template.Boolean {
 			c.value = template.BoolValue(source != 0)
 		}
 	case float64:

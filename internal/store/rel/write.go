@@ -14,11 +14,12 @@ func (s *Store) Write(ctx context.Context, writes []*store.Write) {
 	var byKey, direct []*store.Write
 	var batches []batch
 	for _, w := range writes {
-		if w.Change == nil || w.Change.Template.Adopted {
+		switch {
+		case w.Change == nil || w.Change.Template.Adopted:
 			direct = append(direct, w)
-		} else if w.Change.Where == nil {
+		case w.Change.Where == nil:
 			byKey = append(byKey, w)
-		} else {
+		default:
 			batches = append(batches, batch{writes: []*store.Write{w}, attempt: attempt{checkFirst: true}})
 		}
 	}
@@ -41,7 +42,7 @@ func (s *Store) commitEach(ctx context.Context, batches []batch) {
 		_ = store.Split(b.writes, func(part []*store.Write) (failed bool, _ error) {
 			if outage != nil {
 				failAll(part, outage)
-				return false, nil
+				return false, nil //nolint:nilerr // The writes have the error.
 			}
 			b.writes = part
 			b.refusal = nil

@@ -72,7 +72,7 @@ func (a *AMQP) Next() amqp.Delivery {
 	select {
 	case reply := <-a.replies:
 		return reply
-	case <-time.After(Patience):
+	case <-time.After(WaitTimeout):
 		a.t.Fatal("no reply came")
 		return amqp.Delivery{}
 	}

@@ -16,8 +16,8 @@ import (
 	"github.com/beds-go/beds/pkg/client"
 )
 
-// Patience is how long a test waits for anything that should happen.
-const Patience = 2 * time.Minute
+// WaitTimeout is how long a test waits for anything that should happen.
+const WaitTimeout = 2 * time.Minute
 
 // Config returns the settings of a fresh environment, with the example templates and free ports.
 func Config(t testing.TB) *config.Config {
@@ -27,7 +27,7 @@ func Config(t testing.TB) *config.Config {
 	c.Broker.FirstPause = config.Duration(50 * time.Millisecond)
 	// The timeouts are long because tests share two cores, and a slow answer must not look like a failure.
 	c.Broker.ConfirmTimeout = config.Duration(30 * time.Second)
-	c.AppServer.RequestTimeout = config.Duration(Patience)
+	c.AppServer.RequestTimeout = config.Duration(WaitTimeout)
 	c.Rel.DSN = config.Secret(testbed.MariaDB(t))
 	c.Rec = recSettings(t)
 	c.Admin.Rec = recSettings(t)
@@ -121,7 +121,7 @@ func (n *Node) AwaitReady() {
 	case <-n.ready:
 	case <-n.ended:
 		n.t.Fatalf("the node ended before it was ready: %v", n.err)
-	case <-time.After(Patience):
+	case <-time.After(WaitTimeout):
 		n.t.Fatal("the node did not become ready")
 	}
 }
@@ -133,7 +133,7 @@ func (n *Node) Refusal() error {
 	case <-n.ready:
 		n.t.Fatal("the node started")
 	case <-n.ended:
-	case <-time.After(Patience):
+	case <-time.After(WaitTimeout):
 		n.t.Fatal("the node neither started nor stopped")
 	}
 	if n.err == nil {
@@ -174,7 +174,7 @@ func Client(t testing.TB, settings *config.Config) *client.Client {
 	if err != nil {
 		t.Fatal(err)
 	}
-	c.Timeout = Patience
+	c.Timeout = WaitTimeout
 	connected, err := client.Dial(t.Context(), c)
 	if err != nil {
 		t.Fatal(err)

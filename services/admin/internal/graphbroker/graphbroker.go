@@ -83,7 +83,7 @@ func (s *Series) Handle(ctx context.Context, tasks []*worker.Task) {
 	for _, task := range tasks {
 		record, _, cause := logevent.Receive(task, now)
 		if cause != nil {
-			task.Skip()
+			task.Drop()
 			continue
 		}
 		at := time.UnixMilli(record[createdAt].Int)

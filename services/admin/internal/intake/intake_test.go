@@ -34,7 +34,7 @@ func TestIntake_AnswersIdenticalRequestsOfTwoTenantsSeparately(t *testing.T) {
 	settings := config.Default()
 	settings.Broker.URL, settings.Log.Ship = config.Secret(testbed.AMQP(t)), false
 	nodetest.Start(t, func(ctx context.Context, settings *config.Config, options node.Options) error {
-		return node.Run(ctx, settings, node.Service{Name: "admin", DrainTimeout: nodetest.Patience, Check: settings.CheckClient, SetUp: func(n *node.Node) error {
+		return node.Run(ctx, settings, node.Service{Name: "admin", DrainTimeout: nodetest.WaitTimeout, Check: settings.CheckClient, SetUp: func(n *node.Node) error {
 			n.AddRequestPool(worker.Spec{Name: "adminBrokerOut", Key: event.KeyAdmin, Workers: 2, Handle: in.Handle})
 			return nil
 		}}, options)

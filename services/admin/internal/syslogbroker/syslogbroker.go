@@ -66,7 +66,7 @@ func (f *Forwarder) Handle(ctx context.Context, tasks []*worker.Task) {
 	batch := make([]outgoing, 0, len(tasks))
 	for _, task := range tasks {
 		if record, _, cause := logevent.Receive(task, now); cause != nil || !slices.Contains(f.levels, record[levelAt].Text) {
-			task.Skip()
+			task.Drop()
 		} else {
 			batch = append(batch, outgoing{task, template.Logger.KeyOf(record), format(record, f.facility, f.maxBytes)})
 		}

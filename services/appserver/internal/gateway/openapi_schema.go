@@ -175,9 +175,10 @@ func sampleFilter(f *template.Field) string {
 		return "is.true"
 	case template.String, template.Text:
 		return "eq.x, in.(x,y) or like.x*"
-	case template.Integer, template.Float, template.Decimal, template.DateTime, template.Date, template.Time,
-		template.Binary, template.JSON:
+	case template.Integer, template.Float, template.Decimal, template.DateTime, template.Date, template.Time, template.JSON:
 		return "eq.x, gte.x or not.is.null"
+	case template.Binary:
+		return "eq.x or not.is.null"
 	}
 	panic(unmapped(f))
 }

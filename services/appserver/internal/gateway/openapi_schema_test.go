@@ -4,6 +4,7 @@ import (
 	"encoding/json"
 	"fmt"
 	"slices"
+	"strings"
 	"testing"
 
 	"github.com/beds-go/beds/internal/template"
@@ -51,8 +52,9 @@ func TestOpenAPIMapsEveryType(t *testing.T) {
 					t.Errorf("view %d allows %v, and so not %s", v, allowed, example.JSON)
 				}
 			}
-			if sampleFilter(declared.Field("f")) == "" {
-				t.Error("it has no sample filter")
+			sample := sampleFilter(declared.Field("f"))
+			if sample == "" || kind == template.Binary && strings.Contains(sample, "gte") {
+				t.Errorf("the sample filter is %q", sample)
 			}
 		})
 	}

@@ -104,7 +104,7 @@ func (r rig) describe(name string) event.Description {
 
 func (r rig) prepare(name, content string, im importer.Import) *importer.Import {
 	r.Helper()
-	im.Client, im.Template, im.Timeout = r.client, r.describe(name), nodetest.Patience
+	im.Client, im.Template, im.Timeout = r.client, r.describe(name), nodetest.WaitTimeout
 	var err error
 	im.File, err = datafile.Open(r.Context(), io.NewSectionReader(strings.NewReader(content), 0, int64(len(content))), "", im.Template, datafile.Options{})
 	r.must(err)
