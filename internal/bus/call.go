@@ -77,8 +77,9 @@ func (c *Call) Next(ctx context.Context) (Answer, error) {
 	return Answer{}, cmp.Or(c.bus.publishing.Err(), link.ErrDisconnected)
 }
 
-// Close releases the channel in the background. The release waits out a blocked connection, which
-// would not answer it and would then be dropped as dead.
+// Close releases the channel in the background, once RabbitMQ is not blocking the connection. RabbitMQ
+// does not answer a channel's close on a blocked connection, and package link would take that silence
+// for a dead connection and drop it.
 func (c *Call) Close() {
 	go func() {
 		for errors.Is(c.bus.publishing.Err(), link.ErrBlocked) && !c.ch.IsClosed() {

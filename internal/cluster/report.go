@@ -132,7 +132,8 @@ func (r *Report) has(pool string) bool {
 }
 
 // Replaces reports whether this node has taken the place of one that is gone: it has the same
-// name, or the same ops address on the same host.
+// name, or the same ops address on the same host. It must also be another run of the same service,
+// and be alive or have started later.
 func (r *Report) Replaces(gone *Report) bool {
 	samePlace := r.Node == gone.Node || r.Ops != "" && r.Ops == gone.Ops && r.Host == gone.Host
 	return samePlace && r.Service == gone.Service && r.Run != gone.Run && (r.State.Alive() || r.Started.After(gone.Started))

@@ -33,7 +33,7 @@ type Reader interface {
 }
 
 // Store keeps the records of the templates it was opened with. It is safe for concurrent use, also
-// by several processes.
+// by several processes. Package rel implements it for MariaDB, and package rec for MongoDB.
 type Store interface {
 	Reader
 	Importer

@@ -43,7 +43,9 @@ func NewWrite(t *template.Template, r *event.Request) (*Write, *event.Error) {
 	return &Write{Change: change, Key: KeyOf(t, r), Fingerprint: Fingerprint(r), Origin: Origin{Request: r}}, nil
 }
 
-// Apply runs a batch in which a request may come more than once.
+// Apply gives a batch to the store's Write, and leaves each write with a Result or an Err. A request may
+// come more than once in the batch. Write needs distinct receipt keys, so it gets only the first copy,
+// and [answerRepeats] deals with the others.
 func Apply(ctx context.Context, s Store, writes []*Write) {
 	for len(writes) > 0 {
 		seen := make(map[ReceiptKey]bool, len(writes))

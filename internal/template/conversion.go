@@ -21,7 +21,8 @@ type Conversion struct {
 }
 
 // NewConversion pairs fields by the mapping, or else by name. Every source field needs a target, unless
-// it is mapped to "" or BEDS sets it. By default, a managed id and an adopted table's key are paired.
+// it is mapped to "" or BEDS sets it. From a managed template to an adopted one with a single key field,
+// the id goes to that key unless another field does.
 func NewConversion(from, to *Template, mapping map[string]string) (*Conversion, *event.Error) {
 	c := &Conversion{From: from, To: to, sources: make([]*Field, len(to.Fields))}
 	for _, path := range slices.Sorted(maps.Keys(mapping)) {

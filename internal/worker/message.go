@@ -101,8 +101,8 @@ func (m *message) split() (bodies [][]byte, cause *event.Error, readable bool) {
 	return bodies, nil, true
 }
 
-// refuseWhole refuses a message that could not be split. An unreadable body becomes a dead letter
-// even if the sender gets a reply, since the sender may be broken.
+// refuseWhole refuses a message that could not be split into tasks. An unreadable body becomes a dead
+// letter even if the sender gets a reply, since the sender may be broken. A side queue drops it instead.
 func (m *message) refuseWhole(cause *event.Error, readable bool) {
 	task := &Task{Body: m.delivery.Body(), message: m}
 	if !m.bundle {

@@ -26,6 +26,7 @@ const (
 var ErrFatal = errors.New("cannot start")
 
 // Handler gives every task an outcome before it returns. It is called from several workers at once.
+// Each node supplies its own; appServer's are in services/appserver/pools.go.
 type Handler func(ctx context.Context, tasks []*Task)
 
 // Spec describes a pool on one queue.

@@ -103,8 +103,9 @@ func (h *head) take(name string, value []byte, now time.Time) (kept string, keep
 	return "", false
 }
 
-// readTime converts a time to RFC 3339. With refine, a time that is the current whole second becomes
-// now, because zerolog writes whole seconds, which are too coarse to order events.
+// readTime converts a time to RFC 3339. If refine is set and the time equals now without its fraction
+// of a second, it returns now instead. This restores the fraction that zerolog leaves out, since whole
+// seconds are too coarse to order events.
 func readTime(value []byte, refine bool, now time.Time) (string, bool) {
 	when, ok := logform.Time(value)
 	if refine && when.Equal(now.Truncate(time.Second)) {

@@ -90,7 +90,8 @@ func (c *Client) deliver(b *batch) (lost <-chan struct{}, err error) {
 	}
 }
 
-// attempt publishes the batch's open calls once.
+// attempt publishes the batch's open calls once. The pool that consumes the routing key takes them from
+// there, and its replies come to [Client.receive]. "The path of a write" in docs/architecture.md names each hop.
 func (c *Client) attempt(b *batch) (<-chan struct{}, error) {
 	lease, err := c.publisher.Acquire(c.life)
 	if err != nil {

@@ -41,6 +41,8 @@ func addPools(n *node.Node, kind template.Store, ss *snapshots) {
 	})
 }
 
+// add registers the pool that consumes key. A batch passes through [worker.Requests] and
+// [reloadingPool.Handle], and then reaches the handler that build returns.
 func (p *storePools) add(name, key string, workers int, build func(*snapshot, int) worker.Handler) *worker.Pool {
 	pool := &reloadingPool{snapshots: p.snapshots, build: build}
 	return p.node.AddRequestPool(worker.Spec{

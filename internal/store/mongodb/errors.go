@@ -22,7 +22,7 @@ const (
 	duplicateKey  = 11000
 )
 
-// deniedCodes refuse the account.
+// deniedCodes are the error codes by which the server refuses a login, or a command that the account may not run.
 var deniedCodes = []int{
 	13, // Unauthorized
 	18, // AuthenticationFailed

@@ -134,8 +134,9 @@ func (f *forwarder) forward(ctx context.Context, publisher *bus.BatchPublisher, 
 		case s.Err == nil:
 			deliveries[at].Ack()
 			sent++
-		// A copy that bounces off an application's key uses an attempt, which limits its resends. Every
-		// subscriber of the key would get each of them.
+		// These failures use up a retry, and so end in a dead letter. Other bounced copies wait and are resent
+		// without limit. One for an application's key must not be: when one subscriber's queue is full, the
+		// others still get every resend.
 		case errors.Is(s.Err, bus.ErrRejected), errors.Is(s.Err, bus.ErrMismatch), s.bounced() && s.final && s.IsApp():
 			failures = append(failures, failure{deliveries[at], s.failure(event.CodeInternal), s.IsAccounts()})
 		case s.bounced():
