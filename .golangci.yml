@@ -34,7 +34,10 @@ linters:
       # A switch may leave members to its default branch, which must then refuse them or treat all alike.
       default-signifies-exhaustive: true
       # Not the sets of libraries, nor the ops and error codes, which a later release may add to.
-      ignore-enum-types: '^go\.mongodb\.org/|^github\.com/(rs|pelletier)/|/pkg/event\.(Op|Code)$'
+      ignore-types:
+        - '^go\.mongodb\.org/'
+        - '^github\.com/(rs|pelletier)/'
+        - '/pkg/event\.(Op|Code)$'
     nolintlint:
       require-explanation: true
       require-specific: true
