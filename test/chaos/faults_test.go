@@ -100,9 +100,21 @@ func (s *storm) awaitService(after string) {
 	s.awaitReady()
 	before := map[string]int{rel: s.work.progress(rel), rec: s.work.progress(rec)}
 	for store, count := range before {
-		rig.Await(s.t, store+" to be served after "+after, func() bool { return s.work.progress(store) > count })
+		drained := time.Now()
+		rig.Await(s.t, store+" to be served after "+after, func() bool {
+			served := s.work.progress(store) > count
+			if !served && time.Since(drained) > backlogTime {
+				s.work.awaitBacklog(store)
+				drained = time.Now()
+			}
+			return served
+		})
 	}
 }
+
+// backlogTime is how long a store may answer no call in time, before the callers let it catch up. On a
+// slow machine their calls would otherwise time out for ever, behind the backlog that a fault has left.
+const backlogTime = 15 * time.Second
 
 // settle ends the workload and the appServers, once all that was accepted has been worked off.
 func settle(w *world, work *workload) evidence {
