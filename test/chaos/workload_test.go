@@ -146,17 +146,6 @@ func (w *workload) awaitBacklog(store string) {
 	}
 }
 
-// awaitBacklog pauses the callers until a store has worked off its queue. It learns that by repeating the
-// latest request that has no outcome yet.
-func (w *workload) awaitBacklog(store string) {
-	wasPaused := w.paused.Swap(true)
-	defer w.paused.Store(wasPaused)
-	open := w.where(func(e *entry) bool { return e.request.Template == store && e.open() })
-	if len(open) > 0 {
-		w.repeat(open[len(open)-1:])
-	}
-}
-
 // end stops the callers and, as the contract tells them to, repeats what had an unknown outcome.
 func (w *workload) end() {
 	w.stop()
