@@ -78,6 +78,8 @@ func documents(b *testing.B, r *report) {
 			return bson.M{
 				"_id": ids.New(), "version": int64(1), "customer": o.Customer, "total": serial%500*100 + 50, "status": o.Status,
 				"quantity": o.Quantity, "note": o.Note, "created": now, "updated": now,
+				// Without this field, a document would stay out of the collection's partial indexes.
+				"_tomb": "",
 			}
 		})
 	})
