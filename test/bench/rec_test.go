@@ -30,9 +30,9 @@ func serverName(b *testing.B, db *mongo.Database) string {
 	return "MongoDB"
 }
 
-// durable is the collection with the write concern that BEDS uses.
+// durable is the collection with the write concern that BEDS uses on a standalone server.
 func durable(db *mongo.Database, name string) *mongo.Collection {
-	return db.Collection(name, options.Collection().SetWriteConcern(&writeconcern.WriteConcern{W: writeconcern.WCMajority, Journal: new(true)}))
+	return db.Collection(name, options.Collection().SetWriteConcern(&writeconcern.WriteConcern{W: 1, Journal: new(true)}))
 }
 
 func clean(b *testing.B, collections ...*mongo.Collection) {

@@ -125,6 +125,8 @@ func (d *Database) startSession(ctx context.Context) (*session, context.Context,
 	return s, mongo.NewSessionContext(ctx, s.driver), nil
 }
 
+func (s *session) standalone() bool { return s.driver == nil }
+
 // noteReply moves the process's clock to the time of the session's last reply.
 func (s *session) noteReply() {
 	if s.driver != nil {

@@ -8,6 +8,7 @@ import (
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
+	"go.mongodb.org/mongo-driver/v2/mongo/writeconcern"
 )
 
 // sweepBatch is how many documents one command of a sweep deletes.
@@ -17,6 +18,9 @@ const sweepBatch = 2000
 type Duplicates map[int]string
 
 // write runs one write command. The caller bounds its time.
+//
+// A standalone server is asked for its journal alone. Asked for a majority too, it only starts to flush
+// the journal and answers at once, so a crash could lose a write that it has acknowledged.
 func (c RawCollection) write(ctx context.Context, command func(context.Context, *mongo.Collection) error) error {
 	collection, err := c.driver()
 	if err != nil {
@@ -27,6 +31,9 @@ func (c RawCollection) write(ctx context.Context, command func(context.Context, 
 		return err
 	}
 	defer session.end(ctx)
+	if session.standalone() {
+		collection = collection.Clone(options.Collection().SetWriteConcern(&writeconcern.WriteConcern{W: 1, Journal: new(true)}))
+	}
 	err = command(inSession, collection)
 	// A duplicate key also moves the clock, so that later reads see the document that has it.
 	if err == nil || IsDuplicate(err) {
