@@ -3,6 +3,7 @@ package rec
 import (
 	"context"
 	"errors"
+	"slices"
 
 	"go.mongodb.org/mongo-driver/v2/bson"
 	"go.mongodb.org/mongo-driver/v2/mongo/options"
@@ -92,14 +93,10 @@ func (p *page) read(ctx context.Context) error {
 // cursor in all but the last sort, and so on. Each search is one range of the index. Given them as one
 // $or, MongoDB may read the index from its start, or sort all that follows the cursor.
 func (p *page) readAfterCursor(ctx context.Context) error {
-	q, d, sorts := p.query, p.dialect, p.plan.sorts
-	for at := len(sorts) - 1; at >= 0; at-- {
-		beyond, possible := d.beyond(sorts[at], q.After[sorts[at].Field.Index])
-		if !possible {
-			continue
-		}
-		filter := allOf(d.live(q.Where), tiesWith(sorts[:at], q.After), beyond)
-		if err := p.search(ctx, filter, sorts); err != nil {
+	where := p.dialect.live(p.query.Where)
+	ranges := p.dialect.rangesAfter(p.plan.sorts, p.query.After)
+	for _, indexRange := range slices.Backward(ranges) {
+		if err := p.search(ctx, allOf(where, indexRange), p.plan.sorts); err != nil {
 			return err
 		}
 	}
